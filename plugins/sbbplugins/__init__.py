@@ -1,0 +1,1 @@
+"""The plugins, models and command line that ship with sbbcore."""
