@@ -1,0 +1,106 @@
+"""How a user states a two-stage problem."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import Any, Literal
+
+import attrs
+from numpy.typing import ArrayLike
+
+import sbbcore as sbb
+
+from ._uncertainty import Uncertainty
+
+Place = Literal[
+    "objective",
+    "matrix",
+    "technology",
+    "rhs",
+    "row_lower",
+    "row_upper",
+    "lower",
+    "upper",
+    "first_objective",
+    "constant",
+    "limit",
+]
+
+
+@attrs.frozen(eq=False, kw_only=True)
+class Recourse:
+    """The second stage: the best `objective @ y`, in the problem's sense, subject to
+
+        row_lower <= technology @ x + matrix @ y <= row_upper,    lower <= y <= upper.
+
+    Matrices are dense or scipy sparse, and scalars broadcast. `technology` has a column for each first-stage variable.
+    `complete` is the modeller's word that every allowed x has a feasible y in every scenario.
+    """
+
+    objective: ArrayLike
+    matrix: Any
+    technology: Any
+    row_lower: ArrayLike = float("-inf")
+    row_upper: ArrayLike = float("inf")
+    lower: ArrayLike = 0.0
+    upper: ArrayLike = float("inf")
+    integer: ArrayLike = False
+    complete: bool = False
+
+
+@attrs.frozen(eq=False)
+class RandomEntries:
+    """Adds `scale * scenario[datum]` to the stated entries of one `place`. The four arrays broadcast together.
+
+    | place | indexed by |
+    |---|---|
+    | `objective`, `lower`, `upper` | `column` of y |
+    | `matrix` | `row`, `column` of y |
+    | `technology` | `row`, `column` of x |
+    | `row_lower`, `row_upper`, `rhs` (both sides of the row) | `row` |
+    | `first_objective` (per unit of x, in the problem's sense) | `column` of x |
+    | `limit` | `row` (the limit's position in `limits`), `column` of x |
+    | `constant` | nothing |
+    """
+
+    place: Place
+    datum: ArrayLike
+    row: ArrayLike = attrs.field(default=0, kw_only=True)
+    column: ArrayLike = attrs.field(default=0, kw_only=True)
+    scale: ArrayLike = attrs.field(default=1.0, kw_only=True)
+
+
+@attrs.frozen(eq=False)
+class Limit:
+    """A limit on an expectation (4.2): `at_least <= E[coefficients @ x] <= at_most`. It is reported as an output."""
+
+    coefficients: ArrayLike = 0.0
+    at_most: float | None = attrs.field(default=None, kw_only=True)
+    at_least: float | None = attrs.field(default=None, kw_only=True)
+
+
+class TwoStage(sbb.Problem):
+    """Choose x, see the scenario, then choose the recourse y (4.5).
+
+    The quantity optimised is `cost + constant + E[best recourse objective]`; under `sense="max"` the cost is
+    subtracted. `cost` and `constraints` (which must be `sbb.Linear`) take a number per unit or a table by value.
+    A variable enters the recourse and the limits by its value, or by `levels[name][value]` where that is given.
+    """
+
+    def __init__(
+        self,
+        variables: Mapping[str, Sequence[Any]],
+        recourse: Recourse,
+        uncertainty: Uncertainty | None = None,
+        random: Sequence[RandomEntries] = (),
+        *,
+        sense: Literal["min", "max"] = "min",
+        cost: Mapping[str, float | Mapping[Any, float]] | None = None,
+        constraints: Sequence[sbb.Linear] = (),
+        levels: Mapping[str, Mapping[Any, float]] | None = None,
+        limits: Mapping[str, Limit] | None = None,
+        constant: float = 0.0,
+    ) -> None:
+        self.recourse = recourse
+        self.uncertainty = uncertainty or Uncertainty.listed([[]])
+        self.random = tuple(random)

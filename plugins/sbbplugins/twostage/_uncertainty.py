@@ -1,0 +1,98 @@
+"""Where scenarios come from. A scenario is one vector of numbers, the random data θ."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import partial
+
+import attrs
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+import sbbcore as sbb
+
+Floats = NDArray[np.float64]
+
+PROBABILITY_TOLERANCE = 1e-3
+
+
+def _optional_vector(values: ArrayLike | None) -> Floats | None:
+    return None if values is None else np.asarray(values, dtype=float).ravel()
+
+
+@attrs.frozen(eq=False)
+class Block:
+    """Scenarios, one a row, whose weighted sum of outcomes estimates an expectation without bias."""
+
+    data: Floats
+    weights: Floats
+
+
+@attrs.frozen(eq=False)
+class Uncertainty:
+    """A random vector of `size` numbers, and what is known about it.
+
+    `draw(rng, count)` returns `count` independent scenarios as rows. All else is optional, and is trusted:
+    `mean` must be exact, `low` and `high` must bound every scenario (infinities are allowed), and
+    `from_uniforms` must turn rows of `uniforms` independent uniform numbers into scenarios of the same law.
+    """
+
+    size: int
+    draw: Callable[[np.random.Generator, int], ArrayLike]
+    mean: Floats | None = attrs.field(default=None, converter=_optional_vector, kw_only=True)
+    low: Floats | None = attrs.field(default=None, converter=_optional_vector, kw_only=True)
+    high: Floats | None = attrs.field(default=None, converter=_optional_vector, kw_only=True)
+    from_uniforms: Callable[[Floats], Floats] | None = attrs.field(default=None, kw_only=True)
+    uniforms: int = attrs.field(default=0, kw_only=True)
+    scenarios: Block | None = attrs.field(default=None, kw_only=True)
+
+    def __attrs_post_init__(self) -> None:
+        for name, known in (("mean", self.mean), ("low", self.low), ("high", self.high)):
+            if known is not None and (len(known) != self.size or np.isnan(known).any()):
+                raise sbb.Error(f"`{name}` of the uncertainty must hold {self.size} numbers, none of them NaN.")
+
+    @classmethod
+    def listed(cls, values: ArrayLike, probabilities: ArrayLike | None = None) -> Uncertainty:
+        """All scenarios, one a row. They are equally likely unless `probabilities` says otherwise."""
+        data = np.asarray(values, dtype=float)
+        if data.ndim != 2 or not len(data) or not np.isfinite(data).all():
+            raise sbb.Error("`values` must be a table of finite numbers with a row for each scenario.")
+        weights = _checked_probabilities(probabilities, len(data))
+        data, weights = data[weights > 0], weights[weights > 0]
+        return cls(
+            data.shape[1],
+            partial(_draw_listed, data, np.cumsum(weights)),
+            mean=weights @ data,
+            low=data.min(axis=0),
+            high=data.max(axis=0),
+            from_uniforms=partial(_pick, data, np.cumsum(weights)),
+            uniforms=1,
+            scenarios=Block(data, weights),
+        )
+
+    def sample(self, rng: np.random.Generator, count: int) -> Block:
+        """`count` independent scenarios of equal weight."""
+        data = np.asarray(self.draw(rng, count), dtype=float)
+        if data.shape != (count, self.size):
+            raise sbb.Error(f"`draw` returned the shape {data.shape}; {count} scenarios need {(count, self.size)}.")
+        return Block(data, np.full(count, 1 / count))
+
+
+def _checked_probabilities(probabilities: ArrayLike | None, count: int) -> Floats:
+    if probabilities is None:
+        return np.full(count, 1 / count)
+    weights = np.asarray(probabilities, dtype=float)
+    if weights.shape != (count,) or not (weights >= 0).all():
+        raise sbb.Error(f"`probabilities` must be {count} numbers, one for each scenario, none negative or NaN.")
+    total = float(weights.sum())
+    if abs(total - 1) > PROBABILITY_TOLERANCE:
+        raise sbb.Error(f"`probabilities` sum to {total:.6g}. They must sum to 1.")
+    return weights / total
+
+
+def _pick(data: Floats, cumulative: Floats, uniforms: Floats) -> Floats:
+    return data[np.searchsorted(cumulative[:-1], uniforms[:, 0], side="right")]
+
+
+def _draw_listed(data: Floats, cumulative: Floats, rng: np.random.Generator, count: int) -> Floats:
+    return _pick(data, cumulative, rng.random((count, 1)))
