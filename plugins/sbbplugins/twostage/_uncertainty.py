@@ -14,6 +14,7 @@ import sbbcore as sbb
 Floats = NDArray[np.float64]
 
 PROBABILITY_TOLERANCE = 1e-3
+LARGEST = 1e15  # HiGHS refuses larger matrix entries
 
 
 def _optional_vector(values: ArrayLike | None) -> Floats | None:
@@ -69,6 +70,12 @@ class Uncertainty:
             uniforms=1,
             scenarios=Block(data, weights),
         )
+
+    @property
+    def support(self) -> tuple[Floats, Floats]:
+        """`low` and `high`, infinite where unknown."""
+        unknown = np.full(self.size, np.inf)
+        return -unknown if self.low is None else self.low, unknown if self.high is None else self.high
 
     def sample(self, rng: np.random.Generator, count: int) -> Block:
         """`count` independent scenarios of equal weight."""

@@ -1,0 +1,43 @@
+"""Example 3 of the paper."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from sbbplugins.twostage import Recourse, TwoStage
+
+from ._data import Data, Fixed, Random
+
+
+class ProjectFinancing(TwoStage):
+    """Start projects, see what they use and earn, then finish the best that fit. `x` is 0 or 1 for each project.
+
+    It maximises the income less the start costs. `usage` is resources × projects.
+    """
+
+    def __init__(self, start_cost: Any, available: Any, usage: Any, income: Any) -> None:
+        data = Data(
+            start_cost=Fixed(start_cost, "project"),
+            available=Fixed(available, "resource", nonnegative=True),
+            usage=Random(usage, "resource project"),
+            income=Random(income, "project"),
+        )
+        names, (resources, projects) = data.axes.names("project"), data["usage"].shape
+        self.start_cost, self.available = data["start_cost"], data["available"]
+        self.usage, self.income = data.reader("usage"), data.reader("income")
+        recourse = Recourse(
+            objective=data["income"],
+            matrix=np.vstack([data["usage"], np.eye(projects)]),
+            technology=np.vstack([np.zeros((resources, projects)), -np.eye(projects)]),
+            row_upper=np.r_[self.available, np.zeros(projects)],
+            upper=1,
+            integer=True,
+            complete=True,
+        )
+        resource, project = np.indices((resources, projects))
+        random = data.entries("usage", "matrix", row=resource, column=project)
+        random += data.entries("income", "objective", column=np.arange(projects))
+        cost = dict(zip(names, self.start_cost, strict=True))
+        super().__init__(dict.fromkeys(names, range(2)), recourse, data.uncertainty(), random, sense="max", cost=cost)

@@ -1,0 +1,101 @@
+"""Finds the three files of an SMPS problem from the one path that the user gives."""
+
+import os
+import re
+from pathlib import Path
+from typing import NamedTuple
+
+import sbbcore as sbb
+
+from ._sections import quote
+from ._text import read_text
+
+# In order of preference, which is also the alphabet's: beside a .cor file, a .mps file is more likely the extensive form.
+_EXTENSIONS = {
+    "list": (".smps",),
+    "core": (".cor", ".core", ".mps"),
+    "time": (".tim", ".time"),
+    "stoch": (".sto", ".stoch", ".stoc"),
+}
+
+
+class Files(NamedTuple):
+    core: Path
+    time: Path
+    stoch: Path
+
+
+def is_smps(path: Path) -> bool:
+    """Whether the path has the extension of an SMPS file, or is the stem of one."""
+    stem, kind = _split(path.name)
+    return kind is not None or bool(_siblings(path.parent).get(stem))
+
+
+def locate(path: Path) -> Files:
+    """`path` is one of the three files, their common stem, or a .smps file that lists them."""
+    stem, kind = _split(path.name)
+    siblings = _siblings(path.parent)
+    found = dict(siblings.get(stem, {}))
+    if kind is not None:
+        if not os.path.isfile(path):
+            raise sbb.Error(f"{path} does not exist, or is not a file.")
+        found[kind] = path
+    elif not found:
+        extensions = ", ".join(spellings[0] for spellings in _EXTENSIONS.values())
+        raise sbb.Error(f"{path} is not an SMPS file ({extensions}), nor the common stem of such files.")
+    if "list" in found and (kind in (None, "list") or len(found) < len(_EXTENSIONS)):
+        listed = _listed(found["list"])
+        if kind in (None, "list") or path in listed:
+            return listed
+    if kind == "stoch":
+        # Collections keep many stoch files, such as net-128.sto, beside one net.cor and one net.tim.
+        for separator in reversed(list(re.finditer(r"[-_. ]", stem))):
+            if "core" not in found and "time" not in found:
+                found = {**siblings.get(stem[: separator.start()], {}), "stoch": path}
+    for needed in Files._fields:
+        if needed not in found:
+            raise sbb.Error(
+                f"{path}: its {needed} file is missing. Put {stem}{_EXTENSIONS[needed][0]} beside it, "
+                "or name a .smps file that lists the core, time and stoch files."
+            )
+    return Files(found["core"], found["time"], found["stoch"])
+
+
+def _split(name: str) -> tuple[str, str | None]:
+    """A file name's stem, and the kind of file that its extension stands for."""
+    plain = Path(name[:-3] if name.lower().endswith(".gz") else name)
+    for kind, extensions in _EXTENSIONS.items():
+        if plain.suffix.lower() in extensions:
+            return plain.stem, kind
+    return name, None
+
+
+def _siblings(folder: Path) -> dict[str, dict[str, Path]]:
+    """The SMPS files of a folder, by stem and kind."""
+    try:
+        names = [path.name for path in folder.iterdir()]
+    except (OSError, ValueError):
+        names = []
+    found: dict[str, dict[str, Path]] = {}
+    for name in sorted(names, key=lambda name: (name.lower().endswith(".gz"), name.lower())):
+        stem, kind = _split(name)
+        if kind is not None:
+            found.setdefault(stem, {}).setdefault(kind, folder / name)
+    return found
+
+
+def _listed(listing: Path) -> Files:
+    paths = []
+    for number, line in read_text(listing).lines():
+        name = line.strip().strip("\"'").replace("\\", "/")
+        if name and name[0] not in "*#":
+            spellings = [listing.parent / name, listing.parent / f"{name}.gz"]
+            if (path := next(filter(os.path.isfile, spellings), None)) is None:
+                raise sbb.Error(f"{listing}, line {number}: there is no file {quote(name)} in {listing.parent}.")
+            paths.append(path)
+            if len(paths) > len(Files._fields):
+                raise sbb.Error(f"{listing}, line {number}: a fourth file. List only the core, time and stoch files.")
+    if len(paths) < len(Files._fields):
+        raise sbb.Error(f"{listing} lists {len(paths)} files. It must list the core, time and stoch files, one a line.")
+    by_kind = {_split(path.name)[1]: path for path in paths}
+    return Files(*(by_kind[kind] for kind in Files._fields)) if set(by_kind) == set(Files._fields) else Files(*paths)

@@ -1,0 +1,72 @@
+"""The outcomes of one independent group, as a stoch file lists them: each by what it changes."""
+
+import math
+from array import array
+
+import attrs
+import numpy as np
+
+from ._factors import Factor, Law
+from ._program import Address, Program
+from ._sections import Malformed
+
+_PROBABILITY_TOLERANCE = 1e-3 + 1e-12  # with room for rounding, so that three times 0.333 passes
+
+
+@attrs.frozen(eq=False)
+class Group:
+    """A factor, the address of each of its numbers, and the line that first makes each random."""
+
+    factor: Factor
+    addresses: list[Address]
+    lines: list[int]
+
+
+class Outcomes:
+    """Collects the scenarios, the realisations of one block, or the values of one independent number."""
+
+    def __init__(self, what: str, law: Law, line: int) -> None:
+        self.what, self.law, self.line = what, law, line
+        self.slots: dict[Address, int] = {}
+        self._lines: list[int] = []
+        self._parents: list[int | None] = []
+        self._weights: list[float] = []
+        self._starts: list[int] = []
+        self._changed, self._values = array("q"), array("d")
+        self._current: dict[int, float] = {}
+
+    def __len__(self) -> int:
+        return len(self._parents)
+
+    def begin(self, probability: float, parent: int | None = None) -> None:
+        """Start an outcome that inherits from an earlier one, or else from the core."""
+        if not 0 <= probability <= 1 + _PROBABILITY_TOLERANCE:
+            raise Malformed(f"the probability {probability:g} is not between 0 and 1.")
+        self._parents.append(parent)
+        self._weights.append(probability)
+        self._starts.append(len(self._values))
+        self._current = {}
+
+    def change(self, address: Address, value: float, line: int) -> bool:
+        """Set a number of the latest outcome. False if it already has another value."""
+        slot = self.slots.setdefault(address, len(self.slots))
+        if slot == len(self._lines):
+            self._lines.append(line)
+        self._changed.append(slot)
+        self._values.append(value)
+        return self._current.setdefault(slot, value) == value
+
+    def group(self, program: Program) -> Group:
+        """The full table, without the outcomes that cannot happen."""
+        total = math.fsum(self._weights)
+        if abs(total - 1) > _PROBABILITY_TOLERANCE:
+            raise Malformed(f"the probabilities of {self.what} sum to {total:.6g}. They must sum to 1.", self.line)
+        core = np.array([program[address] for address in self.slots])
+        changed, values = np.asarray(self._changed), np.asarray(self._values)
+        table = np.empty((len(self), len(core)))
+        ends = [*self._starts[1:], len(values)]
+        for outcome, parent, start, end in zip(table, self._parents, self._starts, ends, strict=True):
+            outcome[:] = core if parent is None else table[parent]
+            outcome[changed[start:end]] = values[start:end]
+        weights = np.array(self._weights) / total
+        return Group(Factor(self.law, table[weights > 0], weights[weights > 0]), list(self.slots), self._lines)

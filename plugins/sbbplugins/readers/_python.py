@@ -1,0 +1,85 @@
+"""Reads a problem from a Python file, by running it."""
+
+import re
+import sys
+import traceback
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from types import ModuleType
+
+import sbbcore as sbb
+
+_TARGET = re.compile(r"(?P<file>.*\.py)(:(?P<name>[^:/\\]*))?", re.IGNORECASE | re.DOTALL)
+
+
+class PythonReader:
+    """Serves `sbb solve FILE.py[:name]`. The name, `problem` by default, is a problem or a function that makes one."""
+
+    def read(self, path: str) -> sbb.Problem | None:
+        target = _TARGET.fullmatch(path)
+        if target is None:
+            return None
+        file, name = Path(target["file"]), target["name"] or "problem"
+        names = vars(_run(file))
+        if name not in names:
+            others = [other for other, value in names.items() if isinstance(value, sbb.Problem)]
+            advice = (
+                f"Did you mean {file}:{others[0]}?" if others else f"Add `{name} = sbb.Problem(...)` at its top level."
+            )
+            raise sbb.Error(f"{file} defines no `{name}`. {advice}")
+        found, verb = names[name], "is"
+        if callable(found) and not isinstance(found, sbb.Problem):
+            with _as_script(file):
+                found, verb = found(), "returns"
+        if not isinstance(found, sbb.Problem):
+            raise sbb.Error(f"`{name}` in {file} {verb} a value of type {type(found).__name__}, not an sbb.Problem.")
+        return found
+
+
+def _run(file: Path) -> ModuleType:
+    import cloudpickle
+
+    try:
+        source = file.read_bytes()
+    except (OSError, ValueError) as error:
+        raise sbb.Error(f"{file} cannot be read: {getattr(error, 'strerror', error)}.") from None
+    # Under its own name the file could hide a real module, and as __main__ it would run its script part.
+    module = ModuleType("_sbb_" + re.sub(r"\W", "_", file.stem))
+    module.__file__ = str(file.resolve())
+    sys.modules[module.__name__] = module  # dataclasses look their module up
+    cloudpickle.register_pickle_by_value(module)  # no worker could import it
+    # The folder stays on the path, as a script's does: the model may import a sibling later, and workers inherit it.
+    folder = str(file.resolve().parent)
+    sys.path[:] = [folder, *(entry for entry in sys.path if entry != folder)]
+    with _as_script(file):
+        exec(compile(source, module.__file__, "exec", dont_inherit=True), vars(module))
+    return module
+
+
+@contextmanager
+def _as_script(file: Path) -> Iterator[None]:
+    """Hide our own arguments from the user's code, and report its faults by file and line."""
+    arguments, sys.argv = sys.argv, [str(file)]
+    try:
+        yield
+    except SystemExit as cause:
+        advice = 'Put that part under `if __name__ == "__main__":`.'
+        raise sbb.Error(f"{_where(file, cause)}: the file exits while it is read. {advice}") from cause
+    except SyntaxError as cause:
+        where = f"{cause.filename}, line {cause.lineno}" if cause.filename and cause.lineno else file
+        raise sbb.Error(f"{where}: {type(cause).__name__}: {cause.msg}") from cause
+    except Exception as cause:
+        kind = "" if isinstance(cause, sbb.Error) else f"{type(cause).__name__}: "
+        raise sbb.Error(f"{_where(file, cause)}: {kind}{cause}") from cause
+    finally:
+        sys.argv = arguments
+
+
+def _where(file: Path, cause: BaseException) -> str:
+    """The last line of the user's own files that led to the fault."""
+    folder = file.resolve().parent
+    for frame in reversed(traceback.extract_tb(cause.__traceback__)):
+        if Path(frame.filename).parent == folder:
+            return f"{file.parent / Path(frame.filename).name}, line {frame.lineno}"
+    return str(file)

@@ -1,0 +1,138 @@
+"""The little of HiGHS that the engine uses."""
+
+from __future__ import annotations
+
+import math
+from typing import TYPE_CHECKING, Any, Literal
+
+import attrs
+import numpy as np
+
+import sbbcore as sbb
+
+from ._form import Flags
+from ._uncertainty import Floats
+
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
+
+Status = Literal["optimal", "infeasible", "unbounded", "stopped"]
+
+_STATUSES: dict[str, Status] = {
+    "kOptimal": "optimal",
+    "kInfeasible": "infeasible",
+    "kUnbounded": "unbounded",
+    "kTimeLimit": "stopped",
+    "kSolutionLimit": "stopped",
+    "kInterrupt": "stopped",
+    "kObjectiveTarget": "stopped",
+}
+
+
+class OutOfTime(Exception):
+    """The time ran out in the middle of a solve. Whoever set the deadline catches this."""
+
+
+def unbounded_recourse() -> sbb.Error:
+    return sbb.Error(
+        "The recourse is unbounded: in some scenario its `objective` improves without end. "
+        "Check the signs of the costs, or bound the recourse with `upper` or a row."
+    )
+
+
+@attrs.frozen(eq=False)
+class Program:
+    """Minimise `offset + cost @ v` subject to `row_lower <= matrix @ v <= row_upper` and `lower <= v <= upper`."""
+
+    cost: Floats
+    lower: Floats
+    upper: Floats
+    matrix: csr_array
+    row_lower: Floats
+    row_upper: Floats
+    integer: Flags
+    offset: float = 0.0
+
+
+class Solver:
+    """One HiGHS object, which keeps its basis between solves."""
+
+    def __init__(self, program: Program, **options: float | str) -> None:
+        import highspy
+
+        self.highs: Any = highspy.Highs()  # type: ignore[no-untyped-call]
+        self.set(output_flag=False, threads=1, mip_heuristic_run_feasibility_jump=False, **options)
+        self.load(program)
+
+    def set(self, **options: float | str) -> None:
+        for name, value in options.items():
+            self.highs.setOptionValue(name, value)
+
+    def load(self, program: Program) -> None:
+        matrix = program.matrix
+        rows, columns = matrix.shape
+        self.is_mip = bool(program.integer.any())
+        self._rows, self._columns = np.arange(rows, dtype=np.int32), np.arange(columns, dtype=np.int32)
+        by_rows, minimise = 2, 1
+        status = self.highs.passModel(
+            *(columns, rows, matrix.nnz, by_rows, minimise, program.offset),
+            *(program.cost, program.lower, program.upper, program.row_lower, program.row_upper),
+            *(matrix.indptr, matrix.indices, matrix.data, program.integer),
+        )
+        if status.name == "kError":
+            raise sbb.Error("HiGHS refused the problem's numbers as too large. Rescale the model's units.")
+
+    def set_sides(self, lower: Floats, upper: Floats) -> None:
+        self.highs.changeRowsBounds(len(lower), self._rows[: len(lower)], lower, upper)
+
+    def set_bounds(self, lower: Floats, upper: Floats) -> None:
+        self.highs.changeColsBounds(len(lower), self._columns[: len(lower)], lower, upper)
+
+    def set_costs(self, cost: Floats) -> None:
+        self.highs.changeColsCost(len(cost), self._columns[: len(cost)], cost)
+
+    def start_from(self, values: Floats) -> None:
+        """Suggest values for the first columns of a MIP."""
+        self.highs.setSolution(len(values), self._columns[: len(values)], values)
+
+    def run(self, seconds: float = math.inf) -> Status:
+        if seconds <= 0:
+            raise OutOfTime
+        if self.is_mip or seconds < math.inf:
+            # For an LP the limit counts all runs of the object together.
+            self.set(time_limit=seconds + (0 if self.is_mip else self.highs.getRunTime()))
+        self.highs.run()
+        return _STATUSES.get(self.highs.getModelStatus().name) or self._run_cold()
+
+    def _run_cold(self) -> Status:
+        """Warm starts sometimes end without a verdict, and presolve cannot tell unbounded from infeasible."""
+        self.highs.clearSolver()
+        # The first solve in a process fixes its number of threads, and that solve may have been the user's.
+        self.set(threads=0, presolve="off")
+        self.highs.run()
+        status = self.highs.getModelStatus().name
+        if status == "kUnboundedOrInfeasible":
+            self.set_costs(np.zeros(len(self._columns)))
+            self.highs.run()
+            if self.highs.getModelStatus().name == "kOptimal":
+                raise unbounded_recourse()
+            status = self.highs.getModelStatus().name
+        if status not in _STATUSES:
+            raise sbb.Error(f"HiGHS could not solve a subproblem ({status}). Rescale the model's units.")
+        return _STATUSES[status]
+
+    @property
+    def objective(self) -> float:
+        return float(self.highs.getObjectiveValue())
+
+    @property
+    def proven(self) -> float:
+        """The lower bound that the last run proved."""
+        if self.is_mip:
+            return float(self.highs.getInfo().mip_dual_bound)
+        return self.objective if self.highs.getModelStatus().name == "kOptimal" else -math.inf
+
+    @property
+    def solution(self) -> Floats | None:
+        solution = self.highs.getSolution()
+        return np.array(solution.col_value) if solution.value_valid else None

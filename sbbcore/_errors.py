@@ -1,0 +1,60 @@
+"""What can go wrong, and how it is reported."""
+
+from __future__ import annotations
+
+import difflib
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Any, Literal
+
+from attrs import field, frozen
+
+if TYPE_CHECKING:
+    from sbbcore._result import Result
+
+
+class Error(Exception):
+    """The base of every error that sbbcore and its plugins raise. `result` is the run so far, if there is one."""
+
+    result: Result | None = None
+
+
+class ModelError(Error):
+    """A replication failed. The design `x` and the `seed` reproduce it."""
+
+    def __init__(self, message: str, x: dict[str, Any] | None = None, seed: int | None = None) -> None:
+        super().__init__(message)
+        self.x, self.seed = x, seed
+
+
+class Decline(Error):
+    """Raised by a plugin's factory, with the reason why it cannot serve this problem."""
+
+
+class Infeasible(Error):
+    """Raised by a sampler when a scenario proves that the design is not feasible."""
+
+
+class Exhausted(Exception):
+    """The budget or the time is used up. It unwinds the run from any depth, and never reaches the user."""
+
+
+@frozen
+class Failure:
+    """What stands in for a replication's outputs when there are none. `reason` follows the words "the objective"."""
+
+    reason: str
+    advice: str = ""
+    kind: Literal["error", "timeout", "infeasible", "mismatch"] = "error"
+    cause: BaseException | None = field(default=None, eq=False)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # A user's exception may not survive the way back from a worker.
+        return Failure, (self.reason, self.advice, self.kind)
+
+
+def unknown(what: str, name: object, known: Iterable[str]) -> str:
+    """A message about a name that is not among the known ones, with the likeliest correction."""
+    names = list(known)
+    close = difflib.get_close_matches(str(name), names, n=1)
+    hint = f"Did you mean {close[0]!r}?" if close else f"Choose from: {', '.join(names[:40]) or 'nothing'}."
+    return f"{what} {name!r}. {hint}"

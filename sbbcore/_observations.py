@@ -1,0 +1,95 @@
+"""Every observation of a run, stored by column."""
+
+from __future__ import annotations
+
+import math
+from array import array
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from sbbcore._hooks import Floats
+from sbbcore._problem import Measure, Problem
+from sbbcore._space import Point
+from sbbcore._streams import SEARCH, Replication
+
+_PILOT_DESIGNS, _PILOT_SIZE = 256, 512  # 512 replications miss a 1% event less than 1% of the time
+
+
+class Observations:
+    """`rows[stream][point][replication]` is the row at which `columns[output]` holds an observation."""
+
+    def __init__(self, problem: Problem) -> None:
+        self._problem, self._length = problem, 0
+        self.rows: dict[str, dict[Point, dict[int, int]]] = defaultdict(dict)
+        self.columns: dict[str, array[float]] = {name: array("d") for name in problem.outputs}
+
+    def add(self, stream: str, point: Point, index: int, outputs: Mapping[str, float]) -> None:
+        if not outputs.keys() <= self.columns.keys():
+            self.columns |= {name: array("d", [math.nan]) * self._length for name in outputs if name not in self.columns}
+        for name, column in self.columns.items():
+            column.append(outputs.get(name, math.nan))
+        self.rows[stream].setdefault(point, {})[index] = self._length
+        self._length += 1
+
+    def at(self, point: Point, measure: Measure, rows: Sequence[int]) -> Floats:
+        """The measure in these rows, all of which belong to the point."""
+        total: Any = measure.offset + (self._problem.cost_at(point) if measure.priced else 0.0)
+        for name, weight in measure.weights:
+            total = total + weight * np.frombuffer(self.columns[name])[rows]
+        return total if measure.weights else np.full(len(rows), total)
+
+    def seen(self, point: Point, measure: Measure, stream: str = SEARCH) -> Floats:
+        """The measure in every replication made so far at the point."""
+        return self.at(point, measure, list(self.rows[stream].get(point, {}).values()))
+
+    def pilot(self, point: Point, measure: Measure) -> Floats:
+        """Deviations from their means, of the search's replications at the designs most like this one.
+
+        Likeness goes by the median, which a rare event does not move: the designs that met one must not drop out.
+        """
+        rows = self.rows[SEARCH]
+        repeated = sorted((each for each in rows if len(rows[each]) > 1), key=lambda each: -len(rows[each]))
+        samples = [self.seen(each, measure)[:_PILOT_SIZE] for each in repeated[:_PILOT_DESIGNS]]
+        own = self.seen(point, measure)
+        centre = np.sort(own)[len(own) // 2] if len(own) else 0.0
+        pilot = np.zeros(0)
+        for values in sorted(samples, key=lambda values: abs(np.sort(values)[len(values) // 2] - centre)):
+            if len(pilot) >= _PILOT_SIZE and pilot.any():
+                break
+            pilot = np.append(pilot, deviations(values))
+        return pilot
+
+    def table(self, root: int) -> dict[str, list[Any]]:
+        """All observations as columns. A name that is taken already gets a prefix."""
+        keys: list[Any] = [None] * self._length
+        for stream, points in self.rows.items():
+            for point, indices in points.items():
+                for index, row in indices.items():
+                    keys[row] = (stream, index, point)
+        table: dict[str, list[Any]] = {
+            "stream": [key[0] for key in keys],
+            "replication": [key[1] for key in keys],
+            "seed": [Replication(root, key[0], key[1]).seed for key in keys],
+        }
+        for axis, variable in enumerate(self._problem.space.variables):
+            name = f"x.{variable.name}" if variable.name in table else variable.name
+            table[name] = [variable.values[key[2][axis]] for key in keys]
+        for name, column in self.columns.items():
+            table[f"output.{name}" if name in table else name] = column.tolist()
+        return table
+
+
+def deviations(values: Floats) -> Floats:
+    """Deviations from the mean, scaled to have the variance of the values. Equal values give exact zeros."""
+    if len(values) < 2:
+        return np.zeros(0)
+    shifted = values - values[0]
+    return (shifted - shifted.mean()) * math.sqrt(len(values) / (len(values) - 1))
+
+
+def standard_error(values: Floats) -> float:
+    """The standard error of the values' mean; infinite where there are too few to tell."""
+    return float(values.std(ddof=1)) / math.sqrt(len(values)) if len(values) > 1 else math.inf

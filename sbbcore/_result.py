@@ -1,0 +1,136 @@
+"""What a run found, and what may be claimed for it."""
+
+from __future__ import annotations
+
+import csv
+import json
+import math
+import os
+from html import escape
+from typing import TYPE_CHECKING, Any
+
+from attrs import asdict, field, fields_dict, frozen
+
+from sbbcore._errors import Error
+from sbbcore._space import Point
+from sbbcore._summary import summary
+
+if TYPE_CHECKING:
+    from sbbcore._study import Study
+
+_FORMAT = 1
+
+
+@frozen
+class Verdict:
+    """What can be said at this moment. `value` is a running estimate of the goal, and `target` the gap asked for."""
+
+    answer: Point | None
+    value: float | None = None
+    gap: float = math.inf
+    guarantee: str = "none"
+    feasible: bool = False
+    target: float = 0.0
+
+
+@frozen
+class Estimate:
+    """A mean and its confidence interval."""
+
+    mean: float
+    low: float
+    high: float
+
+
+@frozen(kw_only=True)
+class Result:
+    """The answer `x`, with a `guarantee` on its `gap` that is kept apart from the `stop_reason`.
+
+    A local guarantee holds against `neighbours`. `excluded` pairs each design that was left out with the reason.
+    `study` holds the observations and the partition; it is not stored with the result.
+    """
+
+    x: dict[str, Any] | None
+    value: float | None
+    interval: tuple[float, float] | None
+    gap: float | None
+    guarantee: str
+    feasible: bool
+    outputs: dict[str, Estimate]
+    plugins: list[str]
+    stop_reason: str
+    observations: int
+    seconds: float
+    seed: int
+    confidence: float
+    sense: str
+    limits: list[str]
+    neighbours: list[dict[str, Any]] = field(repr=False)
+    excluded: list[tuple[dict[str, Any], str]] = field(repr=False)
+    notes: list[str]
+    study: Study | None = field(default=None, repr=False, eq=False)
+
+    def _stored(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in fields_dict(Result) if name != "study"}
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _unpickle, (self._stored(),)
+
+    def __str__(self) -> str:
+        return summary(self)
+
+    def _repr_html_(self) -> str:
+        first, *rest = map(escape, summary(self).splitlines())
+        return f"<div><p><strong>{first}</strong></p><p style='white-space: pre-wrap'>{'<br>'.join(rest)}</p></div>"
+
+    def to_json(self) -> str:
+        """Strict JSON: what is infinite or NaN is null, and a label that JSON cannot hold is its `repr`."""
+        return json.dumps({"format": _FORMAT, **_plain(self._stored())}, allow_nan=False)
+
+    @classmethod
+    def from_json(cls, text: str | bytes) -> Result:
+        """The result that `to_json` wrote, in this release or an earlier one."""
+        try:
+            stored = json.loads(text.removeprefix("\ufeff") if isinstance(text, str) else text)
+            if (version := stored.pop("format")) != _FORMAT:
+                raise Error(f"the result is in format {version!r}, and this release reads {_FORMAT}. Upgrade sbbcore.")
+            stored["interval"] = stored["interval"] and _ends(*stored["interval"])
+            stored["excluded"] = [tuple(pair) for pair in stored["excluded"]]
+            for name, each in stored["outputs"].items():
+                mean = math.nan if each["mean"] is None else each["mean"]
+                stored["outputs"][name] = Estimate(mean, *_ends(each["low"], each["high"]))
+            return cls(**stored)
+        except (ValueError, TypeError, KeyError, AttributeError) as cause:
+            raise Error(f"this is not a result as `to_json` writes it: {cause!r}.") from cause
+
+    def table(self) -> dict[str, list[Any]]:
+        """Every observation, as columns that `pandas.DataFrame` accepts."""
+        if self.study is None:
+            raise Error("a stored result holds no observations. Run it again, from its checkpoint if it has one.")
+        return self.study.gateway.observations.table(self.seed)
+
+    def to_csv(self, path: str | os.PathLike[str]) -> None:
+        """Write `table()` to a file."""
+        table = self.table()
+        with open(path, "w", newline="", encoding="utf-8") as file:
+            writer = csv.writer(file)
+            writer.writerow(table)
+            writer.writerows(zip(*table.values(), strict=True))
+
+
+def _unpickle(stored: dict[str, Any]) -> Result:
+    return Result(**stored)
+
+
+def _ends(low: float | None, high: float | None) -> tuple[float, float]:
+    return -math.inf if low is None else low, math.inf if high is None else high
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, Estimate | dict):
+        return {str(key): _plain(each) for key, each in (value if isinstance(value, dict) else asdict(value)).items()}
+    if isinstance(value, list | tuple):
+        return [_plain(each) for each in value]
+    if isinstance(value, float):
+        return value if math.isfinite(value) else None
+    return value if isinstance(value, str | int | None) else repr(value)

@@ -1,0 +1,67 @@
+"""A result in plain words."""
+
+from __future__ import annotations
+
+import math
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from sbbcore._result import Result
+
+_ENDINGS = {
+    "gap": "The gap was reached",
+    "budget": "The budget ran out",
+    "time": "The time ran out",
+    "interrupted": "Interrupted",
+    "undecided": "Stopped on a call that more runs are unlikely to decide,",
+    "infeasible": "Found nothing feasible",
+    "error": "Stopped by an error",
+}
+
+
+def summary(result: Result) -> str:
+    """The design, the claim, the estimates and the ending. Control characters in users' names are spelt out."""
+    level = f"{100 * result.confidence:g}%"
+    lines = _claim(result, level)
+    if result.value is not None and result.interval is not None:
+        lines.append(f"Objective: {_estimate(result.value, *result.interval, level)}")
+    shown = {name: each for name, each in result.outputs.items() if name != "value" or result.limits}
+    lines += [f"  {name}: {_estimate(each.mean, each.low, each.high, level)}" for name, each in shown.items()]
+    if result.excluded:
+        lines.append(f"{len(result.excluded):,} designs failed or proved infeasible; `excluded` lists them.")
+    ending = _ENDINGS.get(result.stop_reason, f"Stopped ({result.stop_reason})")
+    lines += [*result.notes, f"{ending} after {result.observations:,} observations and {result.seconds:.1f} s. Seed: {result.seed}."]
+    return "\n".join("".join(each if each.isprintable() else repr(each)[1:-1] for each in line) for line in lines)
+
+
+def _claim(result: Result, level: str) -> list[str]:
+    if result.x is None:
+        return ["No feasible design was found."]
+    design, limits = ", ".join(f"{name} = {value}" for name, value in result.x.items()), "; ".join(result.limits)
+    if result.limits and not result.feasible:
+        return [f"Nearest miss: {design}", f"No design was confirmed to meet the limits ({limits}): no guarantee."]
+    rivals = "design that meets the limits" if limits else "design"
+    margin = f"is better by more than {_rounded_up(result.gap)}" if result.gap else "is better"
+    claims = {
+        "exact": f"Exact guarantee: no other {rivals} {margin}.",
+        "global": f"Global guarantee: with {level} confidence, no other {rivals} {margin}.",
+        "local": f"Local guarantee: with {level} confidence, no {rivals} among its {len(result.neighbours)} "
+        f"neighbours {margin}. Designs further away may be.",
+        "none": "No guarantee: how far this is from the optimum is not known.",
+    }
+    return [f"Best design: {design}", claims[result.guarantee], *[f"Confirmed: {limits}."] * bool(limits)]
+
+
+def _rounded_up(gap: float) -> str:
+    """Three digits, never less than the gap: rounding must not strengthen a claim."""
+    unit = 10.0 ** (math.floor(math.log10(gap)) - 2)
+    return f"{math.ceil(gap / unit) * unit:,.10g}"
+
+
+def _estimate(mean: float, low: float, high: float, level: str) -> str:
+    if low == high or math.isnan(mean):
+        return f"{mean:,.10g}"
+    if math.isinf(high - low):
+        return f"{mean:,.6g} (no interval can be given)"
+    digits = max(0, 2 - math.floor(math.log10(abs(high - low))))
+    return f"{mean:,.{digits}f} ({level} interval {low:,.{digits}f} to {high:,.{digits}f})"
