@@ -1,0 +1,11 @@
+"""Executors: where the model runs."""
+
+import sbbcore as sbb
+from sbbplugins.executors._serial import Serial
+
+__all__: list[str] = []
+
+
+@sbb.hookimpl
+def sbb_executors() -> sbb.Offers[sbb.Executor]:
+    return {"serial": Serial}
