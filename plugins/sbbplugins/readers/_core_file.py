@@ -143,6 +143,7 @@ class CoreParser:
             raise Malformed(f"{section} holds a second set, {quote(name)}. Delete it, or name it {quote(first)} too.")
 
     def finish(self) -> Program:
+        self._cursor.require_end()
         program = self._program
         free = {row.name: position for position, row in enumerate(program.rows) if row.kind == "N"}
         name, line = self._objective or (next(iter(free), ""), self._cursor.line)

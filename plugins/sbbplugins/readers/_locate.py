@@ -10,7 +10,7 @@ import sbbcore as sbb
 from ._sections import quote
 from ._text import read_text
 
-# In order of preference, which is also the alphabet's: beside a .cor file, a .mps file is more likely the extensive form.
+# In order of preference, which is also alphabetical: beside a .cor file, a .mps file is likely the extensive form.
 _EXTENSIONS = {
     "list": (".smps",),
     "core": (".cor", ".core", ".mps"),

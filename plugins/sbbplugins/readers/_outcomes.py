@@ -2,6 +2,7 @@
 
 import math
 from array import array
+from itertools import pairwise
 
 import attrs
 import numpy as np
@@ -38,6 +39,16 @@ class Outcomes:
     def __len__(self) -> int:
         return len(self._parents)
 
+    @property
+    def total(self) -> float:
+        """The sum of the probabilities."""
+        return math.fsum(self._weights)
+
+    def are_alike(self) -> bool:
+        """Whether there are several outcomes, and each lists every number that any of them does."""
+        spans = pairwise([*self._starts, len(self._changed)])
+        return len(self) > 1 and all(len(set(self._changed[start:end])) == len(self.slots) for start, end in spans)
+
     def begin(self, probability: float, parent: int | None = None) -> None:
         """Start an outcome that inherits from an earlier one, or else from the core."""
         if not 0 <= probability <= 1 + _PROBABILITY_TOLERANCE:
@@ -58,14 +69,14 @@ class Outcomes:
 
     def group(self, program: Program) -> Group:
         """The full table, without the outcomes that cannot happen."""
-        total = math.fsum(self._weights)
+        total = self.total
         if abs(total - 1) > _PROBABILITY_TOLERANCE:
             raise Malformed(f"the probabilities of {self.what} sum to {total:.6g}. They must sum to 1.", self.line)
         core = np.array([program[address] for address in self.slots])
         changed, values = np.asarray(self._changed), np.asarray(self._values)
         table = np.empty((len(self), len(core)))
-        ends = [*self._starts[1:], len(values)]
-        for outcome, parent, start, end in zip(table, self._parents, self._starts, ends, strict=True):
+        spans = pairwise([*self._starts, len(values)])
+        for outcome, parent, (start, end) in zip(table, self._parents, spans, strict=True):
             outcome[:] = core if parent is None else table[parent]
             outcome[changed[start:end]] = values[start:end]
         weights = np.array(self._weights) / total

@@ -45,6 +45,14 @@ class Cursor:
     def __init__(self) -> None:
         self.line = 1
         self.doubts: list[tuple[int, str]] = []
+        self.ended = False
+
+    def require_end(self, evidence: str = "") -> None:
+        """Refuse a file that has not reached ENDATA."""
+        if not self.ended:
+            raise Malformed(
+                f"the file ends without ENDATA{evidence}, so it may be cut short. Copy it again, or complete it."
+            )
 
 
 class Parser(Protocol[_Parsed]):
@@ -57,7 +65,7 @@ class Parser(Protocol[_Parsed]):
         """Start a section, and return what reads its records."""
 
     def finish(self) -> _Parsed:
-        """Check that nothing is missing, and return what was read."""
+        """Check that nothing is missing, ENDATA included, and return what was read."""
 
 
 def parse(text: Text, make_parser: Callable[[Cursor], Parser[_Parsed]]) -> _Parsed:
@@ -105,8 +113,9 @@ def _feed(parser: Parser[object], text: Text, split: Callable[[str], list[str]],
             read_record(fields)
     if margin is None:
         raise Malformed("the file is empty.")
-    if read_record is not _after_the_end:
-        raise Malformed("the file ends without ENDATA, so it may be cut short. Copy it again, or add ENDATA.")
+    cursor.ended = read_record is _after_the_end
+    if not text.content.endswith(b"\n"):
+        cursor.require_end()
 
 
 def _open(parser: Parser[object], section: str, words: list[str]) -> RecordReader:

@@ -22,6 +22,7 @@ from ._sections import (
     without_comment,
 )
 
+_ROUNDING = 1e-9
 _MODES = ("REPLACE", "ADD", "MULTIPLY")
 _LOWER_BOUNDS, _UPPER_BOUNDS = ("LO", "LI", "FX"), ("UP", "UI", "FX")
 # Files disagree on these names. Taking any unknown name for one would turn a misspelt column into a right-hand side.
@@ -174,7 +175,21 @@ class StochParser:
             if not outcomes.change(address, value, self._cursor.line):
                 raise Malformed(f"{program.describe(address)} is given two values in one outcome. Keep one.")
 
+    def _check_whole(self) -> None:
+        """Some public files lack ENDATA. One passes if a cut in its list of scenarios would show, and none does."""
+        if list(self._groups) != ["scenarios"] or self._current is None:
+            self._cursor.require_end()
+        scenarios = self._groups["scenarios"]
+        if abs(scenarios.total - 1) > _ROUNDING:
+            self._cursor.require_end(f" and its probabilities sum to {scenarios.total:.10g}")
+        if not scenarios.are_alike():
+            self._cursor.require_end()
+        doubt = "the file ends without ENDATA. It is read, as its scenarios are alike and their probabilities sum to 1."
+        self._cursor.doubts.append((self._cursor.line, f"{doubt} Add ENDATA if nothing else is missing."))
+
     def finish(self) -> list[Group]:
+        if not self._cursor.ended:
+            self._check_whole()
         count = sum(len(outcomes) * len(outcomes.slots) for outcomes in self._groups.values())
         if count > MOST_NUMBERS:
             raise Malformed(

@@ -54,6 +54,7 @@ class TimeParser:
             raise Malformed(f"a two-stage problem needs two periods, and PERIODS declares {count}.")
 
     def finish(self) -> Program:
+        self._cursor.require_end()
         self._check_two_periods()
         program = self._program
         if self._starts and not any(self._listed.values()):
