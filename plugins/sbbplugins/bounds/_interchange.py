@@ -3,14 +3,17 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
+from numbers import Real
 from typing import Any, Literal, Protocol, runtime_checkable
 
 import attrs
 import numpy as np
 
 import sbbcore as sbb
+
+MOST_MERGED = 4  # batches; enough to show what larger ones would gain
 
 
 @attrs.frozen
@@ -54,3 +57,106 @@ class SelfOptimizing(Protocol):
 
     def optimize(self, subproblem: Subproblem) -> Optimum:
         """Solve the deterministic problem. A batch's noise must not decide which designs meet a limit on an output."""
+
+
+Optimize = Callable[[Any, Subproblem], Optimum]
+_Span = tuple[int, int]  # replications
+_Solved = tuple[float, sbb.Point | None]  # as the goal counts it: less is better
+
+
+class Interchange:
+    """Asks the model for the optimum of each batch. A batch spends one observation for each of its replications.
+
+    It serves a problem whose objective or sampler is `SelfOptimizing`; a kind of problem whose usual sampler is says
+    so with an attribute, `self_optimizing = True`. For another bound that is worked out batch by batch, pass a `name`
+    and `optimize(sampler, subproblem)`, and `merges=False` if larger batches do not make it stronger.
+    """
+
+    validity: Literal["pathwise"] = "pathwise"
+
+    def __init__(
+        self,
+        problem: sbb.Problem,
+        options: sbb.Options,
+        optimize: Optimize | None = None,
+        name: str = "interchange",
+        *,
+        merges: bool = True,
+    ) -> None:
+        able = [each for each in (*options.use, problem.objective) if isinstance(each, SelfOptimizing)]
+        if not (optimize or able or getattr(problem, "self_optimizing", False)):
+            raise sbb.Decline("the model has no method `optimize(subproblem)` to solve it for given scenarios")
+        self.name, self._given, self._merges = name, optimize, merges
+        self._solved: dict[tuple[sbb.Subset, str], dict[_Span, _Solved]] = {}
+
+    def needs(self, query: sbb.Query, study: sbb.Study) -> Sequence[sbb.Runs] | None:
+        return [] if query.measure == study.problem.goal and self._optimizer(study) else None
+
+    def bound(self, query: sbb.Query, study: sbb.Study) -> sbb.Bound:
+        size = query.size
+        spans = [(0, 1)] if study.exact else [(at * size, (at + 1) * size) for at in range(query.start, query.stop)]
+        # The first few stand for all: one problem over every batch could cost more than the batches together.
+        merged = min(len(spans), MOST_MERGED) if self._merges else 1
+        *batches, (together, point) = self._solve(query, [*spans, (spans[0][0], spans[merged - 1][1])], study)
+        values = np.array([value for value, _ in batches])
+        if study.exact:
+            return sbb.Bound(values, point=point, outputs=_true_outputs(point, study) if point else None)
+        if merged == 1 or not np.isfinite([*values, together]).all():
+            return sbb.Bound(values, point=point)
+        return sbb.Bound(values, merged=values.mean() + together - values[:merged].mean(), point=point)
+
+    def _optimizer(self, study: sbb.Study) -> Optimize | None:
+        if self._given is not None:
+            return self._given
+        if hasattr(study.sampler, "optimize"):
+            return _ask_sampler
+        objective = study.problem.objective
+        return partial(_ask_objective, objective) if hasattr(objective, "optimize") else None
+
+    def _solve(self, query: sbb.Query, spans: list[_Span], study: sbb.Study) -> list[_Solved]:
+        solved = self._solved.setdefault((query.subset, query.stream), {})
+        if new := [span for span in dict.fromkeys(spans) if span not in solved]:
+            key = (self.name, query.subset.low, query.subset.high, query.stream, tuple(new))
+            answers = study.gateway.recall(key, partial(self._compute, query, new, study))
+            for span, (value, point) in zip(new, answers, strict=True):
+                solved[span] = float(value), point and tuple(point)
+        return [solved[span] for span in spans]
+
+    def _compute(self, query: sbb.Query, spans: list[_Span], study: sbb.Study) -> list[tuple[str, sbb.Point | None]]:
+        """Values are text, since JSON has no infinity."""
+        problem, subset, optimize = study.problem, query.subset, self._optimizer(study)
+        assert optimize is not None
+        ends = zip(problem.space.variables, subset.low, subset.high, strict=True)
+        choices = {variable.name: variable.values[low : high + 1] for variable, low, high in ends}
+        root, cutoff, seconds = study.options.seed or 0, problem.sign * query.cutoff, study.gateway.seconds_left
+        subproblems = [Subproblem(subset, choices, root, query.stream, *span, cutoff, seconds) for span in spans]
+        optima = study.gateway.map(optimize, subproblems, cost=sum(stop - start for start, stop in spans))
+        read = [_read(optimum, subset, problem) for optimum in optima]
+        return [(repr(value), point) for value, point in read]
+
+
+def _ask_sampler(sampler: SelfOptimizing, subproblem: Subproblem) -> Optimum:
+    return sampler.optimize(subproblem)
+
+
+def _ask_objective(objective: SelfOptimizing, sampler: sbb.Sampler, subproblem: Subproblem) -> Optimum:
+    return objective.optimize(subproblem)
+
+
+def _read(optimum: Any, subset: sbb.Subset, problem: sbb.Problem) -> _Solved:
+    if not isinstance(optimum, Optimum) or not isinstance(optimum.value, Real) or math.isnan(optimum.value):
+        raise sbb.Error(f"`optimize` must return an Optimum whose value is a number, not {optimum!r:.200}.")
+    point = None if optimum.x is None else problem.space.encode(optimum.x)
+    if point is not None and point not in subset:
+        raise sbb.Error(f"`optimize` returned {optimum.x}, which is not in the subset. Keep to `subproblem.choices`.")
+    # A relaxation's design may break a constraint.
+    return problem.sign * float(optimum.value), point if point and problem.space.allows(point) else None
+
+
+def _true_outputs(point: sbb.Point, study: sbb.Study) -> dict[str, float] | None:
+    gateway, runs = study.gateway, sbb.Runs(point, 0, 1)
+    gateway.run([runs])
+    if point in gateway.excluded:
+        return None
+    measures = [sbb.Measure(name, ((name, 1.0),)) for name in gateway.observations.columns]
+    return {measure.name: float(gateway.values(runs, measure)[0]) for measure in measures}

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from typing import Any, Protocol
 
 import attrs
@@ -11,7 +12,7 @@ import sbbcore as sbb
 
 from ._uncertainty import Block, Floats, Uncertainty
 
-SCENARIOS_PER_PAGE = 128
+SCENARIOS_PER_PAGE, NUMBERS_PER_PAGE = 128, 250_000
 NUMBERS_KEPT = 8_000_000
 
 
@@ -53,7 +54,8 @@ class ScenarioStream:
         self._design = design or Independent()
         self.exact = self._listed is not None
         self.weights = self._design.weights if self._listed is None else self._listed.weights
-        self._page_length = max(1, SCENARIOS_PER_PAGE // len(self.weights))
+        scenarios = min(SCENARIOS_PER_PAGE, NUMBERS_PER_PAGE // max(1, uncertainty.size))
+        self._page_length = max(1, scenarios // len(self.weights))
         self._pages: dict[tuple[Any, ...], Floats] = {}
 
     def __getstate__(self) -> dict[str, Any]:
@@ -70,12 +72,22 @@ class ScenarioStream:
         """The replications from `start` up to `stop` as one block, whose weighted sum is their mean."""
         if self._listed is not None:
             return self._listed
-        first, skipped = divmod(start, self._page_length)
-        last, count = (stop - 1) // self._page_length, stop - start
-        pages = [self._page(root, stream, page) for page in range(first, last + 1)]
-        data = (pages[0] if first == last else np.concatenate(pages))[skipped : skipped + count]
+        parts, count = list(self._parts(root, stream, start, stop)), stop - start
+        data = parts[0] if len(parts) == 1 else np.concatenate(parts)
         weights = np.tile(self.weights / count, count)
         return Block(data.reshape(len(weights), self.uncertainty.size), weights)
+
+    def mean(self, root: int, stream: Any, start: int, stop: int) -> Floats:
+        """The mean scenario of that batch, which is never held in memory whole."""
+        if self._listed is not None:
+            return self._listed.weights @ self._listed.data
+        total = sum(part.sum(axis=0) for part in self._parts(root, stream, start, stop))
+        return np.asarray(self.weights @ np.asarray(total) / (stop - start))
+
+    def _parts(self, root: int, stream: Any, start: int, stop: int) -> Iterator[Floats]:
+        length = self._page_length
+        for number in range(start // length, (stop - 1) // length + 1):
+            yield self._page(root, stream, number)[max(0, start - number * length) : stop - number * length]
 
     def _page(self, root: int, stream: Any, number: int) -> Floats:
         page = self._pages.get((root, stream, number))
