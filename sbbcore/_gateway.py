@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import time
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Generator, Iterable, Sequence
 from contextlib import closing
 from typing import Any, TypeVar
 
@@ -90,23 +90,25 @@ class Gateway:
         self.run([runs])
         return self.values(runs, measure)
 
-    def map(self, function: Callable[[Any, Any], _Value], items: Sequence[Any], cost: int | None = None) -> list[_Value]:
+    def map(
+        self, function: Callable[[Any, Any], _Value], items: Sequence[Any], cost: int | None = None
+    ) -> list[_Value]:
         """`function(sampler, item)` for each item, on the workers. It spends `cost` observations, or one an item."""
         self._admit(len(items) if cost is None else cost)
         self.spent += len(items) if cost is None else cost
         results: dict[int, _Value] = {}
-        with closing(self._executor.map(function, self._sampler, items)) as finished:
+        with closing(self._spread(function, items)) as finished:
             for position, result in finished:
                 if isinstance(result, Failure):
                     raise Error(f"a plugin's work on the model {result.reason}. {result.advice}") from result.cause
                 results[position] = result
-                self._admit(0 if len(results) < len(items) else None)
         return [results[position] for position in range(len(items))]
 
     def recall(self, key: tuple[Any, ...], compute: Callable[[], _Value]) -> _Value:
         """`compute()`, or what it gave under this key before the run was resumed.
 
         The key starts with the plugin's name. Key and value must be fit for JSON, where tuples come back as lists.
+        `compute` may call `map`, whose cost is charged again on resuming, but not `run`.
         """
         if self._journal is None:
             return compute()
@@ -118,59 +120,67 @@ class Gateway:
         self._journal.write(key, [self.spent - before, value])
         return value
 
-    def _admit(self, observations: int | None) -> None:
-        if observations is not None and (observations > self.left or self.seconds_left <= 0):
+    def _admit(self, observations: int) -> None:
+        if observations > self.left or self.seconds_left <= 0:
             raise Exhausted("budget" if observations > self.left else "time")
 
     def _perform(self, tasks: list[Task]) -> None:
-        outcomes: dict[Task, Outcome] = {}
-        try:
-            for task in tasks if self._journal else ():
-                if self._journal and (stored := self._journal.read(("run", *task))) is not None:
-                    outcomes[task] = checked(Failure(*stored) if isinstance(stored, list) else stored, self._problem.outputs)
-            self._simulate([task for task in tasks if task not in outcomes], outcomes)
-        finally:
-            # In the order asked, not the order finished, so that workers cannot change the run.
-            self.spent += len(outcomes)
-            for task in tasks:
-                if isinstance(outcome := outcomes.get(task), dict):
-                    self.observations.add(task[0], task[2], task[1], outcome)
-                elif outcome is not None and not self._is_fatal(outcome):
-                    self.excluded.setdefault(task[2], outcome)
-        for task in tasks:
-            if isinstance(failure := outcomes.get(task), Failure) and self._is_fatal(failure):
-                x, seed = self._problem.space.decode(task[2]), Replication(self._root, task[0], task[1]).seed
-                message = f"the objective {failure.reason} at {x} (seed {seed}). {failure.advice}"
-                raise ModelError(message.strip(), x, seed) from failure.cause
+        """Record outcomes in the order asked, not the order finished, so that workers cannot change the run."""
+        early: dict[int, Outcome | None] = {}
+        turn = 0
+        with closing(self._outcomes(tasks)) as finished:
+            for position, outcome in finished:
+                early[position] = outcome
+                while turn in early:
+                    self._record(tasks[turn], early.pop(turn))
+                    turn += 1
 
-    def _simulate(self, tasks: list[Task], outcomes: dict[Task, Outcome]) -> None:
-        if not tasks or any(map(self._is_fatal, outcomes.values())):
-            return
-        self._admit(0)
-        decode = self._problem.space.decode
-        items = [(decode(point), Replication(self._root, stream, index)) for stream, index, point in tasks]
-        waiting, awaited = 0, len(tasks)
-        with closing(self._executor.map(replicate, self._sampler, items)) as finished:
-            for position, returned in finished:
-                outcome = outcomes[tasks[position]] = checked(returned, self._problem.outputs)
-                if self._is_fatal(outcome):
-                    awaited = min(awaited, position)  # an earlier task may yet fail, and the first is reported
-                self._write(tasks[position], outcome)
-                while waiting < awaited and tasks[waiting] in outcomes:
-                    waiting += 1
-                if waiting >= awaited:
-                    break
-                self._admit(0)
+    def _outcomes(self, tasks: list[Task]) -> Generator[tuple[int, Outcome | None], None, None]:
+        """What the journal has, then the rest as it finishes. A design that fails, or hangs, is run no further."""
+        journal, declared, decode = self._journal, self._problem.outputs, self._problem.space.decode
+        fresh, failed = [], set(self.excluded)
+        for position, task in enumerate(tasks):
+            if task[2] in failed:
+                yield position, None
+            elif journal is None or (stored := journal.read(("run", *task))) is None:
+                fresh.append((position, task))
+            elif isinstance(stored, list):
+                failed.add(task[2])
+                yield position, Failure(*stored)
+            else:
+                yield position, stored
+        items: list[Any] = [(decode(point), Replication(self._root, *key)) for _, (*key, point) in fresh]
+        with closing(self._spread(replicate, items)) as finished:
+            for index, returned in finished:
+                (position, task), outcome = fresh[index], returned and checked(returned, declared)
+                if journal is not None and outcome is not None:
+                    plain = [outcome.reason, outcome.advice, outcome.kind] if isinstance(outcome, Failure) else outcome
+                    journal.write(("run", *task), plain)
+                for later in range(index + 1, len(fresh)) if isinstance(outcome, Failure) else ():
+                    if fresh[later][1][2] == task[2]:
+                        items[later] = None
+                yield position, outcome
 
-    def _write(self, task: Task, outcome: Outcome) -> None:
-        if self._journal is None:
+    def _spread(self, function: Callable[[Any, Any], Any], items: Sequence[Any]) -> Generator[Any, None, None]:
+        """The executor's (index, result) pairs, for as long as there is time."""
+        if items:
+            self._admit(0)
+            with closing(self._executor.map(function, self._sampler, items)) as finished:
+                for count, pair in enumerate(finished, 1):
+                    yield pair
+                    if count < len(items):
+                        self._admit(0)
+
+    def _record(self, task: Task, outcome: Outcome | None) -> None:
+        stream, index, point = task
+        self.spent += 1  # also for a task left out after a failure, which some worker may have begun
+        if outcome is None or point in self.excluded:
             return
         if not isinstance(outcome, Failure):
-            self._journal.write(("run", *task), outcome)
-        elif outcome.kind == "timeout" or not self._is_fatal(outcome):  # a fault that the user mends must run again
-            self._journal.write(("run", *task), [outcome.reason, outcome.advice, outcome.kind])
-
-    def _is_fatal(self, outcome: Outcome) -> bool:
-        if not isinstance(outcome, Failure) or outcome.kind == "infeasible":
-            return False
-        return outcome.kind == "mismatch" or self._options.on_failure == "raise"
+            self.observations.add(stream, point, index, outcome)
+        elif outcome.kind == "infeasible" or (outcome.kind != "mismatch" and self._options.on_failure == "exclude"):
+            self.excluded[point] = outcome
+        else:
+            x, seed = self._problem.space.decode(point), Replication(self._root, stream, index).seed
+            message = f"the objective {outcome.reason} at {x} (seed {seed}). {outcome.advice}"
+            raise ModelError(message.strip(), x, seed) from outcome.cause

@@ -4,19 +4,21 @@ from __future__ import annotations
 
 import math
 import traceback
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from sbbcore._errors import Error, Failure, Infeasible, unknown
-from sbbcore._hooks import Sampler
+from sbbcore._hooks import Executor, Sampler
 from sbbcore._problem import Output
 from sbbcore._streams import Replication
 
 Outcome = dict[str, float] | Failure
 
 
-def replicate(sampler: Sampler, task: tuple[dict[str, Any], Replication]) -> Outcome:
-    """The numeric outputs of a replication, or why there are none. This is what runs in a worker."""
+def replicate(sampler: Sampler, task: tuple[dict[str, Any], Replication] | None) -> Outcome | None:
+    """The numeric outputs of a replication that is still wanted, or why there are none. This runs in a worker."""
+    if task is None:
+        return None
     try:
         returned = sampler.sample(*task)
     except Infeasible as proof:
@@ -40,6 +42,11 @@ def replicate(sampler: Sampler, task: tuple[dict[str, Any], Replication]) -> Out
     return outputs or Failure(f"returned {returned!r:.80}", "Return a number, or a dict of numbers.", "mismatch")
 
 
+def rerun(executor: Executor, sampler: Sampler, tasks: Sequence[tuple[dict[str, Any], Replication]]) -> list[Outcome]:
+    """The outcomes of these replications, in order and outside any budget."""
+    return [outcome for _, outcome in sorted(executor.map(replicate, sampler, tasks))]
+
+
 def checked(outcome: Outcome, declared: Mapping[str, Output]) -> Outcome:
     """The outcome if every declared output is there, finite and in its range; otherwise what is wrong."""
     if isinstance(outcome, Failure):
@@ -48,7 +55,9 @@ def checked(outcome: Outcome, declared: Mapping[str, Output]) -> Outcome:
         value = outcome.get(name)
         if value is None:
             hint = " Say in `outputs` which of them to optimise." if name == "value" else ""
-            return Failure(f"gave no number for {name!r}", unknown("It has no output", name, outcome) + hint, "mismatch")
+            return Failure(
+                f"gave no number for {name!r}", unknown("It has no output", name, outcome) + hint, "mismatch"
+            )
         if not math.isfinite(value):
             advice = "A mean over nothing? Return a number, or exclude the design with a constraint."
             return Failure(f"returned {'NaN' if math.isnan(value) else value} for {name!r}", advice)
