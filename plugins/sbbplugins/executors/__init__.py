@@ -1,6 +1,7 @@
 """Executors: where the model runs."""
 
 import sbbcore as sbb
+from sbbplugins.executors._offers import dask, processes
 from sbbplugins.executors._serial import Serial
 
 __all__: list[str] = []
@@ -8,4 +9,4 @@ __all__: list[str] = []
 
 @sbb.hookimpl
 def sbb_executors() -> sbb.Offers[sbb.Executor]:
-    return {"serial": Serial}
+    return {"serial": Serial, "processes": processes, "dask": dask}

@@ -1,0 +1,157 @@
+"""Workers on a Dask cluster."""
+
+from __future__ import annotations
+
+import contextlib
+import os
+import threading
+import time
+import uuid
+import warnings
+from collections.abc import Iterator, Sequence
+from functools import cached_property
+from typing import Any
+
+import distributed
+
+import sbbcore as sbb
+from sbbplugins.executors._dispatch import Answer
+from sbbplugins.executors._processes import Pool
+from sbbplugins.executors._shipping import Receiver
+
+_RECOUNT = 2.0  # seconds between looks at the cluster's size
+_PATIENCE = 600.0  # seconds for which an idle child outlives a coordinator that was killed
+_IN_PLACE = threading.Lock()  # a model may seed the global generators, so a process runs one replication at a time
+
+
+class Cluster:
+    """A crew on the cluster of a client, or at an address. A client that the user gave stays open."""
+
+    least_seconds = 0.05
+
+    def __init__(self, model: Sequence[bytes], where: Any, timeout: float | None) -> None:
+        self._name, self._isolated = f"sbbcore-{uuid.uuid4().hex}", timeout is not None
+        self._tickets: dict[Any, range] = {}
+        self._opened = contextlib.ExitStack()
+        try:
+            self._client = where
+            if isinstance(where, str):
+                self._client = distributed.Client(where, set_as_default=False)
+                self._opened.callback(self._client.close)
+            self._opened.callback(self._client.unregister_worker_plugin, self._name)
+            self._client.register_plugin(_Host(model, timeout), name=self._name)
+            self._count()
+        except Exception as cause:
+            self.close()
+            raise sbb.Error(
+                f"the Dask cluster {where} cannot be used: {cause!r}. Is it running, with sbbcore on every worker?"
+            ) from cause
+        self._finished = self._watch()
+
+    def _count(self) -> None:
+        threads = sum(self._client.nthreads().values())
+        if not threads:
+            warnings.warn("the Dask cluster has no workers, and the run waits for one.", stacklevel=2)
+        self.size, self._counted = max(1, threads), time.monotonic()
+
+    def _watch(self) -> Any:
+        return distributed.as_completed(loop=self._client.loop, with_results=True, raise_errors=False)
+
+    def has_room(self) -> bool:
+        return len(self._tickets) < 2 * self.size  # with one in reserve, no worker waits for the scheduler
+
+    def send(self, ticket: range, chunk: bytes) -> None:
+        with _connected():
+            if time.monotonic() - self._counted > _RECOUNT:
+                self._count()
+            key = f"sbbcore-{uuid.uuid4().hex}"
+            future = self._client.submit(_attend, self._name, chunk, self._isolated, key=key)
+        self._tickets[future] = ticket
+        self._finished.add(future)
+
+    def collect(self, wanted: int) -> Iterator[tuple[range, Answer]]:
+        for future, answer in self._finished.next_batch():
+            ticket = self._tickets.pop(future)
+            if isinstance(answer, tuple) and isinstance(answer[1], distributed.KilledWorker):
+                self._isolated = True  # the model may be to blame, and must not bring down more of the cluster
+                answer = sbb.Failure("kept killing its Dask worker", "See the workers' logs.")
+            elif not isinstance(answer, bytes | sbb.Failure):
+                with _connected():
+                    raise answer[1] if isinstance(answer, tuple) else ConnectionError(answer)
+            yield ticket, answer
+
+    def abandon(self) -> None:
+        if self._tickets:
+            futures, self._tickets, self._finished = list(self._tickets), {}, self._watch()
+            with contextlib.suppress(Exception):  # the cluster may be gone
+                self._client.cancel(futures)
+
+    def close(self) -> None:
+        with contextlib.suppress(Exception):
+            self._opened.close()
+
+
+@contextlib.contextmanager
+def _connected() -> Iterator[None]:
+    try:
+        yield
+    except sbb.Error:
+        raise
+    except Exception as cause:
+        raise sbb.Error(f"the Dask cluster failed: {cause!r}. With a checkpoint, run again to resume.") from cause
+
+
+class _Host(distributed.WorkerPlugin):  # type: ignore[misc]
+    """Keeps the model on every worker, those that join later included.
+
+    Work runs in the worker's own process if it can. It goes to a child process if it may have to be killed, or if
+    another thread is using the process, or if the process is the coordinator's.
+    """
+
+    def __init__(self, model: Sequence[bytes], timeout: float | None) -> None:
+        self._model, self._timeout, self._coordinator = model, timeout, os.getpid()
+        self._spare: list[Pool] = []
+        self._closed = False
+
+    @cached_property
+    def _receiver(self) -> Receiver:
+        return Receiver(self._model)
+
+    def attend(self, chunk: bytes, isolated: bool) -> Answer:
+        if not isolated and os.getpid() != self._coordinator and _IN_PLACE.acquire(blocking=False):
+            try:
+                return self._receiver.perform(chunk)
+            finally:
+                _IN_PLACE.release()
+        return self._delegate(chunk)
+
+    def _delegate(self, chunk: bytes) -> Answer:
+        try:
+            pool = self._spare.pop()
+        except IndexError:
+            pool = Pool(self._model, 1, self._timeout, _PATIENCE)
+        try:
+            while not self._closed and not pool.has_room():
+                list(pool.collect(1))
+            if not self._closed:
+                pool.send(range(1), chunk)
+            while not self._closed:
+                for _, answer in pool.collect(0):
+                    return answer
+            return sbb.Failure("was stopped with its Dask worker")
+        finally:
+            self._spare.append(pool)
+            if self._closed:
+                self.teardown(None)
+
+    def teardown(self, worker: Any) -> None:
+        """Release the idle children. A thread that has a busy one notices, and comes here with it."""
+        self._closed = True
+        with contextlib.suppress(IndexError):
+            while True:
+                self._spare.pop().close()
+
+
+def _attend(name: str, chunk: bytes, isolated: bool) -> Answer:
+    host: _Host = distributed.get_worker().plugins[name]
+    return host.attend(chunk, isolated)

@@ -1,0 +1,127 @@
+"""One child process that holds the model, and that can be killed without harm to any other."""
+
+from __future__ import annotations
+
+import contextlib
+import math
+import multiprocessing
+import os
+import signal
+import sys
+import threading
+import time
+from collections.abc import Iterator, Sequence
+from multiprocessing.connection import Connection
+
+import sbbcore as sbb
+from sbbplugins.executors._dispatch import Answer
+from sbbplugins.executors._shipping import Receiver
+
+_STARTING = threading.Lock()
+
+
+class Worker:
+    """The parent's handle. Call `receive` when `connection` can be read or the `deadline` has passed.
+
+    The child first asks for the model, then says that it is `ready`, and from then on answers chunks. It ends by
+    itself when its parent is gone, or after `patience` seconds without work.
+    """
+
+    def __init__(self, model: Sequence[bytes], timeout: float | None, patience: float | None = None) -> None:
+        from loky.backend.context import get_context  # its processes neither fork nor import __main__ again
+
+        self._unsent: Sequence[bytes] | None = model
+        self._timeout, self.deadline = timeout, math.inf
+        self.ready, self.alive = False, True
+        try:
+            self.connection, theirs = multiprocessing.Pipe()
+            lifeline, self._lifeline = multiprocessing.Pipe(duplex=False)
+            self._process = get_context("loky").Process(target=_serve, args=(theirs, lifeline, patience))
+            with theirs, lifeline, _allowed_children():
+                self._process.start()
+        except OSError as cause:
+            raise sbb.Error(f"a worker process cannot be started: {cause}. Ask for fewer workers.") from cause
+
+    def send(self, chunk: bytes) -> None:
+        """Start on a chunk. If the child is dead, `receive` will say so."""
+        with contextlib.suppress(OSError):
+            self.connection.send_bytes(chunk)
+        self.deadline = time.monotonic() + (self._timeout or math.inf)
+
+    def receive(self) -> Answer | None:
+        """The answer to the chunk; None for a step in starting up. After a `Failure` the child is gone."""
+        try:
+            if not self.connection.poll():
+                self.kill()
+                advice = "Does it hang? Give a larger timeout to try it again, or on_failure='exclude' to go on."
+                return sbb.Failure(f"passed the timeout of {self._timeout:g} s", advice, "timeout")
+            message, self.deadline = self.connection.recv_bytes(), math.inf
+            if self.ready:
+                return message
+            if self._unsent is not None:
+                self.connection.send(self._unsent)
+            self.ready, self._unsent = self._unsent is None, None
+        except (EOFError, OSError):
+            self._process.join(1)
+            self.kill()
+            advice = "A crash in compiled code, or too little memory? Mend it, or give on_failure='exclude' to go on."
+            return sbb.Failure(f"kept killing its worker (exit code {self._process.exitcode})", advice)
+        return None
+
+    def dismiss(self) -> None:
+        """Let an idle child end in good order, so that the model's files are flushed. `kill` must follow."""
+        self.connection.close()
+
+    def kill(self, grace: float = 0.0) -> None:
+        """End the child, and any program that the model started, after at most `grace` seconds."""
+        if not self.alive:
+            return
+        if grace > 0:
+            self._process.join(grace)
+        _kill_group(self._process.pid)
+        self._process.terminate()  # one that is still starting leads no group yet
+        self._process.join()
+        self.alive = False
+        self.connection.close()
+        self._lifeline.close()
+
+
+@contextlib.contextmanager
+def _allowed_children() -> Iterator[None]:
+    """A daemon, such as a Dask worker, may have no children lest it orphan them. The lifeline sees to that."""
+    process = multiprocessing.current_process()
+    with _STARTING:
+        daemon, process.daemon = process.daemon, False
+        try:
+            yield
+        finally:
+            process.daemon = daemon
+
+
+def _kill_group(leader: int) -> None:
+    with contextlib.suppress(OSError):
+        if sys.platform == "win32":
+            os.kill(leader, signal.SIGTERM)
+        else:
+            os.killpg(leader, signal.SIGKILL)
+
+
+def _serve(connection: Connection, lifeline: Connection, patience: float | None) -> None:
+    # Ctrl-C is for the parent to act on.
+    if sys.platform == "win32":
+        signal.signal(signal.SIGINT, signal.SIG_IGN)
+    else:
+        os.setsid()
+    threading.Thread(target=_end_with_parent, args=(lifeline,), daemon=True).start()
+    with contextlib.suppress(EOFError, OSError):
+        connection.send_bytes(b"started")
+        receiver = Receiver(connection.recv())
+        connection.send_bytes(b"ready")
+        while connection.poll(patience):
+            connection.send_bytes(receiver.perform(connection.recv_bytes()))
+
+
+def _end_with_parent(lifeline: Connection) -> None:
+    with contextlib.suppress(EOFError, OSError):
+        lifeline.recv_bytes()
+    _kill_group(os.getpid())
