@@ -4,11 +4,14 @@ import re
 import sys
 import traceback
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from importlib.util import decode_source
 from pathlib import Path
 from types import ModuleType
 
 import sbbcore as sbb
+
+from ._text import decode
 
 _TARGET = re.compile(r"(?P<file>.*\.py)(:(?P<name>[^:/\\]*))?", re.IGNORECASE | re.DOTALL)
 
@@ -21,7 +24,8 @@ class PythonReader:
         if target is None:
             return None
         file, name = Path(target["file"]), target["name"] or "problem"
-        names = vars(_run(file))
+        module = _run(file)
+        names = vars(module)
         if name not in names:
             others = [other for other, value in names.items() if isinstance(value, sbb.Problem)]
             advice = (
@@ -34,27 +38,59 @@ class PythonReader:
                 found, verb = found(), "returns"
         if not isinstance(found, sbb.Problem):
             raise sbb.Error(f"`{name}` in {file} {verb} a value of type {type(found).__name__}, not an sbb.Problem.")
+        _ship_by_value(module, file.resolve().parent)
         return found
 
 
-def _run(file: Path) -> ModuleType:
-    import cloudpickle
-
+def _source(file: Path) -> str:
     try:
-        source = file.read_bytes()
+        data = file.read_bytes()
     except (OSError, ValueError) as error:
         raise sbb.Error(f"{file} cannot be read: {getattr(error, 'strerror', error)}.") from None
+    if b"\0" not in data:
+        with suppress(SyntaxError, UnicodeError, LookupError):
+            return decode_source(data)
+    return decode(file, data)  # UTF-16, or a code page that the file does not declare
+
+
+def _run(file: Path) -> ModuleType:
+    source = _source(file)
     # Under its own name the file could hide a real module, and as __main__ it would run its script part.
     module = ModuleType("_sbb_" + re.sub(r"\W", "_", file.stem))
     module.__file__ = str(file.resolve())
     sys.modules[module.__name__] = module  # dataclasses look their module up
-    cloudpickle.register_pickle_by_value(module)  # no worker could import it
-    # The folder stays on the path, as a script's does: the model may import a sibling later, and workers inherit it.
-    folder = str(file.resolve().parent)
-    sys.path[:] = [folder, *(entry for entry in sys.path if entry != folder)]
+    _add_to_path(str(file.resolve().parent))
     with _as_script(file):
         exec(compile(source, module.__file__, "exec", dont_inherit=True), vars(module))
     return module
+
+
+def _add_to_path(folder: str) -> None:
+    """The folder stays on the path, since the model may import a sibling later, in this process or in a worker.
+
+    It follows the standard library, which a model called queue.py would otherwise hide from everyone.
+    """
+    entries = [entry for entry in sys.path if entry != folder]
+    installed = next((at for at, entry in enumerate(entries) if entry.endswith("-packages")), len(entries))
+    sys.path[:] = [*entries[:installed], folder, *entries[installed:]]
+
+
+def _ship_by_value(module: ModuleType, folder: Path) -> None:
+    """Have the file and its siblings sent to workers whole, since a worker may not see the folder."""
+    import cloudpickle
+
+    siblings = [
+        each
+        for name, each in list(sys.modules.items())
+        if isinstance(each, ModuleType) and each.__dict__.get("__file__") == str(folder / f"{name}.py")
+    ]
+    for each in (module, *siblings):
+        cloudpickle.register_pickle_by_value(each)
+    for sibling in siblings:
+        try:
+            cloudpickle.dumps(sibling)
+        except Exception:  # it holds a lock or an open file, so each worker has to import it
+            cloudpickle.unregister_pickle_by_value(sibling)
 
 
 @contextmanager

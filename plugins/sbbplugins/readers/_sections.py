@@ -58,8 +58,9 @@ class Cursor:
 class Parser(Protocol[_Parsed]):
     """The grammar of one kind of file."""
 
-    sections: Mapping[str, int]
-    """Each section's keyword, and the most words that may follow it on its line."""
+    @property
+    def sections(self) -> Mapping[str, int]:
+        """Each section's keyword, and the most words that may follow it on its line."""
 
     def open(self, section: str, words: list[str]) -> RecordReader:
         """Start a section, and return what reads its records."""

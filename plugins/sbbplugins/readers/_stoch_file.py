@@ -46,7 +46,7 @@ class StochParser:
 
     def open(self, section: str, words: list[str]) -> RecordReader:
         self._law, self._mode, self._current = "DISCRETE", "REPLACE", None
-        laws: dict[str, Law] = {law: law for law in (get_args(Law) if section == "INDEP" else ["DISCRETE"])}
+        laws: dict[str, Law] = {law: law for law in get_args(Law) if section == "INDEP" or law == "DISCRETE"}
         for word in map(str.upper, words):
             if word in _MODES:
                 self._mode = word

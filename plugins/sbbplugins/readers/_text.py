@@ -42,7 +42,7 @@ class Text:
 
 def read_text(path: Path) -> Text:
     """Read a plain or gzipped text file in UTF-8, UTF-16, UTF-32 or Windows-1252."""
-    text = _decode(path, _unpack(path)).replace("\r\n", "\n").replace("\r", "\n")
+    text = decode(path, _unpack(path)).replace("\r\n", "\n").replace("\r", "\n")
     for character in _INVISIBLE:
         text = text.replace(character, "")
     if "\0" in text:
@@ -70,7 +70,8 @@ def _unpack(path: Path) -> bytes:
     return data
 
 
-def _decode(path: Path, data: bytes) -> str:
+def decode(path: Path, data: bytes) -> str:
+    """The text that a file's bytes spell."""
     encoding = _encoding_of(data)
     try:
         return data.decode(encoding)

@@ -1,0 +1,135 @@
+"""Finding the three files, and reading them however they were saved."""
+
+import gzip
+
+import pytest
+
+import sbbcore as sbb
+from sbbplugins.readers import read_smps, sbb_readers
+from tests.plugins.readers.extensive import extensive_form_of, optimum
+
+NEWSVENDOR = pytest.approx(14)
+
+
+def value(path):
+    return optimum(extensive_form_of(read_smps(path)))
+
+
+@pytest.mark.parametrize("name", ["shop", "shop.cor", "shop.tim", "shop.sto"])
+def test_any_file_or_the_stem_names_the_problem(shop_files, name):
+    assert value(str(shop_files().with_name(name))) == NEWSVENDOR
+
+
+def test_extensions_in_any_case_and_spelling(shop_files):
+    stem = shop_files()
+    for old, new in ((".cor", ".MPS"), (".tim", ".Time"), (".sto", ".stoch")):
+        stem.with_suffix(old).rename(stem.with_suffix(new))
+    assert value(stem) == NEWSVENDOR
+
+
+def test_a_list_file_names_files_relative_to_itself(shop_files, tmp_path):
+    shop_files().with_suffix(".sto").rename(tmp_path / "other data.sto")
+    (tmp_path / "all.smps").write_bytes(b"* the shop\r\nshop.tim\r\nshop.cor\r\n\r\nother data.sto\r\n")
+    assert value(tmp_path / "all.smps") == NEWSVENDOR
+
+
+def test_a_stoch_file_with_a_longer_name_finds_its_core(shop_files, tmp_path):
+    shop_files().with_suffix(".sto").rename(tmp_path / "shop-2.sto")
+    assert value(tmp_path / "shop-2.sto") == NEWSVENDOR
+
+
+@pytest.mark.parametrize(
+    "save",
+    [
+        lambda text: text.encode("utf-8-sig"),
+        lambda text: text.encode("utf-16"),
+        lambda text: text.encode("utf-16-be"),
+        lambda text: text.encode("utf-32"),
+        lambda text: f"* café\n{text}".encode("cp1252"),
+        lambda text: text.replace("\n", "\r").encode(),
+        lambda text: text.replace("\n", " \t\r\n\r\n").encode() + b"\x1a",
+        lambda text: text.replace(" ", "\u00a0").replace("-1", "\u22121").encode(),
+        lambda text: text.lower().rstrip().encode(),
+        lambda text: gzip.compress(text.encode()),
+    ],
+)
+def test_files_as_people_save_them(shop_files, tmp_path, save):
+    stem = shop_files()
+    for path in tmp_path.iterdir():
+        path.write_bytes(save(path.read_text()))
+    assert value(stem) == NEWSVENDOR
+
+
+@pytest.mark.parametrize(
+    ("damage", "message"),
+    [
+        (lambda data: b"", "the file is empty"),
+        (lambda data: data[:40] + bytes(40), "line 4: this is binary data"),
+        (lambda data: gzip.compress(data)[:-12], "gzip data is damaged or cut short"),
+        (lambda data: b"PK\x03\x04" + data, "is a zip archive"),
+        (lambda data: gzip.compress(b" " * 2**20) * 1000, "holds more than 100 MiB"),
+    ],
+)
+def test_damaged_files(shop_files, damage, message):
+    path = shop_files().with_suffix(".cor")
+    path.write_bytes(damage(path.read_bytes()))
+    with pytest.raises(sbb.Error, match=rf"shop\.cor.*{message}"):
+        read_smps(path)
+
+
+def test_missing_files(shop_files, tmp_path):
+    shop_files().with_suffix(".tim").unlink()
+    (tmp_path / "all.smps").write_text("shop.cor\nshop.tim\nshop.sto\n")
+    for name, message in {
+        "shop": "its time file is missing",
+        "shop.tim": "does not exist",
+        "all.smps": "line 2: there is no file 'shop.tim'",
+        "nothing": "is not an SMPS file",
+    }.items():
+        with pytest.raises(sbb.Error, match=message):
+            read_smps(tmp_path / name)
+
+
+def test_the_plugin_leaves_other_files_to_other_readers(shop_files):
+    reader, stem = sbb_readers()["smps"](), shop_files()
+    assert reader.read(f"{stem}.py") is None
+    assert isinstance(reader.read(str(stem)), sbb.Problem)
+
+
+@pytest.mark.parametrize(
+    ("name", "expected"),
+    [("farmer", -108390), ("sslp_5_25_5.smps", -100.6)],
+)
+def test_public_optima_by_the_extensive_form(shared_data, name, expected):
+    assert value(shared_data / "smps" / name) == pytest.approx(expected, rel=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("name", "variables", "scenarios"),
+    [
+        ("4node-32768.sto", 52, 32768),
+        ("AIRLIFT_200", 4, 200),
+        ("CARGO_10", 52, 10),
+        ("PHONE_200", 8, 200),
+        ("smkp_1", 240, 20),
+        ("sslp_10_50_2000", 10, 2000),
+        ("sslp_15_45_15", 15, 15),
+    ],
+)
+def test_public_sizes(shared_data, name, variables, scenarios):
+    problem = read_smps(shared_data / "smps" / name)
+    assert (len(problem.space.variables), len(problem.uncertainty.scenarios.weights)) == (variables, scenarios)
+
+
+@pytest.mark.parametrize(
+    ("name", "cause"),
+    [
+        ("smps-refused/dcap233_200", "is continuous"),
+        ("smps-refused/bug", "is continuous"),
+        ("smps-refused/KandW3R", "3 stages"),
+        ("smps/caroe_schultz_1000", "sum to 0.961"),
+    ],
+)
+def test_public_refusals(shared_data, name, cause):
+    with pytest.raises(sbb.Error, match=cause):
+        read_smps(shared_data / name)
