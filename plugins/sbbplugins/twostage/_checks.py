@@ -103,6 +103,23 @@ def checked_form(
     return form
 
 
+def checked_levels(variables: Sequence[Any], levels: Mapping[str, Mapping[Any, float]]) -> list[Sequence[float]]:
+    """For each variable, the number by which each of its values enters the recourse."""
+    for name in levels.keys() - {variable.name for variable in variables}:
+        raise sbb.Error(f"`levels` names {name!r}, which is not a variable.")
+    amounts: list[Sequence[float]] = []
+    for variable in variables:
+        table = levels.get(variable.name)
+        if table is None and variable.ordered:
+            amounts.append(variable.values)
+        elif isinstance(table, Mapping) and all(value in table for value in variable.values):
+            given = [table[value] for value in variable.values]
+            amounts.append(_vector(f"levels[{variable.name!r}]", given, len(given)).tolist())
+        else:
+            raise sbb.Error(f"`levels` must map each value of {variable.name!r} to the number that the recourse sees.")
+    return amounts
+
+
 def _vector(name: str, given: Any, size: int, open_end: float = 0.0) -> Floats:
     try:
         values = np.array(np.broadcast_to(np.asarray(given, dtype=float), size))

@@ -103,8 +103,8 @@ class Form:
         """Whether all scenarios have the same dual polyhedron Λ. The LP's value is then convex in the scenario."""
         return self.objective.fixed and self.matrix.values.fixed
 
-    def sides(self, levels: Floats, data: Floats) -> tuple[Floats, Floats]:
-        """The bounds on `matrix @ y` in each scenario, once x is known."""
+    def sides(self, levels: Floats, data: Floats) -> Floats:
+        """For each scenario, the lower and the upper bounds on `matrix @ y` once x is known."""
         technology = self.technology
         if technology.values.fixed:
             weights = technology.values.base * levels[technology.columns]
@@ -115,4 +115,11 @@ class Form:
                 levels[technology.columns], technology.rows, np.arange(count), (technology.shape[0], count)
             )
             used = (spread @ technology.values.at(data).T).T
-        return self.row_lower.at(data) - used, self.row_upper.at(data) - used
+        return np.stack([self.row_lower.at(data) - used, self.row_upper.at(data) - used], axis=1)
+
+    def direct_planes(self, data: Floats, row: int = 0) -> Floats:
+        """One row of `direct` in each scenario."""
+        direct, planes = self.direct, np.zeros((len(data), self.direct.shape[1]))
+        if (mine := direct.rows == row).any():
+            planes[:, direct.columns[mine]] = direct.values.at(data)[:, mine]
+        return planes

@@ -35,7 +35,7 @@ class OutOfTime(Exception):
 
 def unbounded_recourse() -> sbb.Error:
     return sbb.Error(
-        "The recourse is unbounded: in some scenario its `objective` improves without end. "
+        "the recourse is unbounded: in some scenario its `objective` improves without end. "
         "Check the signs of the costs, or bound the recourse with `upper` or a row."
     )
 
@@ -82,6 +82,17 @@ class Solver:
         if status.name == "kError":
             raise sbb.Error("HiGHS refused the problem's numbers as too large. Rescale the model's units.")
 
+    def reload(self, program: Program) -> None:
+        """Load a program of the same shape, and keep the basis."""
+        basis = self.highs.getBasis()
+        self.load(program)
+        if basis.valid and not self.is_mip:
+            self.highs.setBasis(basis)
+
+    def forget(self) -> None:
+        """Start the next run cold."""
+        self.highs.clearSolver()
+
     def set_sides(self, lower: Floats, upper: Floats) -> None:
         self.highs.changeRowsBounds(len(lower), self._rows[: len(lower)], lower, upper)
 
@@ -106,7 +117,7 @@ class Solver:
 
     def _run_cold(self) -> Status:
         """Warm starts sometimes end without a verdict, and presolve cannot tell unbounded from infeasible."""
-        self.highs.clearSolver()
+        self.forget()
         # The first solve in a process fixes its number of threads, and that solve may have been the user's.
         self.set(threads=0, presolve="off")
         self.highs.run()
@@ -136,3 +147,8 @@ class Solver:
     def solution(self) -> Floats | None:
         solution = self.highs.getSolution()
         return np.array(solution.col_value) if solution.value_valid else None
+
+    @property
+    def duals(self) -> Floats:
+        """The rows' multipliers: positive where the lower side binds."""
+        return np.array(self.highs.getSolution().row_dual)

@@ -6,11 +6,18 @@ from collections.abc import Mapping, Sequence
 from typing import Any, Literal
 
 import attrs
+import numpy as np
 from numpy.typing import ArrayLike
 
 import sbbcore as sbb
 
+from ._checks import checked_form, checked_levels
+from ._first_stage import FirstStage
+from ._highs import Solver
 from ._uncertainty import Uncertainty
+
+RECOURSE = "recourse"
+_SECONDS_TO_START = 30.0
 
 Place = Literal[
     "objective",
@@ -104,3 +111,48 @@ class TwoStage(sbb.Problem):
         self.recourse = recourse
         self.uncertainty = uncertainty or Uncertainty.listed([[]])
         self.random = tuple(random)
+        self.limit_rows = dict(limits or {})
+        if not isinstance(recourse, Recourse) or not isinstance(self.uncertainty, Uncertainty):
+            raise sbb.Error("`recourse` must be a Recourse, and `uncertainty` an Uncertainty or None.")
+        if callable(cost) or not all(isinstance(each, sbb.Linear) for each in constraints):
+            raise sbb.Error("HiGHS cannot follow a function. Give `cost` as a mapping and `constraints` as sbb.Linear.")
+        if RECOURSE in self.limit_rows:
+            raise sbb.Error(f"`limits` uses the name {RECOURSE!r}, which is the second stage's. Choose another.")
+        space = sbb.Problem(recourse, variables, sense).space
+        amounts = checked_levels(space.variables, levels or {})
+        self.form = checked_form(
+            recourse,
+            self.random,
+            self.limit_rows,
+            variables=len(amounts),
+            data=self.uncertainty.size,
+            constant=constant,
+            sign=1 if sense == "min" else -1,
+        )
+        outputs = {RECOURSE: sbb.Output(weight=1)}
+        mean, implied = self.uncertainty.mean, []
+        for row, (name, limit) in enumerate(self.limit_rows.items(), 1):
+            if mean is None:
+                outputs[name] = sbb.Output(at_most=limit.at_most, at_least=limit.at_least)
+            elif limit.at_most is not None or limit.at_least is not None:
+                # The expectation is known exactly, so no sample needs to confirm it.
+                rates = self.form.direct.at(mean)[[row]].toarray()[0, 1:].tolist()
+                parts = {
+                    each.name: rate if at is each.values else dict(zip(each.values, rate * np.array(at), strict=True))
+                    for each, at, rate in zip(space.variables, amounts, rates, strict=True)
+                }
+                implied.append(sbb.Linear(parts, limit.at_least, limit.at_most))
+        super().__init__(recourse, variables, sense, cost=cost, outputs=outputs, constraints=[*constraints, *implied])
+        self.first_stage = FirstStage(self, amounts)
+
+    def feasible_point(self, rng: np.random.Generator) -> sbb.Point:
+        """Some design that meets the constraints. HiGHS finds one where a random search would not."""
+        first = self.first_stage
+        if self.space.rows:
+            program = first.program(self.space.box)
+            solver = Solver(attrs.evolve(program, cost=0 * program.cost))
+            if solver.run(_SECONDS_TO_START) == "infeasible":
+                raise sbb.Error("no design meets the constraints and limits. Loosen one, or widen a variable's range.")
+            if (found := solver.solution) is not None and self.space.allows(point := first.nearest(found)):
+                return point
+        return super().feasible_point(rng)

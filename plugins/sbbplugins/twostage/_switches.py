@@ -8,21 +8,21 @@ without adding those rows to the LP.
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 import attrs
 import numpy as np
 
-from ._form import Flags, Form, Ints, RandomVector, sparse_matrix
+from ._form import Form, Ints, RandomVector, sparse_matrix
 from ._uncertainty import Floats, Uncertainty
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
 
 
-def implied_upper(form: Form, uncertainty: Uncertainty) -> tuple[RandomVector, Flags]:
-    """Upper bounds on y that hold for every x, and which of them follow from a row alone, as y <= demand does."""
+def implied_upper(form: Form, uncertainty: Uncertainty) -> RandomVector:
+    """Upper bounds on y that hold for every x: those stated, or those that follow from a row, as y <= demand."""
     matrix = form.matrix
     values = matrix.values.base
     nonnegative = (form.lower.base >= 0) & ~form.lower.varies
@@ -42,7 +42,7 @@ def implied_upper(form: Form, uncertainty: Uncertainty) -> tuple[RandomVector, F
         base[columns[best]] = side.base[rows[best]] / weights[best]
         pick = sparse_matrix(1 / weights[best], columns[best], rows[best], (len(base), len(side.base)))
         gains.append((pick @ side.gain).tocoo())
-    return RandomVector(base, (gains[0] + gains[1] + gains[2]).tocsr()), implied
+    return RandomVector(base, (gains[0] + gains[1] + gains[2]).tocsr())
 
 
 def _largest(vector: RandomVector, uncertainty: Uncertainty) -> Floats:
@@ -53,51 +53,59 @@ def _largest(vector: RandomVector, uncertainty: Uncertainty) -> Floats:
 
 
 @attrs.frozen(eq=False)
-class Switch:
-    """`loads @ y[columns] <= capacities[end]` when the `variable` is at `levels[end]`."""
+class Switches:
+    """Switch k is `loads[k] @ y[columns[k]] <= capacities[end, k]` when `variables[k]` is at `levels[end, k]`.
 
-    row: int
-    variable: int
-    levels: tuple[float, float]
+    Short rows are padded with loads of 0.
+    """
+
+    rows: Ints
+    variables: Ints
+    levels: Floats
     capacities: Floats
     columns: Ints
     loads: Floats
 
     def prices(self, reduced: Floats, upper: Floats) -> Floats:
-        """The knapsack's multiplier, by end and scenario. Any that is not negative would give a valid cut."""
-        ratio = -reduced / self.loads
+        """The knapsacks' multipliers, by end, scenario and switch. Any that are not negative give a valid cut."""
         item = self.loads > 0
-        order = np.argsort(-ratio[:, item], axis=1)
-        scenario = np.arange(len(ratio))
-        gain = ratio[:, item][scenario[:, None], order]
-        filled = np.cumsum((upper * self.loads)[:, item][scenario[:, None], order], axis=1)
-        full = filled >= self.capacities[:, None, None]
-        price = np.where(full.any(axis=2), gain[scenario, full.argmax(axis=2)], 0)
+        ratio = -reduced[:, self.columns] / np.where(self.loads == 0, 1, self.loads)
+        gain = np.where(item, ratio, 0)
+        order = np.argsort(-gain, axis=2)
+        sizes = np.where(item, upper[:, self.columns], 0) * self.loads
+        full = np.take_along_axis(sizes, order, 2).cumsum(axis=2) >= self.capacities[:, None, :, None]
+        price = np.where(full, np.take_along_axis(gain, order, 2), 0).max(axis=3, initial=0)
         # A column of negative load buys capacity, so no unit of it is worth more.
-        return np.maximum(np.minimum(price, ratio[:, ~item].min(axis=1, initial=np.inf)), 0)
+        return np.maximum(np.minimum(price, np.where(self.loads < 0, ratio, np.inf).min(axis=2, initial=np.inf)), 0)
 
 
-def find_switches(form: Form, upper: RandomVector, two_valued: Mapping[int, tuple[float, float]]) -> list[Switch]:
-    """Switches that share no column, the widest first."""
+def find_switches(form: Form, upper: RandomVector, amounts: Sequence[Sequence[float]]) -> Switches:
+    """Switches that share no column, the widest first. `amounts` holds each variable's levels."""
     technology, nowhere = form.technology, np.zeros(upper.gain.shape[1])
     matrix: csr_array = form.matrix.at(nowhere)
     usable = np.bincount(technology.rows, minlength=technology.shape[0]) == 1
     usable &= np.isfinite(form.row_lower.base) != np.isfinite(form.row_upper.base)
     usable &= ~form.row_lower.varies & ~form.row_upper.varies
     usable[technology.random_rows] = usable[form.matrix.random_rows] = False
-    free = (form.lower.base == 0) & ~form.lower.varies
-    bounded = np.isfinite(upper.base)
-    switches = []
+    free, bounded = (form.lower.base == 0) & ~form.lower.varies, np.isfinite(upper.base)
+    found = []
     for entry in np.argsort(-np.diff(matrix.indptr)[technology.rows], kind="stable"):
         row, variable = int(technology.rows[entry]), int(technology.columns[entry])
-        if not usable[row] or variable not in two_valued:
+        levels = amounts[variable]
+        if not usable[row] or len(levels) != 2 or levels[0] == levels[1]:
             continue
         sign, side = (1, form.row_upper) if np.isfinite(form.row_upper.base[row]) else (-1, form.row_lower)
         span = slice(matrix.indptr[row], matrix.indptr[row + 1])
-        columns, loads = matrix.indices[span].astype(int), sign * matrix.data[span]
-        capacities = sign * (side.base[row] - technology.values.base[entry] * np.array(two_valued[variable]))
+        columns, loads = matrix.indices[span], sign * matrix.data[span]
+        capacities = sign * (side.base[row] - technology.values.base[entry] * np.array(levels))
         is_knapsack = (loads > 0).any() and (bounded[columns] == (loads > 0)).all() and (capacities >= 0).all()
         if is_knapsack and free[columns].all():
             free[columns] = False
-            switches.append(Switch(row, variable, two_valued[variable], capacities, columns, loads))
-    return switches
+            found.append((row, variable, list(levels), capacities, columns, loads))
+    shape = len(found), max((len(each[4]) for each in found), default=0)
+    padded_columns, padded_loads = np.zeros(shape, int), np.zeros(shape)
+    for index, (*_, columns, loads) in enumerate(found):
+        padded_columns[index, : len(columns)], padded_loads[index, : len(loads)] = columns, loads
+    rows, variables = (np.array([each[part] for each in found], int) for part in (0, 1))
+    ends, room = (np.array([each[part] for each in found], float).reshape(-1, 2).T for part in (2, 3))
+    return Switches(rows, variables, ends, room, padded_columns, padded_loads)

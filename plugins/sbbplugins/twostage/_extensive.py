@@ -1,0 +1,50 @@
+"""The extensive form: the first stage and a copy of the recourse for each scenario, as one program."""
+
+from __future__ import annotations
+
+import numpy as np
+
+import sbbcore as sbb
+
+from ._first_stage import FirstStage
+from ._form import Form, sparse_matrix
+from ._highs import Program
+from ._uncertainty import Block
+
+MOST_ENTRIES = 20_000_000  # about 2 GB inside HiGHS
+
+
+def entries(form: Form, scenarios: int) -> int:
+    """About how many numbers the extensive form holds."""
+    return scenarios * (len(form.matrix.rows) + len(form.technology.rows) + form.matrix.shape[1])
+
+
+def extensive_form(first: FirstStage, form: Form, subset: sbb.Subset, block: Block) -> Program:
+    """The first stage's columns and rows come first, then each scenario's in turn."""
+    from scipy import sparse
+
+    data, weights, count, (rows, columns) = block.data, block.weights, len(block.weights), form.matrix.shape
+    if entries(form, count) > MOST_ENTRIES:
+        raise sbb.Error(
+            f"the extensive form of {count:,} scenarios has over {MOST_ENTRIES:,} entries. Use the bound 'dual-cuts'."
+        )
+    start, copy = first.program(subset), np.arange(count)[:, None]
+    matrix, technology = form.matrix, form.technology
+    places = (copy * rows + matrix.rows).ravel(), (copy * columns + matrix.columns).ravel()
+    recourse = sparse_matrix(matrix.values.at(data).ravel(), *places, (count * rows, count * columns))
+    places = (copy * rows + technology.rows).ravel(), np.tile(technology.columns, count)
+    by_level = sparse_matrix(technology.values.at(data).ravel(), *places, (count * rows, technology.shape[1]))
+    origin = first.levels(np.zeros(first.width))
+    step = first.rows(np.r_[0.0, np.ones(len(origin))])[1:]
+    by_column = by_level @ sparse_matrix(step, first.owner, np.arange(first.width), (len(origin), first.width))
+    sides, direct = form.sides(origin, data), first.rows(weights @ form.direct_planes(data))
+    return Program(
+        np.r_[start.cost + direct[1:], (weights[:, None] * form.objective.at(data)).ravel()],
+        np.r_[start.lower, form.lower.at(data).ravel()],
+        np.r_[start.upper, form.upper.at(data).ravel()],
+        sparse.block_array([[start.matrix, None], [by_column, recourse]], format="csr"),
+        np.r_[start.row_lower, sides[:, 0].ravel()],
+        np.r_[start.row_upper, sides[:, 1].ravel()],
+        np.r_[start.integer, np.tile(form.integer, count)],
+        start.offset + direct[0],
+    )
