@@ -66,14 +66,11 @@ class Trial:
 
 
 class Certificate:
-    """Attempt `number`, against the `leaves`: a partition of all designs if the `scope` is global, else neighbours.
+    """Attempt `number`, against the `leaves`: a partition of all designs if the `scope` is global, else neighbours."""
 
-    `patience` caps the replications of one design that may never be decided, such as one that sits on a limit.
-    """
-
-    def __init__(self, study: Study, number: int, scope: str, leaves: Iterable[Node], patience: float) -> None:
+    def __init__(self, study: Study, number: int, scope: str, leaves: Iterable[Node]) -> None:
         assert study.answer is not None
-        self._study, self._patience, self._began = study, patience, study.gateway.spent
+        self._study, self._patience, self._began = study, study.patience, study.gateway.spent
         self.answer, self.scope, self.stream = study.answer, scope, f"certificate {number}"
         problem = study.problem
         self._delta = (1 - study.options.confidence) / (number * (number + 1)) / (3 if problem.limits else 1)
@@ -95,7 +92,9 @@ class Certificate:
     def confirm(self) -> None:
         """Observe the answer's limits. A false claim needs only one of them misjudged, so each may use all of delta."""
         study, limits = self._study, self._study.problem.limits
-        self._checked = max(self._checked + 1, min(_grown(self._checked), self._checked + int(min(study.gateway.left, 1e9))))
+        self._checked = max(
+            self._checked + 1, min(_grown(self._checked), self._checked + int(min(study.gateway.left, 1e9)))
+        )
         queries = [Query(Subset(self.answer, self.answer), limit, self.stream, 0, self._checked) for limit in limits]
         bounds = [ITSELF.bound(query, study) for query in queries]
         readings = [

@@ -28,7 +28,9 @@ class Observations:
 
     def add(self, stream: str, point: Point, index: int, outputs: Mapping[str, float]) -> None:
         if not outputs.keys() <= self.columns.keys():
-            self.columns |= {name: array("d", [math.nan]) * self._length for name in outputs if name not in self.columns}
+            self.columns |= {
+                name: array("d", [math.nan]) * self._length for name in outputs if name not in self.columns
+            }
         for name, column in self.columns.items():
             column.append(outputs.get(name, math.nan))
         self.rows[stream].setdefault(point, {})[index] = self._length
@@ -48,19 +50,36 @@ class Observations:
     def pilot(self, point: Point, measure: Measure) -> Floats:
         """Deviations from their means, of the search's replications at the designs most like this one.
 
-        Likeness goes by the median, which a rare event does not move: the designs that met one must not drop out.
+        Likeness goes by medians, which a rare event does not move: the designs that met one must not drop out. A design
+        that is far noisier in every replication lends the shape of its noise, and not the size.
         """
         rows = self.rows[SEARCH]
         repeated = sorted((each for each in rows if len(rows[each]) > 1), key=lambda each: -len(rows[each]))
         samples = [self.seen(each, measure)[:_PILOT_SIZE] for each in repeated[:_PILOT_DESIGNS]]
         own = self.seen(point, measure)
-        centre = np.sort(own)[len(own) // 2] if len(own) else 0.0
-        pilot = np.zeros(0)
-        for values in sorted(samples, key=lambda values: abs(np.sort(values)[len(values) // 2] - centre)):
+        centre, pilot = _median(own), np.zeros(0)
+        scatter = 3 * _median(np.abs(own - centre)) if len(own) > 3 else math.inf
+        for values in sorted(samples, key=lambda values: abs(_median(values) - centre)):
             if len(pilot) >= _PILOT_SIZE and pilot.any():
                 break
-            pilot = np.append(pilot, deviations(values))
-        return pilot
+            theirs = float(np.std(values)) if len(values) < 4 else _median(np.abs(values - _median(values)))
+            shrunk = scatter / theirs if 0 < scatter < theirs else 1.0
+            if scatter or not theirs or not pilot.any():
+                pilot = np.append(pilot, shrunk * deviations(values))
+        if pilot.any() or not samples or not self.is_noisy:
+            return pilot
+        # The seed reaches the model, yet this measure never varies: allow for a rare jump as large as any difference.
+        reach = np.ptp([values[0] for values in samples]) or max(abs(centre), abs(measure.offset), 1.0)
+        return np.array([-reach, reach])
+
+    @property
+    def is_noisy(self) -> bool:
+        """Whether any output has varied between the search's replications of one design."""
+        return any(
+            np.ptp(np.frombuffer(column)[list(rows.values())]) > 0
+            for rows in self.rows[SEARCH].values()
+            for column in (self.columns.values() if len(rows) > 1 else ())
+        )
 
     def table(self, root: int) -> dict[str, list[Any]]:
         """All observations as columns. A name that is taken already gets a prefix."""
@@ -80,6 +99,10 @@ class Observations:
         for name, column in self.columns.items():
             table[f"output.{name}" if name in table else name] = column.tolist()
         return table
+
+
+def _median(values: Floats) -> float:
+    return float(np.sort(values)[len(values) // 2]) if len(values) else 0.0
 
 
 def deviations(values: Floats) -> Floats:

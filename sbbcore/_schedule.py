@@ -88,24 +88,27 @@ class SampledRun:
         elif spent >= capacity / 2 or ripe or study.horizon == math.inf:
             first_looks = 1.3 * FIRST_LOOK * (len(study.problem.space.neighbours(study.answer)) + 1)
             reserve = max(first_looks, 0.08 * capacity) if first_looks <= 0.3 * capacity else 0.0
-            study.horizon = capacity * (0.85 if study.problem.limits else 1.0) - reserve if capacity < math.inf else capacity
-            if spent + study.pace / 2 >= study.horizon and (reserve or study.problem.limits) or (ripe and aimed):
+            study.horizon = (
+                capacity * (0.85 if study.problem.limits else 1.0) - reserve if capacity < math.inf else capacity
+            )
+            if (spent + study.pace / 2 >= study.horizon and (reserve or study.problem.limits)) or (ripe and aimed):
                 return self._begin("local", [])
         self._search.step()
         return None
 
     def _begin(self, scope: str, leaves: list[Node]) -> None:
-        study, capacity = self._study, self._capacity()
+        study = self._study
         if scope == "local" and study.answer:
             leaves = [Node(Subset(point, point)) for point in study.problem.space.neighbours(study.answer)]
-        patience = max(2 * FIRST_LOOK, min(capacity / 5, 20 * math.sqrt(capacity), 20_000))
-        self._attempts.append(Certificate(study, next(self._numbers), scope, leaves, patience))
+        self._attempts.append(Certificate(study, next(self._numbers), scope, leaves))
 
     def _capacity(self) -> float:
         """The observations that the run will have made when it ends. The clock counts once it shows a steady rate."""
         gateway = self._study.gateway
         timed = gateway.seconds > gateway.seconds_left / 9
-        return gateway.spent + min(gateway.left, gateway.spent * gateway.seconds_left / gateway.seconds if timed else math.inf)
+        return gateway.spent + min(
+            gateway.left, gateway.spent * gateway.seconds_left / gateway.seconds if timed else math.inf
+        )
 
     def _is_comparable(self, answer: Point, capacity: float) -> bool:
         """Whether the designs fall into few enough subsets that have a valid bound, single points included."""
@@ -171,7 +174,9 @@ class SampledRun:
         if not runs.stop:
             return None, {}
         outputs = {name: Measure(name, ((name, 1.0),)) for name in gateway.observations.columns}
-        return self._estimate(runs, study.problem.goal), {name: self._estimate(runs, each) for name, each in outputs.items()}
+        return self._estimate(runs, study.problem.goal), {
+            name: self._estimate(runs, each) for name, each in outputs.items()
+        }
 
     def _estimate(self, runs: Runs, measure: Measure) -> Estimate:
         study, delta = self._study, (1 - self._study.options.confidence) / 2

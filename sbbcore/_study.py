@@ -68,6 +68,12 @@ class Study(ExitStack):
         usual = _WIDTH * (1 + self.gateway.spent // (16 * _WIDTH))
         return int(max(1, min(usual, (self.options.budget or math.inf) / 12, self.gateway.left)))
 
+    @property
+    def patience(self) -> float:
+        """The most replications that a certificate gives a design which may never be decided, such as one on a limit."""
+        budget = self.options.budget or 100 * max(self.gateway.spent, 100)
+        return max(20, min(budget / 5, 20 * math.sqrt(budget), 20_000))
+
     def rng(self, *key: object) -> np.random.Generator:
         """A generator for a plugin's own choices, fixed by the run's seed and the key."""
         return Replication(self.options.seed or 0, f"choice{key!r}", 0).rng()

@@ -1,0 +1,16 @@
+"""Allocation rules: which subsets are observed next (§3.3)."""
+
+import sbbcore as sbb
+
+from ._rules import LowestLimit, Uniform, Weighted
+
+__all__: list[str] = []
+
+
+@sbb.hookimpl
+def sbb_allocations() -> sbb.Offers[sbb.Allocation]:
+    return {
+        "uniform": lambda problem, options: Uniform(),
+        "weighted": lambda problem, options: Weighted(),
+        "lai": lambda problem, options: LowestLimit(),
+    }

@@ -1,0 +1,13 @@
+"""Audits: checks of what a guarantee assumes about the model."""
+
+import sbbcore as sbb
+
+from ._directions import Directions
+from ._repeatability import Repeatability
+
+__all__: list[str] = []
+
+
+@sbb.hookimpl
+def sbb_audits() -> sbb.Offers[sbb.Audit]:
+    return {"repeatability": Repeatability, "directions": Directions}

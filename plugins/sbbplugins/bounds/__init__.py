@@ -1,0 +1,14 @@
+"""Bound providers for simulation models, and the interchange bound for any model that can optimise itself."""
+
+import sbbcore as sbb
+
+from ._corner import Corner
+from ._interchange import Interchange, Optimum, SelfOptimizing, Subproblem
+from ._sampling import Sampling
+
+__all__ = ["Interchange", "Optimum", "SelfOptimizing", "Subproblem"]
+
+
+@sbb.hookimpl
+def sbb_bound_providers() -> sbb.Offers[sbb.BoundProvider]:
+    return {"interchange": Interchange, "corner": Corner, "sampling": Sampling}

@@ -1,0 +1,14 @@
+"""Samplers: plain functions and SimPy models, and the instruments that SimPy models otherwise build by hand."""
+
+import sbbcore as sbb
+
+from ._function import FunctionSampler
+from ._instruments import Meter, Streams, Tally
+from ._simpy import SimPyModel, serve_simpy
+
+__all__ = ["Meter", "SimPyModel", "Streams", "Tally"]
+
+
+@sbb.hookimpl
+def sbb_samplers() -> sbb.Offers[sbb.Sampler]:
+    return {"simpy": serve_simpy, "function": FunctionSampler}

@@ -1,0 +1,17 @@
+"""Stopping rules. Whichever ends a run, the gap that it reports is valid."""
+
+import sbbcore as sbb
+
+from ._rules import BudgetSpent, GapReached, RecordIsPoint, TimeUp
+
+__all__: list[str] = []
+
+
+@sbb.hookimpl
+def sbb_stopping_rules() -> sbb.Offers[sbb.StoppingRule]:
+    return {
+        "gap": lambda problem, options: GapReached(),
+        "budget": lambda problem, options: BudgetSpent(),
+        "time": lambda problem, options: TimeUp(),
+        "singleton": lambda problem, options: RecordIsPoint(),
+    }
