@@ -149,7 +149,7 @@ class Gateway:
                 yield position, Failure(*stored)
             else:
                 yield position, stored
-        items: list[Any] = [(decode(point), Replication(self._root, *key)) for _, (*key, point) in fresh]
+        items: list[Any] = [(decode(point), Replication(self._root, stream, n)) for _, (stream, n, point) in fresh]
         with closing(self._spread(replicate, items)) as finished:
             for index, returned in finished:
                 (position, task), outcome = fresh[index], returned and checked(returned, declared)

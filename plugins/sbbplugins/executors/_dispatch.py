@@ -63,6 +63,7 @@ class Dispatcher:
         kind = getattr(function, "__qualname__", type(function).__name__)
         waiting, unfinished = deque([range(len(items))]), len(items)
         deaths: Counter[int] = Counter()
+        crew.abandon()  # a second Ctrl-C may have cut the last one short, and old answers must not pass for new
         try:
             while unfinished:
                 while waiting and crew.has_room():

@@ -1,0 +1,11 @@
+"""Journals: where finished work is kept, so that a run can resume."""
+
+import sbbcore as sbb
+from sbbplugins.journals._sqlite import SqliteJournal
+
+__all__: list[str] = []
+
+
+@sbb.hookimpl
+def sbb_journals() -> sbb.Offers[sbb.Journal]:
+    return {"sqlite": SqliteJournal}

@@ -1,0 +1,143 @@
+"""The checkpoint file: text under text keys, in SQLite. Nothing here changes a file that it refuses."""
+
+from __future__ import annotations
+
+import contextlib
+import sqlite3
+import threading
+import time
+import zlib
+from collections.abc import Iterator
+from pathlib import Path
+
+import sbbcore as sbb
+
+FORMAT = 1
+_APPLICATION = int.from_bytes(b"sbbc")
+_TABLE = "CREATE TABLE entries (key TEXT PRIMARY KEY, value TEXT NOT NULL, checksum INTEGER NOT NULL) WITHOUT ROWID"
+_INTERVAL = 0.5  # seconds between commits, each of which waits for the disk
+
+
+class Store:
+    """The file is locked while it is open. What is put is committed within a second, also if nothing follows it."""
+
+    def __init__(self, path: Path) -> None:
+        self._path = path
+        self._pending: dict[str, str] = {}
+        self._committed, self._refused = time.monotonic(), False
+        self._lock, self._closing = threading.Lock(), threading.Event()
+        if path.is_dir() or not path.parent.is_dir():
+            raise self.error("is a folder" if path.is_dir() else "is in a folder that does not exist", "Name a file.")
+        with self._explained(), contextlib.ExitStack() as undo:
+            self._file = sqlite3.connect(path.absolute(), timeout=0.5, check_same_thread=False)
+            undo.callback(self._file.close)
+            self._file.execute("PRAGMA locking_mode = EXCLUSIVE")  # so the lock outlasts each transaction
+            self._file.execute("BEGIN EXCLUSIVE")
+            self._create() if path.stat().st_size == 0 else self._check()
+            self._file.commit()
+            undo.pop_all()
+        threading.Thread(target=self._keep_committing, name="sbbcore checkpoint", daemon=True).start()
+
+    def error(self, what: str, advice: str = "Give another path to start afresh.") -> sbb.Error:
+        """An error about this file."""
+        return sbb.Error(f"the checkpoint {self._path} {what}. {advice}")
+
+    def _create(self) -> None:
+        self._file.execute(f"PRAGMA application_id = {_APPLICATION}")
+        self._file.execute(f"PRAGMA user_version = {FORMAT}")
+        self._file.execute(_TABLE)
+
+    def _check(self) -> None:
+        if self._file.execute("PRAGMA application_id").fetchone() != (_APPLICATION,):
+            raise self.error("is a file of another kind")
+        (version,) = self._file.execute("PRAGMA user_version").fetchone()
+        if version > FORMAT:
+            raise self.error(f"is in format {version}, and this release reads up to {FORMAT}", "Upgrade sbbcore.")
+        # SQLite checks its own structure, but would not notice a changed digit.
+        rows = self._file.execute("SELECT key, value, checksum FROM entries")
+        with contextlib.closing(rows):
+            sound = self._file.execute("PRAGMA quick_check(1)").fetchall() == [("ok",)]
+            if version < 1 or not sound or any(_checksum(key, value) != checksum for key, value, checksum in rows):
+                raise self.error("is damaged")
+
+    def get(self, key: str) -> str | None:
+        """The value under the key."""
+        with self._lock:
+            try:
+                row = self._file.execute("SELECT value FROM entries WHERE key = ?", (key,)).fetchone()
+            except sqlite3.Error as cause:
+                raise self._explain(cause) from cause
+            return self._pending.get(key, row and row[0])
+
+    def spread(self, pattern: str, count: int) -> list[tuple[str, str]]:
+        """Up to `count` entries, evenly spaced from the first to the last of those whose "key value" is like this."""
+        matching = "FROM entries WHERE key || ' ' || value GLOB ?"
+        with self._lock, self._explained():
+            (total,) = self._file.execute(f"SELECT count(*) {matching}", (pattern,)).fetchone()
+            offsets = sorted({(total - 1) * step // (count - 1) for step in range(count)}) if total else []
+            query = f"SELECT key, value {matching} ORDER BY key LIMIT 1 OFFSET ?"
+            return [self._file.execute(query, (pattern, offset)).fetchall()[0] for offset in offsets]
+
+    def put(self, key: str, value: str) -> None:
+        """Store a value, in place of any other under the key."""
+        with self._lock:
+            self._pending[key] = value
+        if time.monotonic() - self._committed >= _INTERVAL:
+            self.commit()
+
+    def commit(self) -> None:
+        """Write what is pending, all of it or none."""
+        try:
+            with self._explained():
+                self._commit()
+        except sbb.Error:
+            self._refused = True
+            raise
+
+    def _commit(self) -> None:
+        with self._lock:
+            if self._pending and not self._closing.is_set():
+                rows = [(key, value, _checksum(key, value)) for key, value in self._pending.items()]
+                with self._file:
+                    self._file.executemany("INSERT OR REPLACE INTO entries VALUES (?, ?, ?)", rows)
+                self._pending, self._committed = {}, time.monotonic()
+
+    def _keep_committing(self) -> None:
+        while not self._closing.wait(_INTERVAL / 2):
+            if time.monotonic() - self._committed >= _INTERVAL:
+                with contextlib.suppress(sqlite3.Error):  # the next `put` meets the same fault, and can report it
+                    self._commit()
+
+    def close(self) -> None:
+        """Commit, unless that has failed before, and unlock."""
+        try:
+            if not self._refused:
+                self.commit()
+        finally:
+            with self._lock:
+                self._closing.set()
+                self._file.close()
+
+    @contextlib.contextmanager
+    def _explained(self) -> Iterator[None]:
+        try:
+            yield
+        except (sqlite3.Error, OSError, UnicodeError) as cause:
+            raise self._explain(cause) from cause
+
+    def _explain(self, cause: Exception) -> sbb.Error:
+        code = getattr(cause, "sqlite_errorcode", 0) & 0xFF
+        if code in (sqlite3.SQLITE_BUSY, sqlite3.SQLITE_LOCKED):
+            return self.error("is in use by another run or program", "Wait for it to end, or give another path.")
+        if code in (sqlite3.SQLITE_FULL, sqlite3.SQLITE_IOERR):
+            advice = "Is the disk full? What was written is kept: make room, and run again to resume."
+            return self.error(f"cannot be written ({cause})", advice)
+        if code in (sqlite3.SQLITE_CANTOPEN, sqlite3.SQLITE_READONLY) or isinstance(cause, OSError):
+            return self.error(
+                f"cannot be opened for writing ({cause})", "Check the file's and its folder's permissions."
+            )
+        return self.error(f"is damaged, or is a file of another kind ({cause})")
+
+
+def _checksum(key: str, value: str) -> int:
+    return zlib.crc32(f"{key} {value}".encode())
