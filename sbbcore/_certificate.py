@@ -42,7 +42,7 @@ class Reading:
 class Trial:
     """A subset on trial. No design in it that meets the limits beats the answer by more than `ceiling`.
 
-    `advantage` is the answer minus the subset's bound. `slack` is minus the bound on the limit that it seems to miss most.
+    `advantage` is the answer minus the subset's bound. `slack` is minus its bound on the limit it seems to miss most.
     """
 
     subset: Subset

@@ -14,6 +14,7 @@ import pluggy
 from attrs import frozen
 from numpy.typing import NDArray
 
+from sbbcore._errors import Failure
 from sbbcore._options import Options
 from sbbcore._problem import Measure, Problem
 from sbbcore._space import Point, Subset
@@ -28,6 +29,7 @@ hookimpl = pluggy.HookimplMarker("sbbcore")
 _hookspec = pluggy.HookspecMarker("sbbcore")
 
 Floats = NDArray[np.float64]
+Rerun = Callable[[Sequence[tuple[dict[str, Any], Replication]]], list[dict[str, float] | Failure]]
 _Plugin = TypeVar("_Plugin")
 Offers = Mapping[str, Callable[[Problem, Options], _Plugin]]
 
@@ -70,7 +72,7 @@ class Bound:
 
     `merged` is the bound for all these batches taken as one, where larger batches make it stronger. `range` is
     (low, high) if no value could lie outside it. `point` is a promising design, and `outputs` are its true means,
-    if an exact run has worked them out.
+    if an exact run has worked them out. An exact run asks again about an `unfinished` subset before it splits it.
     """
 
     values: Floats
@@ -78,6 +80,7 @@ class Bound:
     range: tuple[float, float] | None = None
     point: Point | None = None
     outputs: Mapping[str, float] | None = None
+    unfinished: bool = False
 
 
 @runtime_checkable
@@ -206,7 +209,8 @@ class Executor(Protocol):
     ) -> Generator[tuple[int, Any], None, None]:
         """Yield (index, function(sampler, item)) in any order. The sampler is the same throughout a run.
 
-        A `Failure` stands in for an item that cannot be finished. The generator may be closed early.
+        A `Failure` stands in for an item that cannot be finished. The generator may be closed early. Read each item
+        only when it is sent: the gateway blanks those that are no longer wanted.
         """
 
     def close(self) -> None:
@@ -221,8 +225,11 @@ class Journal(Protocol):
     `Failure`'s reason, advice and kind. Other keys and values are those of `Gateway.recall`.
     """
 
-    def open(self, sampler: Sampler, seed: int) -> int:
-        """Check that what is stored belongs to this run. Return its seed, or keep and return the one offered."""
+    def open(self, sampler: Sampler, seed: int, rerun: Rerun) -> int:
+        """Check that what is stored belongs to this run. Return its seed, or keep and return the one offered.
+
+        `rerun` makes replications again, outside the budget, to see whether the model still gives what is stored.
+        """
 
     def read(self, key: tuple[Any, ...]) -> Any:
         """The value stored under the key, or None."""

@@ -32,6 +32,7 @@ class Observations:
                 name: array("d", [math.nan]) * self._length for name in outputs if name not in self.columns
             }
         for name, column in self.columns.items():
+            del column[self._length :]  # what an interrupt left of an earlier row
             column.append(outputs.get(name, math.nan))
         self.rows[stream].setdefault(point, {})[index] = self._length
         self._length += 1

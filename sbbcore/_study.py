@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import secrets
 from contextlib import ExitStack
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -17,6 +18,7 @@ from sbbcore._options import Options
 from sbbcore._partition import Partition
 from sbbcore._problem import Problem
 from sbbcore._registry import Plugins
+from sbbcore._replicate import rerun
 from sbbcore._space import Point
 from sbbcore._streams import Replication
 
@@ -48,7 +50,7 @@ class Study(ExitStack):
             opened.callback(executor.close)
             if journal is not None:
                 opened.callback(journal.close)
-                seed = journal.open(self.sampler, seed)
+                seed = journal.open(self.sampler, seed, partial(rerun, executor, self.sampler))
             self.push(opened.pop_all())
         preset, unlimited = self.plugins.preset, given.budget is None and given.time_limit is None
         gap = preset.gap if given.gap is None and (unlimited or self.exact) else given.gap
@@ -70,7 +72,7 @@ class Study(ExitStack):
 
     @property
     def patience(self) -> float:
-        """The most replications that a certificate gives a design which may never be decided, such as one on a limit."""
+        """The most replications that a certificate gives a design that may never be decided, as one on a limit."""
         budget = self.options.budget or 100 * max(self.gateway.spent, 100)
         return max(20, min(budget / 5, 20 * math.sqrt(budget), 20_000))
 

@@ -10,7 +10,7 @@ import sbbcore as sbb
 
 
 class Corner:
-    """The least cost in the box, plus each output at its own best corner. One simulation serves all boxes with that corner.
+    """The least cost in the box, plus each output at its own best corner. Boxes that share a corner share its runs.
 
     Directions are declared for the means, so the bound holds in expectation. They cover the whole box: a corner may
     lie beyond a `Linear` constraint, but never beyond a function, which may guard the model against bad input.

@@ -10,7 +10,7 @@ _MOST_PIECES = 32
 
 
 class Labels(Widest):
-    """Labels have no order, so half of them are no more alike than all. Where none is free, the widest side is halved."""
+    """Labels have no order, so half of them are no more alike than all. Once all are fixed, as `Widest`."""
 
     def __init__(self, problem: sbb.Problem, options: sbb.Options) -> None:
         super().__init__(problem, options)
