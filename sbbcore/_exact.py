@@ -8,6 +8,7 @@ from collections.abc import Mapping
 from sbbcore._bounding import ITSELF, Inquiry, level
 from sbbcore._hooks import Query
 from sbbcore._partition import Node
+from sbbcore._problem import Measure
 from sbbcore._result import Estimate, Verdict
 from sbbcore._space import Point
 from sbbcore._streams import SEARCH, Runs
@@ -23,6 +24,7 @@ class ExactRun:
         self._study = study
         self._finders = [finder.search(study) for finder in study.plugins["finder"]]
         self._best: tuple[float, Point | None, Mapping[str, float]] = (math.inf, None, {})
+        self._unfinished: set[Node] = set()
 
     @property
     def verdict(self) -> Verdict:
@@ -33,41 +35,55 @@ class ExactRun:
         target = max(self._study.options.tolerance(value), _ROUNDING)
         return Verdict(answer, value, gap, "exact" if gap < math.inf else "none", True, target)
 
+    @property
+    def _cutoff(self) -> float:
+        """A subset whose bound reaches this needs no more work."""
+        return self._best[0] - self.verdict.target
+
     def step(self) -> str | None:
         """One iteration, or the reason why there is nothing left to do."""
         study, record = self._study, self._study.partition.record_set
-        if record is None or record.lower_bound >= self._best[0] - _ROUNDING:
+        if record is None or record.lower_bound >= self._cutoff:
             return "infeasible" if self._best[1] is None else "gap"
         if study.start is not None and not study.gateway.spent:
             self._evaluate(study.start)
-        if record.count and not record.subset.is_point:
-            study.partition._split(record)
-        else:
+        if not record.count or record in self._unfinished:
             self._bound(record)
+        elif record.subset.is_point:
+            self._evaluate(record.subset.low)
+            study.partition._delete(record)  # it is the answer now, or no better than the answer
+        else:
+            study.partition._split(record)
         for finder in self._finders:
             for runs in next(finder, ()):
                 self._evaluate(runs.point)
         return None
 
     def _bound(self, node: Node) -> None:
-        study, problem, before = self._study, self._study.problem, node.lower_bound
-        cutoff = self._best[0] - self.verdict.target
-        for measure, enough in [*((limit, 2 * _ROUNDING) for limit in problem.limits), (problem.goal, cutoff)]:
-            inquiry = Inquiry(Query(node.subset, measure, SEARCH, node.count, node.count + 1, cutoff=enough), study)
-            least = -math.inf
-            for provider in inquiry.providers:
-                if least < enough and not (provider is ITSELF and measure.weights):
-                    bound = inquiry.ask(provider)
-                    least = max(least, level(bound))
-                    if bound.point is not None:
-                        self._consider(bound.point, bound.outputs)
-            if least == math.inf or (measure is not problem.goal and least >= enough):
+        study, problem = self._study, self._study.problem
+        self._unfinished.discard(node)
+        for limit in problem.limits:
+            if self._least(node, limit, 2 * _ROUNDING) >= 2 * _ROUNDING:
                 return study.partition._delete(node)
-        node.lower_bound, node.count = max(before, least), node.count + 1
-        if node.subset.is_point and least <= before + _ROUNDING and least < self._best[0] - self.verdict.target:
-            self._evaluate(node.subset.low)
-            return study.partition._delete(node)  # it is the answer now, or no better than the answer
+        least = self._least(node, problem.goal, self._cutoff)
+        if least == math.inf or node.subset.low == node.subset.high == self._best[1]:
+            return study.partition._delete(node)
+        node.lower_bound, node.count = max(node.lower_bound, least), node.count + 1
         return study.partition._rank(node)
+
+    def _least(self, node: Node, measure: Measure, enough: float) -> float:
+        """The best of the providers' bounds. They are asked in turn, until one is enough."""
+        query = Query(node.subset, measure, SEARCH, node.count, node.count + 1, cutoff=enough)
+        inquiry, least = Inquiry(query, self._study), -math.inf
+        for provider in inquiry.providers:
+            if least < enough and not (provider is ITSELF and measure.weights):
+                bound = inquiry.ask(provider)
+                least = max(least, level(bound))
+                if bound.unfinished:
+                    self._unfinished.add(node)
+                if bound.point is not None:
+                    self._consider(bound.point, bound.outputs)
+        return least
 
     def _consider(self, point: Point, outputs: Mapping[str, float] | None) -> None:
         problem = self._study.problem

@@ -1,6 +1,48 @@
 """Two-stage problems with a discrete first stage, solved on HiGHS."""
 
+import sbbcore as sbb
+
+from ._dual_cuts import DualCuts, Lagrangian
+from ._guided import CutGuided
+from ._highs import Program, Solver
+from ._lattice import LatticeSearch
+from ._preset import preset
+from ._sampler import RecourseSampler
 from ._statement import Limit, RandomEntries, Recourse, TwoStage
+from ._stream import Design, ScenarioStream
 from ._uncertainty import Block, Uncertainty
 
-__all__ = ["Block", "Limit", "RandomEntries", "Recourse", "TwoStage", "Uncertainty"]
+__all__ = [
+    "Block",
+    "Design",
+    "Limit",
+    "Program",
+    "RandomEntries",
+    "Recourse",
+    "RecourseSampler",
+    "ScenarioStream",
+    "Solver",
+    "TwoStage",
+    "Uncertainty",
+    "preset",
+]
+
+
+@sbb.hookimpl
+def sbb_samplers() -> sbb.Offers[sbb.Sampler]:
+    return {"recourse": RecourseSampler}
+
+
+@sbb.hookimpl
+def sbb_bound_providers() -> sbb.Offers[sbb.BoundProvider]:
+    return {"dual-cuts": DualCuts, "lagrangian": Lagrangian}
+
+
+@sbb.hookimpl
+def sbb_partition_rules() -> sbb.Offers[sbb.PartitionRule]:
+    return {"cut-guided": CutGuided}
+
+
+@sbb.hookimpl
+def sbb_finders() -> sbb.Offers[sbb.Finder]:
+    return {"lattice-search": LatticeSearch}

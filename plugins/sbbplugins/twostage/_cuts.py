@@ -34,7 +34,10 @@ class CutMaker:
         self._relaxed[switches.rows] = False
         # Each column's switch and load. The columns of none belong to an extra one, with no load.
         self._owner, self._load, used = np.full(columns, count), np.zeros(columns), switches.loads != 0
-        self._owner[switches.columns[used]], self._load[switches.columns[used]] = used.nonzero()[0], switches.loads[used]
+        self._owner[switches.columns[used]], self._load[switches.columns[used]] = (
+            used.nonzero()[0],
+            switches.loads[used],
+        )
         matrix, entries = form.matrix, np.arange(len(form.matrix.rows))
         self._transposed = sparse_matrix(matrix.values.base, matrix.columns, matrix.rows, (columns, rows))
         self._by_column = sparse_matrix(np.ones(len(entries)), matrix.columns, entries, (columns, len(entries)))
@@ -100,7 +103,10 @@ class CutMaker:
         level, constant, slope = np.r_[level, 0], np.r_[constant, 1 - end], np.r_[slope, 0]
         column, datum, coefficient = self._upper.entries()
         own = self._owner[column]
-        return [(column, datum, 0 * own, coefficient * constant[own]), (column, datum, level[own], coefficient * slope[own])]
+        return [
+            (column, datum, 0 * own, coefficient * constant[own]),
+            (column, datum, level[own], coefficient * slope[own]),
+        ]
 
     def _capacity_at(self, end: int) -> list[_Piece]:
         level, constant, slope = self._indicator(end)

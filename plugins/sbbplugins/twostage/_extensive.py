@@ -2,16 +2,20 @@
 
 from __future__ import annotations
 
+import math
+
+import attrs
 import numpy as np
 
 import sbbcore as sbb
 
-from ._first_stage import FirstStage
 from ._form import Form, sparse_matrix
-from ._highs import Program
+from ._highs import Program, Solver, unbounded_recourse
+from ._statement import TwoStage
 from ._uncertainty import Block
 
 MOST_ENTRIES = 20_000_000  # about 2 GB inside HiGHS
+_TIME_SHARE = 0.85  # of what is left; the rest pays for the value of the design found
 
 
 def entries(form: Form, scenarios: int) -> int:
@@ -19,10 +23,11 @@ def entries(form: Form, scenarios: int) -> int:
     return scenarios * (len(form.matrix.rows) + len(form.technology.rows) + form.matrix.shape[1])
 
 
-def extensive_form(first: FirstStage, form: Form, subset: sbb.Subset, block: Block) -> Program:
+def extensive_form(problem: TwoStage, subset: sbb.Subset, block: Block) -> Program:
     """The first stage's columns and rows come first, then each scenario's in turn."""
     from scipy import sparse
 
+    first, form = problem.first_stage, problem.form
     data, weights, count, (rows, columns) = block.data, block.weights, len(block.weights), form.matrix.shape
     if entries(form, count) > MOST_ENTRIES:
         raise sbb.Error(
@@ -48,3 +53,23 @@ def extensive_form(first: FirstStage, form: Form, subset: sbb.Subset, block: Blo
         np.r_[start.integer, np.tile(form.integer, count)],
         start.offset + direct[0],
     )
+
+
+def relaxation(program: Program) -> Program:
+    return attrs.evolve(program, integer=np.zeros_like(program.integer))
+
+
+def solve_extensive(
+    problem: TwoStage, subset: sbb.Subset, block: Block, seconds: float, *, relaxed: bool
+) -> tuple[float, sbb.Point | None]:
+    """The lower bound that HiGHS proves in the time given, and its best design, rounded if need be."""
+    program = extensive_form(problem, subset, block)
+    solver = Solver(relaxation(program) if relaxed else program, mip_rel_gap=5e-5)
+    status = solver.run(max(_TIME_SHARE * seconds, 1e-3))
+    if status == "unbounded":
+        raise unbounded_recourse()
+    if status == "infeasible":
+        return math.inf, None
+    found = solver.solution
+    point = None if found is None else problem.first_stage.nearest(found)
+    return solver.proven, point if point and point in subset else None

@@ -21,7 +21,6 @@ Ints = NDArray[np.int64]
 Flags = NDArray[np.bool_]
 
 
-
 def extended(rows: Floats) -> Floats:
     """The rows (or the one vector), each with a leading 1."""
     return np.concatenate([np.ones((*rows.shape[:-1], 1)), rows], axis=-1)

@@ -10,7 +10,7 @@ import numpy as np
 
 import sbbcore as sbb
 
-from ._form import Flags
+from ._form import Flags, Ints
 from ._uncertainty import Floats
 
 if TYPE_CHECKING:
@@ -38,6 +38,11 @@ def unbounded_recourse() -> sbb.Error:
         "the recourse is unbounded: in some scenario its `objective` improves without end. "
         "Check the signs of the costs, or bound the recourse with `upper` or a row."
     )
+
+
+def _check(status: Any) -> None:
+    if status.name == "kError":
+        raise sbb.Error("HiGHS refused the problem's numbers as too large. Rescale the model's units.")
 
 
 @attrs.frozen(eq=False)
@@ -79,8 +84,7 @@ class Solver:
             *(program.cost, program.lower, program.upper, program.row_lower, program.row_upper),
             *(matrix.indptr, matrix.indices, matrix.data, program.integer),
         )
-        if status.name == "kError":
-            raise sbb.Error("HiGHS refused the problem's numbers as too large. Rescale the model's units.")
+        _check(status)
 
     def reload(self, program: Program) -> None:
         """Load a program of the same shape, and keep the basis."""
@@ -101,6 +105,15 @@ class Solver:
 
     def set_costs(self, cost: Floats) -> None:
         self.highs.changeColsCost(len(cost), self._columns[: len(cost)], cost)
+
+    def add_rows(self, entries: Floats, lower: Floats) -> None:
+        """Add the constraints `entries @ v >= lower`."""
+        rows, columns = entries.nonzero()
+        starts, upper = np.searchsorted(rows, np.arange(len(lower))), np.full(len(lower), np.inf)
+        _check(self.highs.addRows(len(lower), lower, upper, len(rows), starts, columns, entries[rows, columns]))
+
+    def delete_rows(self, rows: Ints) -> None:
+        self.highs.deleteRows(len(rows), rows)
 
     def start_from(self, values: Floats) -> None:
         """Suggest values for the first columns of a MIP."""

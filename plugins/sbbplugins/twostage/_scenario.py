@@ -25,13 +25,12 @@ class Relaxed:
     """The linear relaxations of some scenarios at one x: multipliers, and the plane that each gives.
 
     `values` holds the recourse's true cost where the relaxation found it, and NaN elsewhere. If a scenario has no
-    recourse, the rest are left out and `barrier` has one plane, which is positive only where that stays so.
+    recourse, there are no values: `duals` is then the proof of that, and its plane is positive only where it holds.
     """
 
     values: Floats
     duals: Floats
     planes: Floats
-    barrier: Floats
 
 
 class ScenarioSolver:
@@ -81,8 +80,7 @@ class ScenarioSolver:
             if cold:
                 self._lp.forget()
             if self._run(self._lp, scenario, sides[index]) == "infeasible":
-                barrier = self._barrier(scenario, sides[index])
-                return Relaxed(values[:0], duals[:0], barrier[:0], barrier)
+                return Relaxed(values[:0], *self._barrier(scenario, sides[index]))
             values[index], duals[index], whole[index] = self._lp.objective, self._lp.duals, self._is_whole()
         cuts, valid = self._maker.cuts(duals, data)
         planes = self._maker.planes(cuts, data)
@@ -91,9 +89,9 @@ class ScenarioSolver:
             return self.relax(levels, data, cold=True)
         if not valid.all():
             raise sbb.Error("HiGHS gave multipliers that are not feasible, twice. Rescale the model's units.")
-        return Relaxed(np.where(whole, values, np.nan), duals, planes, planes[:0])
+        return Relaxed(np.where(whole, values, np.nan), duals, planes)
 
-    def _barrier(self, scenario: Floats, sides: Floats) -> Floats:
+    def _barrier(self, scenario: Floats, sides: Floats) -> tuple[Floats, Floats]:
         """The multipliers of the least total violation prove that there is no recourse."""
         from scipy import sparse
 
@@ -101,15 +99,15 @@ class ScenarioSolver:
         barrier = np.zeros((1, 1 + self._form.technology.shape[1]))
         if (program.lower > program.upper).any() or (sides[0] > sides[1]).any():
             barrier[0, 0] = 1
-            return barrier
+            return np.zeros((1, rows)), barrier
         slack = np.zeros(2 * rows)
         matrix = sparse.hstack([program.matrix, sparse.eye_array(rows), -sparse.eye_array(rows)], format="csr")
         lower, upper = np.r_[program.lower, slack], np.r_[program.upper, slack + np.inf]
         cost = np.r_[np.zeros(columns), slack + 1]
         elastic = Solver(Program(cost, lower, upper, matrix, sides[0], sides[1], cost < 0), presolve="off")
         elastic.run()
-        cuts, valid = self._maker.cuts(elastic.duals[None], scenario[None], priced=False)
-        return self._maker.planes(cuts, scenario[None]) if valid.all() else barrier
+        cuts, valid = self._maker.cuts(duals := elastic.duals[None], scenario[None], priced=False)
+        return (duals, self._maker.planes(cuts, scenario[None])) if valid.all() else (0 * duals, barrier)
 
     def solve(self, levels: Floats, data: Floats, seconds: float = math.inf) -> Floats:
         """The recourse's cost in each scenario. It is infinite from the first scenario that has no recourse."""

@@ -94,6 +94,8 @@ class TwoStage(sbb.Problem):
     A variable enters the recourse and the limits by its value, or by `levels[name][value]` where that is given.
     """
 
+    self_optimizing = True
+
     def __init__(
         self,
         variables: Mapping[str, Sequence[Any]],
@@ -110,7 +112,7 @@ class TwoStage(sbb.Problem):
     ) -> None:
         self.recourse = recourse
         self.uncertainty = uncertainty or Uncertainty.listed([[]])
-        self.random = tuple(random)
+        self.random, self.constant = tuple(random), constant
         self.limit_rows = dict(limits or {})
         if not isinstance(recourse, Recourse) or not isinstance(self.uncertainty, Uncertainty):
             raise sbb.Error("`recourse` must be a Recourse, and `uncertainty` an Uncertainty or None.")

@@ -51,6 +51,8 @@ class Uncertainty:
         for name, known in (("mean", self.mean), ("low", self.low), ("high", self.high)):
             if known is not None and (len(known) != self.size or np.isnan(known).any()):
                 raise sbb.Error(f"`{name}` of the uncertainty must hold {self.size} numbers, none of them NaN.")
+        if self.scenarios is not None and self.mean is None:
+            raise sbb.Error("an uncertainty with `scenarios` needs their `mean`. Build it with Uncertainty.listed.")
 
     @classmethod
     def listed(cls, values: ArrayLike, probabilities: ArrayLike | None = None) -> Uncertainty:

@@ -1,0 +1,116 @@
+"""Pooled dual cuts over a full list of scenarios, where no bound has an error."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import attrs
+import numpy as np
+
+import sbbcore as sbb
+
+from ._master import Solution
+from ._pool import Anchor, Pool
+from ._sampler import RecourseSampler
+from ._uncertainty import Block
+
+_GROUPS = 16
+_ROUNDS = 2
+
+
+@attrs.frozen
+class Look:
+    """One answer of an exact run, in a form that a checkpoint can keep."""
+
+    bound: float
+    unfinished: bool = False
+    point: sbb.Point | None = None
+    outputs: Mapping[str, float] | None = None
+
+
+def distinct(block: Block) -> Block:
+    """Equal scenarios as one, in an order that is fixed but mixed, so that the first few are typical."""
+    data, inverse = np.unique(block.data, axis=0, return_inverse=True) if block.data.size else (block.data[:1], None)
+    weights = np.ones(1) if inverse is None else np.bincount(inverse.ravel(), block.weights)
+    order = np.random.default_rng(0).permutation(len(data))
+    return Block(data[order], weights[order])
+
+
+class ListedCuts:
+    """Bounds boxes by the pool. A point's scenarios are solved a few at a time, until their sum loses."""
+
+    def __init__(self, study: sbb.Study) -> None:
+        assert isinstance(study.sampler, RecourseSampler)
+        self._study, self._sampler, self._problem = study, study.sampler, study.sampler.problem
+        assert self._problem.uncertainty.scenarios is not None
+        block = distinct(self._problem.uncertainty.scenarios)
+        self.pool = Pool(study, block, groups=_GROUPS, deepest=len(block.weights))
+        self.solutions: dict[sbb.Subset, Solution] = {}
+        self._next_dive = 30 * len(block.weights) + 1000
+        self._integer_gaps = np.zeros(len(block.weights))
+
+    def bound(self, query: sbb.Query) -> sbb.Bound:
+        key = ("dual-cuts", query.subset.low, query.subset.high, query.start)
+        stored: Any = self._study.gateway.recall(key, lambda: attrs.astuple(self.look(query), recurse=False))
+        bound, unfinished, point, outputs = stored
+        return sbb.Bound(np.array([bound]), point=point and tuple(point), outputs=outputs, unfinished=unfinished)
+
+    def look(self, query: sbb.Query) -> Look:
+        subset, first = query.subset, self._problem.first_stage
+        if subset.is_point:
+            return self._look_at_point(subset, query.cutoff)
+        is_root = subset == self._study.partition.root
+        solution = self.pool.refine(subset, query.cutoff, 5 * first.width if is_root else _ROUNDS)
+        if solution is None or solution.value >= query.cutoff:
+            return Look(solution.value if solution else math.inf)
+        self.solutions[subset] = solution
+        # Best-first search meets a whole design late. One is worked out early, in case the run is cut short.
+        point = first.nearest(solution.columns)
+        if self._study.gateway.spent >= self._next_dive and self._problem.space.allows(point):
+            found = self.evaluate(point, query.cutoff)
+            self._next_dive = 4 * self._study.gateway.spent if found.bound < math.inf else self._next_dive
+            return attrs.evolve(found, bound=solution.value)
+        return Look(solution.value)
+
+    def _look_at_point(self, subset: sbb.Subset, cutoff: float) -> Look:
+        point, pool = subset.low, self.pool
+        levels = self._problem.first_stage.levels_at(point)
+        anchor = pool.at(levels)
+        if anchor is None and ((known := pool.master.solve(subset)) is None or known.value >= cutoff):
+            return Look(known.value if known else math.inf, unfinished=True)
+        if anchor is None or not pool.is_finished(anchor):
+            # One step, since another subset may then have the least bound.
+            return Look(self._problem.cost_at(point) + pool.deepen(levels).value, unfinished=True)
+        return self.evaluate(point, cutoff)
+
+    def evaluate(self, point: sbb.Point, cutoff: float) -> Look:
+        """The true value of a design, unless it proves to be no better than the cutoff."""
+        pool, cost = self.pool, self._problem.cost_at(point)
+        levels = self._problem.first_stage.levels_at(point)
+        anchor = pool.at(levels) or pool.deepen(levels)
+        while not pool.is_finished(anchor) and cost + anchor.value < cutoff:
+            anchor = pool.deepen(levels)
+        if cost + anchor.value >= cutoff:
+            return Look(cost + anchor.value, unfinished=True)
+        return self._solve_integer(point, anchor, cutoff)
+
+    def _solve_integer(self, point: sbb.Point, anchor: Anchor, cutoff: float) -> Look:
+        """Only where the relaxation was not whole; first where integrality has cost most at other designs."""
+        block, solves, costs = self.pool.block, self.pool.solves, anchor.relaxed.values.copy()
+        bound = self._problem.cost_at(point) + anchor.value
+        pending = np.flatnonzero(np.isnan(costs))
+        pending = pending[np.argsort(-self._integer_gaps[pending], kind="stable")]
+        done = 0
+        while done < len(pending):
+            if bound >= cutoff:
+                return Look(bound, unfinished=True)
+            some = pending[done : done + max(solves.width, min(done // 4, 16 * solves.width))]
+            costs[some] = solves.solve(anchor.levels, block.data[some])
+            gaps = block.weights[some] * (costs[some] - anchor.heights[some])
+            if np.isinf(gaps).any():
+                return Look(math.inf)
+            self._integer_gaps[some] = (self._integer_gaps[some] + gaps) / 2
+            bound, done = bound + float(gaps.sum()), done + len(some)
+        return Look(bound, point=point, outputs=self._sampler.outputs(anchor.levels, block, costs))

@@ -1,0 +1,20 @@
+"""The defaults for two-stage problems."""
+
+from __future__ import annotations
+
+import sbbcore as sbb
+
+from ._sampler import uses_every_scenario
+from ._statement import TwoStage
+
+_MOST_SOLVES = 2_000_000
+
+
+def preset(problem: sbb.Problem, options: sbb.Options) -> sbb.Preset | None:
+    """The plugins and limits for a `TwoStage`; None for any other problem."""
+    if not isinstance(problem, TwoStage):
+        return None
+    common = ("recourse", "cut-guided", "widest", "lattice-search")
+    if uses_every_scenario(problem, options):
+        return sbb.Preset((*common, "dual-cuts"), gap="0.01%")
+    return sbb.Preset((*common, "lagrangian" if problem.limits else "dual-cuts"), gap="1%", budget=_MOST_SOLVES)
