@@ -119,11 +119,10 @@ class Interchange:
             key = (self.name, query.subset.low, query.subset.high, query.stream, tuple(new))
             answers = study.gateway.recall(key, partial(self._compute, query, new, study))
             for span, (value, point) in zip(new, answers, strict=True):
-                solved[span] = float(value), point and tuple(point)
+                solved[span] = value, point and tuple(point)
         return [solved[span] for span in spans]
 
-    def _compute(self, query: sbb.Query, spans: list[_Span], study: sbb.Study) -> list[tuple[str, sbb.Point | None]]:
-        """Values are text, since JSON has no infinity."""
+    def _compute(self, query: sbb.Query, spans: list[_Span], study: sbb.Study) -> list[_Solved]:
         problem, subset, optimize = study.problem, query.subset, self._optimizer(study)
         assert optimize is not None
         ends = zip(problem.space.variables, subset.low, subset.high, strict=True)
@@ -131,8 +130,7 @@ class Interchange:
         root, cutoff, seconds = study.options.seed or 0, problem.sign * query.cutoff, study.gateway.seconds_left
         subproblems = [Subproblem(subset, choices, root, query.stream, *span, cutoff, seconds) for span in spans]
         optima = study.gateway.map(optimize, subproblems, cost=sum(stop - start for start, stop in spans))
-        read = [_read(optimum, subset, problem) for optimum in optima]
-        return [(repr(value), point) for value, point in read]
+        return [_read(optimum, subset, problem) for optimum in optima]
 
 
 def _ask_sampler(sampler: SelfOptimizing, subproblem: Subproblem) -> Optimum:

@@ -58,6 +58,9 @@ class CargoNetwork(TwoStage):
         delivery = sparse.coo_array((np.ones(len(route)), (row, route)), shape=(balances, len(route)))
         aboard = sparse.hstack([sparse.eye_array(count)] * len(sources))
         flows = count * len(sources)
+        # A shortage acts as cargo. Where it is cheaper than on another route it must be held to the route's own.
+        capped = np.ptp(data["shortage_cost"]) > 0
+        most_short = data["cargo"] if capped else np.full(len(route), np.inf if may_fall_short else 0)
         # The columns are a flow for each commodity and arc, then a shortage for each route.
         recourse = Recourse(
             objective=np.r_[np.tile(data["shipping_cost"], len(sources)), data["shortage_cost"]],
@@ -65,11 +68,11 @@ class CargoNetwork(TwoStage):
             technology=np.vstack([np.zeros((balances, count)), -np.diag(data["payload"])]),
             row_lower=np.r_[delivery @ data["cargo"], np.full(count, -np.inf)],
             row_upper=np.r_[delivery @ data["cargo"], np.zeros(count)],
-            upper=np.r_[np.full(flows, np.inf), may_fall_short * data["cargo"]],
+            upper=np.r_[np.full(flows, np.inf), most_short],
             complete=may_fall_short,
         )
         random = data.entries("cargo", "rhs", row=row)
-        random += data.entries("cargo", "upper", column=flows + route) if may_fall_short else []
+        random += data.entries("cargo", "upper", column=flows + route) if capped else []
 
         constraints = []
         for signs, most in zip(network, slots, strict=True):

@@ -49,7 +49,9 @@ class Univariate:
         shape = model.shape(axes)
         size = math.prod(shape)
         order = model.align(self.name, Labelled(np.arange(size).reshape(shape), self.mean.labels), axes).ravel()
-        mean, low, high = (np.broadcast_to(each, shape).ravel()[order] for each in (self.mean.values, *self.law.support()))
+        mean, low, high = (
+            np.broadcast_to(each, shape).ravel()[order] for each in (self.mean.values, *self.law.support())
+        )
         draw, quantiles = partial(self._draw, shape, order), partial(self._quantiles, shape, order)
         return Uncertainty(size, draw, mean=mean, low=low, high=high, from_uniforms=quantiles, uniforms=size)
 
@@ -70,7 +72,9 @@ def _univariate(name: str, law: Any) -> Univariate:
         parameters = [*law.args, *law.kwds.values()]
         tables = sorted((read(name, each).labels for each in parameters if hasattr(each, "axes")), key=len)
         if any(table != tables[-1][len(tables[-1]) - len(table) :] for table in tables):
-            raise sbb.Error(f"the parameters of `{name}` are labelled differently. Give them the same labels, in order.")
+            raise sbb.Error(
+                f"the parameters of `{name}` are labelled differently. Give them the same labels, in order."
+            )
         if tables:
             labels = tables[-1]
             law = law.dist(*map(np.asarray, law.args), **{key: np.asarray(each) for key, each in law.kwds.items()})

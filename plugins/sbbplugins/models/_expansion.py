@@ -41,7 +41,9 @@ class ArcExpansion(TwoStage):
         # A capacity that is offered twice is bought at the lower price.
         prices = {
             name: {plain(size): float(costs[sizes == size].min()) for size in sizes}
-            for name, (sizes, costs) in zip(pairs.names(), data.paired("capacities", "capacity_cost", "option"), strict=True)
+            for name, (sizes, costs) in zip(
+                pairs.names(), data.paired("capacities", "capacity_cost", "option"), strict=True
+            )
         }
         uncertainty, random = data.uncertainty(), data.entries("supply", "rhs", row=np.arange(nodes))
         most_short = np.full(nodes, np.inf if may_fall_short else 0)

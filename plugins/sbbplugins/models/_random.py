@@ -160,7 +160,9 @@ def _entrywise(name: str, given: Any) -> _Entrywise:
             )
         if isinstance(form, Listed):
             check_numbers(name, form.rows.values[0])
-        parts.append(Uncertainty.listed([form.rows.values]) if isinstance(form, Listed) else form.uncertainty(Axes(), ()))
+        parts.append(
+            Uncertainty.listed([form.rows.values]) if isinstance(form, Listed) else form.uncertainty(Axes(), ())
+        )
         return len(parts) - 1
 
     return _Entrywise(name, read(name, numbered(given)), parts)

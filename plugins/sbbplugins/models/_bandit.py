@@ -1,0 +1,34 @@
+"""The multi-armed bandit of the paper's introduction."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from sbbplugins.bounds import Optimum
+from sbbplugins.twostage import Block
+
+from ._data import Data, Random
+from ._one_stage import Batch, OneStage
+
+
+class Bandit(OneStage):
+    """Choose the action with the least expected `outcome`. `x["action"]` is its index, or its label if it has one."""
+
+    def __init__(self, outcome: Any) -> None:
+        data = Data(outcome=Random(outcome, "action"))
+        actions = data.axes.labels("action") or range(data.axes.size("action"))
+        super().__init__({"action": actions}, data.uncertainty(), "min")
+        self._outcome = data.reader("outcome")
+        self._column = {action: column for column, action in enumerate(actions)}
+        # Labels that are numbers are sorted by the core, so a position need not be a column.
+        self._columns = np.array([self._column[action] for action in self.space.variables[0].values])
+
+    def evaluate(self, x: dict[str, Any], scenarios: Block) -> dict[str, float]:
+        return {"value": float(scenarios.weights @ self._outcome(scenarios.data)[:, self._column[x["action"]]])}
+
+    def optimize_batch(self, batch: Batch) -> Optimum:
+        subset = batch.subproblem.subset
+        means = self._outcome(batch.mean)[self._columns[subset.low[0] : subset.high[0] + 1]]
+        return Optimum(float(means.min()), {"action": batch.subproblem.choices["action"][int(means.argmin())]})

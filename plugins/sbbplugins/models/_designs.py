@@ -1,0 +1,111 @@
+"""Variance reduction. One replication is a small dependent sample; replications are independent, so intervals hold."""
+
+from __future__ import annotations
+
+import attrs
+import numpy as np
+
+import sbbcore as sbb
+from sbbplugins.twostage import Design, RecourseSampler, TwoStage, Uncertainty
+
+from ._arrays import Floats
+from ._one_stage import OneStage, ScenarioSampler
+
+SOBOL_DIMENSIONS = 21_201  # scipy's limit
+
+
+@attrs.frozen
+class _FromUniforms:
+    """`size` equally weighted scenarios, each made from a point that is uniform on the unit cube."""
+
+    size: int = 8
+
+    @property
+    def weights(self) -> Floats:
+        return np.full(self.size, 1 / self.size)
+
+    def draw(self, uncertainty: Uncertainty, rng: np.random.Generator, replications: int) -> Floats:
+        assert uncertainty.from_uniforms is not None
+        points = self.points(uncertainty, rng, (replications, self.size, uncertainty.uniforms))
+        return np.asarray(uncertainty.from_uniforms(points.reshape(-1, uncertainty.uniforms)), float)
+
+    def points(self, uncertainty: Uncertainty, rng: np.random.Generator, shape: tuple[int, int, int]) -> Floats:
+        """By replication, scenario and coordinate."""
+        raise NotImplementedError
+
+
+@attrs.frozen
+class Antithetic(_FromUniforms):
+    """A scenario and its mirror image, which cancels whatever is monotone in the data."""
+
+    size: int = 2
+
+    def points(self, uncertainty: Uncertainty, rng: np.random.Generator, shape: tuple[int, int, int]) -> Floats:
+        half = rng.random((shape[0], self.size // 2, shape[2]))
+        return np.concatenate([half, 1 - half], axis=1)
+
+
+class LatinHypercube(_FromUniforms):
+    """Each datum falls once in each of `size` equally likely strata, which cancels most of what is additive."""
+
+    def points(self, uncertainty: Uncertainty, rng: np.random.Generator, shape: tuple[int, int, int]) -> Floats:
+        strata = rng.permuted(np.broadcast_to(np.arange(self.size)[:, None], shape), axis=1)
+        return np.asarray((strata + rng.random(shape)) / self.size)
+
+
+class Sobol(_FromUniforms):
+    """The start of a Sobol sequence, scrambled afresh for every replication."""
+
+    def points(self, uncertainty: Uncertainty, rng: np.random.Generator, shape: tuple[int, int, int]) -> Floats:
+        from scipy.stats import qmc
+
+        return np.array([qmc.Sobol(shape[2], rng=rng).random(self.size) for _ in range(shape[0])])
+
+
+@attrs.frozen
+class Importance(_FromUniforms):
+    """Draws the total of the data from its tails more often than they occur, and weights the draws back.
+
+    In normal scores, the direction in which the total grows is cut into strata that would be equally likely if it were
+    `stretch` times as spread out. Each gets one scenario. Its weight, the likelihood ratio, is then the stratum's true
+    probability: the weights are fixed and sum to 1, so no estimate has a heavy tail of weights.
+    """
+
+    stretch: float = 2.0
+
+    @property
+    def weights(self) -> Floats:
+        from scipy.special import ndtr, ndtri
+
+        return np.diff(ndtr(self.stretch * ndtri(np.linspace(0, 1, self.size + 1))))
+
+    def points(self, uncertainty: Uncertainty, rng: np.random.Generator, shape: tuple[int, int, int]) -> Floats:
+        from scipy.special import ndtr, ndtri
+
+        direction, scores, weights = _growth(uncertainty), rng.standard_normal(shape), self.weights
+        along = ndtri(np.clip(np.cumsum(weights) - weights * rng.random(shape[:2]), 1e-16, 1 - 1e-16))
+        return np.asarray(ndtr(scores + (along - scores @ direction)[..., None] * direction))
+
+
+def _growth(uncertainty: Uncertainty) -> Floats:
+    """The unit vector along which the data's total grows fastest, in normal scores."""
+    from scipy.special import ndtr
+
+    assert uncertainty.from_uniforms is not None
+    if uncertainty.uniforms > 500:  # a difference for each coordinate would cost more than it gains
+        return np.full(uncertainty.uniforms, uncertainty.uniforms**-0.5)
+    steps = 2 * np.eye(uncertainty.uniforms)
+    high, low = (np.sum(uncertainty.from_uniforms(ndtr(side * steps)), axis=1) for side in (1, -1))
+    slopes = high - low if (high != low).any() else np.ones(len(steps))
+    return np.asarray(slopes / np.linalg.norm(slopes))
+
+
+def reduced_variance(design: Design, problem: sbb.Problem, options: sbb.Options) -> sbb.Sampler:
+    """The model's own sampler, drawing its replications by this design."""
+    if not isinstance(problem, OneStage | TwoStage):
+        raise sbb.Decline("it runs the models of sbbplugins.models, and two-stage problems")
+    if problem.uncertainty.from_uniforms is None or not problem.uncertainty.uniforms:
+        raise sbb.Decline("it needs the data's quantiles: give scipy distributions or Scenarios, not a function of rng")
+    if isinstance(design, Sobol) and problem.uncertainty.uniforms > SOBOL_DIMENSIONS:
+        raise sbb.Decline(f"it serves at most {SOBOL_DIMENSIONS:,} random numbers; 'latin-hypercube' has no limit")
+    return (ScenarioSampler if isinstance(problem, OneStage) else RecourseSampler)(problem, options, design)

@@ -1,0 +1,64 @@
+"""Example 1 of the paper."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from sbbplugins.twostage import Limit, Recourse, TwoStage
+
+from ._arrays import Floats
+from ._penalty import PenalisedPollution
+from ._region import Region
+
+
+class PollutionControl(TwoStage):
+    """Choose a technology for each source, within the `budget`, so that the expected penalty is least.
+
+    `x` is the index of each source's technology. A receptor's penalty is the excess of its deposition over its
+    `safe_level`, or `penalty(excess)` for a convex function that never falls. `max_deposition` limits each receptor's
+    expected deposition; infinity sets no limit.
+    """
+
+    def __new__(cls, *data: Any, penalty: Callable[[Floats], Any] | None = None, **named: Any) -> Any:
+        # A curved penalty is no linear recourse, so it makes a model of another kind.
+        return super().__new__(cls) if penalty is None else PenalisedPollution(Region(*data, **named), penalty)
+
+    def __init__(
+        self,
+        cost: Any,
+        emission: Any,
+        transfer: Any,
+        safe_level: Any,
+        budget: Any,
+        *,
+        penalty: Callable[[Floats], Any] | None = None,
+        max_deposition: Any = None,
+    ) -> None:
+        region = Region(cost, emission, transfer, safe_level, budget, max_deposition=max_deposition)
+        data = region.data
+        source, receptor = np.indices(data["transfer"].shape)
+        # The columns are the receptors' excesses.
+        recourse = Recourse(
+            objective=1,
+            matrix=-np.eye(len(data["safe_level"])),
+            technology=data["transfer"].T,
+            row_upper=data["safe_level"],
+            complete=True,
+        )
+        random = data.entries("transfer", "technology", row=receptor, column=source)
+        limits = {name: Limit(data["transfer"][:, at], at_most=most) for name, (at, most) in region.watched.items()}
+        if limits:
+            random += data.entries("transfer", "limit", row=receptor, column=source)
+        levels = {name: dict(enumerate(levels)) for name, levels in zip(region.names, region.emissions, strict=True)}
+        super().__init__(
+            region.variables,
+            recourse,
+            region.uncertainty,
+            random,
+            constraints=region.constraints,
+            levels=levels,
+            limits=limits,
+        )
