@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import io
+import marshal
 import pickle
 import site
 import sys
@@ -11,7 +12,7 @@ import time
 import traceback
 from collections.abc import Callable, Sequence
 from numbers import Number
-from types import ModuleType
+from types import CodeType, ModuleType
 from typing import Any
 
 import cloudpickle
@@ -42,7 +43,7 @@ class Shipper:
         labels = [value for value in listed if not isinstance(value, str | Number | None)]
         self._places = {id(label): place for place, label in enumerate(labels)}
         try:
-            by_name = cloudpickle.dumps((sampler, labels))
+            by_name = _pickled((sampler, labels), {})
         except Exception as cause:
             raise sbb.Error(
                 f"the model cannot be sent to workers: {cause}. Create open files, locks, generators and SimPy "
@@ -52,12 +53,10 @@ class Shipper:
 
     def pack(self, function: Callable[[Any, Any], Any], items: Sequence[Any]) -> bytes:
         """A chunk of work."""
-        file = io.BytesIO()
         try:
-            _Pickler(file, self._places).dump((function, items))
+            return _pickled((function, items), self._places)
         except Exception as cause:
             raise sbb.Error(f"a plugin's work cannot be sent to workers: {cause}. Run without `workers`.") from cause
-        return file.getvalue()
 
 
 class Receiver:
@@ -101,6 +100,17 @@ class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
     def persistent_id(self, value: Any) -> str | None:
         return str(self._places[id(value)]) if id(value) in self._places else None
 
+    def reducer_override(self, value: Any) -> Any:
+        if isinstance(value, CodeType):  # cloudpickle would drop the file's name, which an error's message needs
+            return marshal.loads, (marshal.dumps(value),)
+        return super().reducer_override(value)
+
+
+def _pickled(value: Any, places: dict[int, int]) -> bytes:
+    file = io.BytesIO()
+    _Pickler(file, places).dump(value)
+    return file.getvalue()
+
 
 class _Unpickler(pickle.Unpickler):
     def __init__(self, file: io.BytesIO, labels: list[Any]) -> None:
@@ -135,7 +145,7 @@ def _with_own_modules(model: Any) -> bytes | None:
     for module in own:
         cloudpickle.register_pickle_by_value(module)
     try:
-        return bytes(cloudpickle.dumps(model))
+        return _pickled(model, {})
     except Exception:  # such a module may hold anything, and the plain pickle usually serves
         return None
     finally:

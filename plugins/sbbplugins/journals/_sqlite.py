@@ -41,7 +41,7 @@ class SqliteJournal:
         header = json.loads(text)
         if changed := [name for name, digest in header["problem"].items() if parts.get(name) != digest]:
             raise store.error(f"belongs to another problem, which differs in its {' and '.join(changed)}")
-        seed = header["seed"]
+        seed = int(header["seed"])
         if self._options.seed not in (None, seed):
             raise store.error(f"was made with seed {seed}", "Leave the seed out to resume, or give another path.")
         entries = [(json.loads(key), json.loads(value)) for key, value in store.spread(_OBSERVATIONS, _SPOT_CHECKS)]

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import os
 import sqlite3
 import threading
 import time
@@ -26,8 +27,10 @@ class Store:
         self._pending: dict[str, str] = {}
         self._committed, self._refused = time.monotonic(), False
         self._lock, self._closing = threading.Lock(), threading.Event()
-        if path.is_dir() or not path.parent.is_dir():
-            raise self.error("is a folder" if path.is_dir() else "is in a folder that does not exist", "Name a file.")
+        if os.path.isdir(path):
+            raise self.error("is a folder", "Name a file.")
+        if not os.path.isdir(path.parent):
+            raise self.error("is in a folder that does not exist", "Create the folder first.")
         with self._explained(), contextlib.ExitStack() as undo:
             self._file = sqlite3.connect(path.absolute(), timeout=0.5, check_same_thread=False)
             undo.callback(self._file.close)
@@ -49,7 +52,7 @@ class Store:
 
     def _check(self) -> None:
         if self._file.execute("PRAGMA application_id").fetchone() != (_APPLICATION,):
-            raise self.error("is a file of another kind")
+            raise self.error("is damaged, or is a file of another kind")
         (version,) = self._file.execute("PRAGMA user_version").fetchone()
         if version > FORMAT:
             raise self.error(f"is in format {version}, and this release reads up to {FORMAT}", "Upgrade sbbcore.")

@@ -1,0 +1,96 @@
+import os
+import random
+import socket
+import time
+
+import pytest
+
+import sbbcore as sbb
+from tests.plugins.executors.rig import bowl, die, essence, hang, is_first, is_running, lines, log, solve, wait_until
+
+distributed = pytest.importorskip("distributed")
+
+BEST = {"a": 2, "b": 3}
+LOOPBACK = {"host": "127.0.0.1", "dashboard_address": None, "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0"}}
+
+
+@pytest.fixture(scope="module")
+def cluster():
+    with distributed.LocalCluster(n_workers=2, threads_per_worker=2, **LOOPBACK) as started:
+        yield started
+
+
+@pytest.fixture
+def client(cluster):
+    with distributed.Client(cluster, set_as_default=False) as connected:
+        connected.wait_for_workers(2)
+        yield connected
+
+
+def test_the_result_is_that_of_one_process_and_the_cluster_is_left_clean(client, tmp_path):
+    def objective(x, seed):
+        log(tmp_path / "pids", os.getpid())
+        return bowl(x, seed)
+
+    result = solve(objective, workers=client)
+    assert "dask" in result.plugins
+    assert essence(result) == essence(solve())
+    pids, workers = set(map(int, lines(tmp_path / "pids"))), set(client.run(os.getpid).values())
+    assert pids & workers
+    assert os.getpid() not in pids
+    wait_until(lambda: not any(map(is_running, pids - workers)))
+    plugins = client.run(lambda dask_worker: list(dask_worker.plugins))
+    assert not [name for names in plugins.values() for name in names if name.startswith("sbbcore")]
+
+
+def test_threads_do_not_share_the_global_generators(cluster):
+    def objective(x):
+        first = random.random()
+        time.sleep(0.002)  # another thread would now reseed the generator
+        return x["a"] + first + x["b"] * random.random()
+
+    address = cluster.scheduler_address
+    assert essence(solve(objective, workers=address, budget=150)) == essence(solve(objective, budget=150))
+
+
+def test_a_killed_dask_worker_changes_nothing(client, tmp_path):
+    workers = set(client.run(os.getpid).values())
+
+    def objective(x, seed):
+        if os.getpid() in workers and seed % 3 == 0 and is_first(tmp_path / "death"):
+            die()
+        return bowl(x, seed)
+
+    assert essence(solve(objective, workers=client)) == essence(solve())
+    assert not all(map(is_running, workers))
+
+
+def test_a_hang_is_stopped_and_spares_the_cluster(client):
+    workers = client.run(os.getpid)
+    options = {"timeout": 3, "on_failure": "exclude", "start": BEST, "budget": 60}
+    result = solve(lambda x, seed: hang() if x == BEST else bowl(x, seed), workers=client, **options)
+    assert result.excluded == [(BEST, "passed the timeout of 3 s")]
+    assert client.run(os.getpid) == workers
+
+
+def test_a_replication_that_keeps_crashing_is_named(client):
+    first = sbb.Replication(1, sbb.SEARCH, 0).seed
+    client.run_on_scheduler(lambda dask_scheduler: setattr(dask_scheduler, "allowed_failures", 0))
+    with pytest.raises(sbb.ModelError, match="kept killing") as caught:
+        solve(lambda x, seed: die() if seed == first else bowl(x, seed), workers=client, start=BEST)
+    assert (caught.value.x, caught.value.seed) == (BEST, first)
+
+
+def test_a_client_that_closes_during_the_run_is_an_error_with_the_run_so_far(client):
+    with pytest.raises(sbb.Error, match="the Dask cluster failed") as caught:
+        solve(workers=client, progress=lambda progress: client.close())
+    assert caught.value.result.observations > 0
+
+
+def test_an_address_with_no_cluster_is_explained():
+    import dask
+
+    with socket.socket() as unused, dask.config.set({"distributed.comm.timeouts.connect": "0.3s"}):
+        unused.bind(("127.0.0.1", 0))
+        with pytest.raises(sbb.Error, match=r"tcp://127\.0\.0\.1:\d+ cannot be used.*Is it running"):
+            solve(workers=f"tcp://127.0.0.1:{unused.getsockname()[1]}")

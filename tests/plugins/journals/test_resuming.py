@@ -1,0 +1,222 @@
+import math
+import random
+import sqlite3
+import time
+from contextlib import closing
+
+import numpy as np
+import pytest
+
+import sbbcore as sbb
+from tests.plugins.executors import rig
+from tests.plugins.executors.rig import VARIABLES, bowl, essence, lines, solve, wait_until
+
+SPOT_CHECKS = 6
+BEST = {"a": 2, "b": 3}
+
+
+class Counted:
+    def __init__(self, objective=bowl, interrupt_at=None):
+        self.objective, self.interrupt_at, self.calls = objective, interrupt_at, 0
+
+    def __call__(self, x, seed):
+        self.calls += 1
+        if self.calls == self.interrupt_at:
+            raise KeyboardInterrupt
+        return self.objective(x, seed)
+
+
+@pytest.fixture
+def file(tmp_path):
+    return tmp_path / "a study's #1?.db"
+
+
+def test_a_finished_run_is_replayed_without_its_seed(file):
+    first, again = solve(checkpoint=file, seed=None), Counted()
+    assert essence(solve(again, checkpoint=str(file), seed=None)) == essence(first) == essence(solve(seed=first.seed))
+    assert again.calls == SPOT_CHECKS
+    assert list(file.parent.iterdir()) == [file]
+
+
+@pytest.mark.parametrize("moment", [1, 30, 170, 285])
+def test_an_interrupted_run_resumes_to_the_unbroken_result(file, moment):
+    expected, rest = solve(), Counted()
+    assert solve(Counted(interrupt_at=moment), checkpoint=file).stop_reason == "interrupted"
+    assert essence(solve(rest, checkpoint=file)) == essence(expected)
+    assert rest.calls <= expected.observations - (moment - 1) + SPOT_CHECKS
+
+
+@pytest.mark.parametrize(
+    ("before", "after"),
+    [({"budget": 400}, {"budget": 1200}), ({"gap": 1.5, "budget": None}, {"gap": 0.2, "budget": None})],
+    ids=["budget", "gap"],
+)
+def test_asking_for_more_reuses_the_file_and_gives_what_a_fresh_run_would(file, before, after):
+    first, more = solve(checkpoint=file, **before), Counted()
+    second = solve(more, checkpoint=file, **after)
+    assert essence(second) == essence(solve(**after))
+    assert more.calls <= second.observations - first.observations / 2
+
+
+def test_a_run_resumes_on_other_workers(file):
+    solve(Counted(interrupt_at=100), checkpoint=file)
+    assert essence(solve(checkpoint=file, workers=2)) == essence(solve())
+
+
+def test_outputs_come_back_to_the_last_bit(file):
+    def objective(x, rng):
+        return {"value": rng.normal() / 3, "tiny": 5e-324, "missing": math.nan, "ünbounded\udc80": -math.inf}
+
+    assert repr(solve(objective, checkpoint=file).table()) == repr(solve(objective, checkpoint=file).table())
+
+
+def test_a_fault_that_is_mended_costs_nothing_stored(file):
+    with pytest.raises(sbb.ModelError):
+        solve(lambda x, seed: math.nan if x == BEST else bowl(x, seed), checkpoint=file)
+    assert essence(solve(checkpoint=file)) == essence(solve())
+
+
+def test_an_exclusion_stands_while_failures_are_excluded(file):
+    first = solve(lambda x, seed: math.nan if x == BEST else bowl(x, seed), checkpoint=file, on_failure="exclude")
+    assert [x for x, _ in first.excluded] == [BEST]
+    assert essence(solve(checkpoint=file, on_failure="exclude")) == essence(first)
+    assert essence(solve(checkpoint=file)) == essence(solve())
+
+
+class Hanging:
+    """An executor on which the best design passes any timeout."""
+
+    def map(self, function, sampler, items):
+        for index, item in enumerate(items):
+            late = item is not None and item[0] == BEST
+            yield index, sbb.Failure("hung", kind="timeout") if late else function(sampler, item)
+
+    def close(self):
+        pass
+
+
+def test_a_hang_is_tried_again_only_with_more_time(file):
+    with pytest.raises(sbb.ModelError, match="hung"):
+        solve(checkpoint=file, timeout=30, use=Hanging())
+    with pytest.raises(sbb.ModelError, match="hung"):
+        solve(checkpoint=file)
+    assert essence(solve(checkpoint=file, timeout=60)) == essence(solve())
+
+
+def test_a_clock_among_the_outputs_is_no_edit(file):
+    def objective(x, seed):
+        return {"value": bowl(x, seed), "clock": time.perf_counter_ns() % 10**9}
+
+    assert solve(objective, checkpoint=file).value == solve(objective, checkpoint=file).value
+
+
+@pytest.mark.filterwarnings("ignore:The model gave different outputs")
+def test_a_model_that_ignores_its_seed_resumes_with_a_warning(file):
+    own = random.Random(0)
+    first = solve(lambda x, seed: x["a"] + own.random(), checkpoint=file)
+    with pytest.warns(UserWarning, match="an edit to it cannot be noticed"):
+        assert solve(lambda x, seed: x["a"] + own.random(), checkpoint=file).value == first.value
+
+
+def test_plugins_may_recall_numpy_values_but_not_objects(file):
+    for value in ([np.float32(0.5), np.array([[1, np.inf]])], "not computed"):
+        with sbb.Study(sbb.Problem(bowl, VARIABLES), checkpoint=file) as study:
+            recalled = study.gateway.recall(("mine", np.int64(3)), lambda value=value: value)
+            with pytest.raises(sbb.Error, match="fit for JSON"):
+                study.gateway.recall(("other",), object)
+    assert recalled == [0.5, [[1, math.inf]]]
+
+
+SLOW = """
+def objective(x, seed):
+    log("calls", os.getpid())
+    time.sleep(0.01)
+    return bowl(x, seed)
+
+solve(objective, checkpoint="run.db", workers={workers})
+hang()
+"""
+
+
+@pytest.mark.parametrize("workers", [None, 2])
+def test_kill_9_at_random_moments(tmp_path, workers):
+    rng = random.Random(workers or 0)
+    for _ in range(3):
+        (tmp_path / "calls").unlink(missing_ok=True)
+        with rig.script(tmp_path, SLOW.format(workers=workers)) as run:
+            calls = rng.randrange(1, 90)
+            wait_until(lambda calls=calls: len(lines(tmp_path / "calls")) >= calls)
+            run.kill()
+    assert essence(solve(checkpoint=tmp_path / "run.db", seed=None)) == essence(solve())
+
+
+MID_COMMIT = """
+import sqlite3
+from sbbplugins.journals import _store
+
+class Doomed(sqlite3.Connection):
+    def executemany(self, statement, rows):
+        self.execute("PRAGMA cache_size = 1")  # so that half a transaction reaches the file
+        super().executemany(statement, rows)
+        die()
+
+connect, _store._INTERVAL = sqlite3.connect, 10**6
+sqlite3.connect = lambda *given, **named: connect(*given, **named, factory=Doomed)
+solve(checkpoint="run.db", budget=1500)
+"""
+
+
+def test_kill_9_in_the_middle_of_a_commit(tmp_path):
+    file, again = tmp_path / "run.db", Counted()
+    solve(checkpoint=file)
+    before = file.read_bytes()
+    with rig.script(tmp_path, MID_COMMIT) as run:
+        assert run.wait() == -9
+    assert file.read_bytes() != before
+    assert essence(solve(again, checkpoint=file)) == essence(solve())
+    assert again.calls == SPOT_CHECKS
+
+
+STALLED = """
+calls = iter(range(1000))
+solve(lambda x, seed: hang() if next(calls) == 100 else bowl(x, seed), checkpoint="run.db")
+"""
+
+
+def test_finished_work_reaches_the_disk_while_a_long_replication_runs(tmp_path):
+    def entries():
+        try:
+            with closing(sqlite3.connect(f"{(tmp_path / 'run.db').as_uri()}?immutable=1", uri=True)) as unlocked:
+                return unlocked.execute("SELECT count(*) FROM entries").fetchone()[0]
+        except sqlite3.Error:
+            return 0
+
+    with rig.script(tmp_path, STALLED):
+        wait_until(lambda: entries() >= 100)
+        with pytest.raises(sbb.Error, match="in use by another run"):
+            solve(checkpoint=tmp_path / "run.db")
+
+
+FULL = """
+import resource
+
+resource.setrlimit(resource.RLIMIT_FSIZE, (os.path.getsize("run.db") + 8192, resource.RLIM_INFINITY))
+from sbbplugins.journals import _store
+
+_store._INTERVAL = {interval}
+try:
+    solve(checkpoint="run.db", budget=1500)
+except sbb.Error as error:
+    print(error)
+"""
+
+
+@pytest.mark.parametrize("interval", [0.001, 10**6], ids=["during the run", "at its end"])
+def test_a_full_disk_is_explained_and_keeps_what_was_written(tmp_path, interval):
+    file, again = tmp_path / "run.db", Counted()
+    solve(checkpoint=file)
+    with rig.script(tmp_path, FULL.format(interval=interval)) as run:
+        output, errors = run.communicate()
+    assert "Is the disk full? What was written is kept" in output, errors
+    assert essence(solve(again, checkpoint=file)) == essence(solve())
+    assert again.calls == SPOT_CHECKS
