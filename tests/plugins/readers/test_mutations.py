@@ -27,7 +27,9 @@ def texts(seed):
 
 def read(folder, files):
     for extension, text in files.items():
-        (folder / f"problem.{extension}").write_text(text, encoding="utf-8")
+        path = folder / f"problem.{extension}"
+        path.unlink(missing_ok=True)  # some file systems flush to disk when a file is overwritten
+        path.write_text(text, encoding="utf-8")
     return read_smps(folder / "problem")
 
 
