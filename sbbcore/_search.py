@@ -14,6 +14,7 @@ from sbbcore._streams import SEARCH, Runs
 from sbbcore._study import Study
 
 _FIRST_LOOK = 4  # batches
+_GUESS_SHARE = 1 / 25
 
 
 class Search:
@@ -25,14 +26,28 @@ class Search:
         self._wanted: list[Runs] | None = None
         self._guessed: set[Node] = set()
         self._shortfall: dict[Node, float] = {}
+        self._credit, self._bounded = 0.0, False
         self.closed = False
 
     def step(self) -> None:
         """One iteration: partition the record set, estimate bounds, delete what is infeasible, look for x′."""
         study, partition = self._study, self._study.partition
         wanted = self._find() if self._wanted is None else self._wanted
-        share = 8 if partition.record_set in self._guessed else 2  # a guess deserves less of the round than a bound
-        room = max(study.pace - len(study.gateway.missing(wanted)), study.pace // share)
+        asked, before = len(study.gateway.missing(wanted)), study.gateway.spent
+        if asked and self._guessed and not self._bounded:  # guesses only keep the view wide, so their share is small
+            self._credit += asked * _GUESS_SHARE
+        else:
+            self._credit = max(study.pace - asked, study.pace // 2)
+        looks = self._looks(int(self._credit)) if self._credit > 0 else {}
+        study.gateway.run([*wanted, *(runs for look in looks.values() for each in look for runs in each.needs)])
+        for node, look in looks.items():
+            self._estimate(node, look)
+        self._credit = min(self._credit - (study.gateway.spent - before - asked), study.pace)
+        self._wanted = self._find()
+
+    def _looks(self, room: int) -> dict[Node, list[Inquiry]]:
+        """The subsets to observe with about so many runs: the pieces of the record sets, then others (§3.3)."""
+        study, partition = self._study, self._study.partition
         looks: dict[Node, list[Inquiry]] = {}
         for node in self._records():
             for piece in self._refine(node):
@@ -45,10 +60,7 @@ class Search:
         for allocation in study.plugins["allocation"] if others else ():
             for node in allocation.choose(others, min(4, max(1, room // batches)), self._rng):
                 looks[node] = self._inquire(node, batches)
-        study.gateway.run([*wanted, *(runs for look in looks.values() for each in look for runs in each.needs)])
-        for node, look in looks.items():
-            self._estimate(node, look)
-        self._wanted = self._find()
+        return looks
 
     def _find(self) -> list[Runs]:
         return [runs for finder in self._finders for runs in next(finder, ())]
@@ -94,6 +106,8 @@ class Search:
         study, goal = self._study, look[0]
         if not covers(look):
             self._guessed.add(node)
+        elif not node.subset.is_point:
+            self._bounded = True
         for inquiry in look:
             query, answers = inquiry.query, inquiry.answers()
             if not answers:

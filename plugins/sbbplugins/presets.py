@@ -11,7 +11,7 @@ _SIMULATION = ("simpy", "function", "interchange", "corner", "sampling", "repeat
 _COMMON = {
     "sbb_partition_rules": ("influential",),
     "sbb_allocations": ("lai",),
-    "sbb_finders": ("race",),
+    "sbb_finders": ("descent",),
     "sbb_intervals": ("betting", "skew-aware"),
     "sbb_stopping_rules": ("gap", "budget", "time"),
 }

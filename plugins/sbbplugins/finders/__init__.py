@@ -2,6 +2,7 @@
 
 import sbbcore as sbb
 
+from ._black_box import BlackBox
 from ._lowest import LowestEstimate
 from ._race import Race
 
@@ -11,6 +12,7 @@ __all__: list[str] = []
 @sbb.hookimpl
 def sbb_finders() -> sbb.Offers[sbb.Finder]:
     return {
+        "descent": lambda problem, options: BlackBox(),
         "lowest-estimate": lambda problem, options: LowestEstimate(),
         "race": lambda problem, options: Race(),
     }

@@ -1,0 +1,107 @@
+"""Search the model, which costs no simulation, for the designs that deserve a closer look."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ._lattice import Floats, Ints, Lattice, distinct, points_of
+from ._model import Model
+
+_SWEEPS, _BROOD, _ELITE = 4, 90, 8
+_MOST_AXES = 32  # of one Newton step, whose cost grows with their square
+
+
+class Scout:
+    """Holds every design it has tried on the model, with its predicted values."""
+
+    def __init__(self, lattice: Lattice, model: Model, rng: np.random.Generator) -> None:
+        self._lattice, self._model, self._rng = lattice, model, rng
+        worst = {point: row for point, row in zip(points_of(model.designs), model.fitted, strict=True)}
+        self._designs, self._values, self._tried = np.array(list(worst)), np.array(list(worst.values())), set(worst)
+        self._observed = len(worst)
+
+    def shortlist(self, answer: Ints, doubts: Floats) -> tuple[Ints, Floats, int]:
+        """Designs, their values, and how many of them, at the front, have been observed.
+
+        They are the likely winners and a wider scatter, which may say more about the winners than their own runs would.
+        `doubts` is how far off each limit's prediction may be.
+        """
+        lattice, rng = self._lattice, self._rng
+        self._try(self._steps(answer))
+        for sweep in range(_SWEEPS):
+            elite = self._designs[self._best(_ELITE, doubts)]
+            if sweep % 2 == 0 and lattice.graded.any() and 0 in self._model.surfaces:
+                self._try(self._newton(elite[0]))
+                elite = self._designs[self._best(_ELITE, doubts)]
+            self._try(np.vstack([self._steps(elite[0]), self._offspring(elite)]))
+        likely, before = self._best(50, doubts), len(self._designs)
+        observed = self._model.ranking(self._values[: self._observed])
+        others = self._designs[observed[(len(observed) * rng.random(50) ** 3).astype(int)]]
+        around = np.tile(self._designs[likely[0]], (60, 1))
+        self._try(np.vstack([self._scatter(others, 0.05, 0.7), self._scatter(around, 0.2, 1.5)]))
+        near = np.flatnonzero((self._designs != answer).sum(axis=1) <= 1)
+        near = near[np.argsort(np.abs(self._designs[near] - answer).sum(axis=1), kind="stable")[:40]]
+        chosen = np.unique(np.concatenate([observed[:40], near, likely, np.arange(before, len(self._designs))]))
+        return self._designs[chosen], self._values[chosen], int((chosen < self._observed).sum())
+
+    def _best(self, count: int, doubts: Floats) -> Ints:
+        """The best designs by the predictions; with limits, also the best if those prove too low or too high."""
+        shifts = (0, 1.5, -1.5) if len(doubts) > 1 else (0,)
+        rankings = [self._model.ranking(self._values + shift * doubts)[: -(-count // len(shifts))] for shift in shifts]
+        return np.concatenate(rankings)
+
+    def _try(self, targets: Floats) -> None:
+        designs, feasible = self._lattice.nearest(targets, self._model.frame.scales)
+        designs = distinct(designs[feasible])
+        fresh = designs[[point not in self._tried for point in points_of(designs)]] if len(designs) else designs
+        if len(fresh):
+            self._tried.update(points_of(fresh))
+            self._designs = np.vstack([self._designs, fresh])
+            self._values = np.vstack([self._values, self._model.means(fresh)])
+
+    def _steps(self, design: Ints) -> Floats:
+        """Single steps and other labels; then random pairs of those, which are the exchanges, and single leaps."""
+        lattice, rng, unit = self._lattice, self._rng, np.eye(len(design))
+        moves = [unit[lattice.graded], -unit[lattice.graded]]
+        for axis in lattice.choices:
+            options = np.arange(lattice.low[axis], lattice.high[axis] + 1) - design[axis]
+            moves.append(np.outer(options[options != 0], unit[axis]))
+        steps = rng.permutation(np.vstack(moves))[:200]
+        pairs = steps[rng.integers(len(steps), size=(2, 40))].sum(axis=0)
+        leaps = unit[rng.integers(len(design), size=20)] * self._model.frame.scales * rng.uniform(-2.5, 2.5, (20, 1))
+        return design + np.vstack([steps, pairs, leaps])
+
+    def _offspring(self, elite: Ints) -> Floats:
+        """Sums of the elite's moves, crosses between them, and small scatter."""
+        rng, count = self._rng, _BROOD // 3
+        one, other = elite[rng.integers(len(elite), size=(2, count))]
+        sums = elite[0] + (rng.random((count, len(elite))) < 0.4) @ (elite - elite[0]).astype(float)
+        crosses = np.where(rng.random(one.shape) < 0.5, one, other)
+        return np.vstack([np.where(self._lattice.graded, sums, crosses), crosses[:10], self._scatter(one, 0.05, 0.7)])
+
+    def _scatter(self, parents: Ints, least: float, most: float) -> Floats:
+        """A normal step from each parent, of a size between these two in the frame's units."""
+        lattice, rng, axes = self._lattice, self._rng, self._model.frame.axes
+        sizes = least * (most / least) ** rng.random((len(parents), 1))
+        moved = parents + sizes * (rng.standard_normal((len(parents), len(axes))) @ axes)
+        redrawn = ~lattice.graded & (rng.random(parents.shape) < 0.4 * sizes)
+        return np.where(redrawn, rng.integers(lattice.low, lattice.high, parents.shape, endpoint=True), moved)
+
+    def _newton(self, design: Ints) -> Floats:
+        """Damped Newton steps on the goal, each rounded in several ways. They follow valleys that no step can."""
+        rng, reach = self._rng, 0.5
+        axes = rng.permutation(self._model.frame.axes)[:_MOST_AXES] * reach
+        count, (first, second) = len(axes), np.triu_indices(len(axes), 1)
+        stencil = np.vstack([0 * axes[:1], axes, -axes, axes[first] + axes[second]])
+        values = self._model.means(design + stencil)[:, 0]
+        up, down, both = np.split(values[1:] - values[0], [count, 2 * count])
+        hessian = np.diag(up + down)
+        hessian[first, second] = hessian[second, first] = both - up[first] - up[second]
+        curvatures, directions = np.linalg.eigh(hessian)
+        slopes = (up - down) / 2 @ directions
+        dampings = (np.linalg.norm(slopes) + 1e-100) * np.geomspace(0.003, 1, 8)[:, None]
+        steps = -slopes / (np.abs(curvatures) + dampings) @ directions.T
+        steps /= np.maximum(np.linalg.norm(steps, axis=1, keepdims=True) * reach / (2 * np.sqrt(count)), 1)
+        jitter = rng.uniform(-0.5, 0.5, (6, 1, len(design))) * np.linspace(0, 1.5, 6)[:, None, None]
+        targets: Floats = (design + steps @ axes + jitter * self._lattice.graded).reshape(-1, len(design))
+        return targets
