@@ -1,0 +1,37 @@
+"""The contract of a journal."""
+
+from __future__ import annotations
+
+import math
+import tempfile
+from pathlib import Path
+
+import sbbcore as sbb
+
+from ._subject import Bench, Fault, difference
+
+_KEY, _VALUE = ("conformance", (1, 2), "é"), [3, {"third": 1 / 3, "ends": [-math.inf, 1e-300]}]
+
+
+def gives_back_what_was_written(bench: Bench) -> bool:
+    with tempfile.TemporaryDirectory() as folder:
+        with bench.open(checkpoint=Path(folder, "checkpoint")) as subject:
+            if (stray := subject.plugin.read(_KEY)) is not None:
+                raise Fault(f"it read {stray!r:.80} under a key that was never written. Return None.")
+            subject.plugin.write(_KEY, _VALUE)
+            subject.study.gateway.run([sbb.Runs(point := subject.design(), 0, 1)])
+        with bench.open(checkpoint=Path(folder, "checkpoint")) as subject:
+            if (value := subject.plugin.read(_KEY)) != _VALUE:
+                raise Fault(f"it was given {_VALUE}, and after reopening it read {value!r:.120}.")
+            if subject.plugin.read(("run", sbb.SEARCH, 0, point)) is None:
+                raise Fault("after reopening it had lost an observation, so a resumed run would make it again.")
+    return True
+
+
+def a_resumed_run_keeps_its_seed_and_its_result(bench: Bench) -> bool:
+    with tempfile.TemporaryDirectory() as folder:
+        first = bench.solve(checkpoint=Path(folder, "checkpoint"))
+        resumed = bench.solve(checkpoint=Path(folder, "checkpoint"), seed=None)
+    if change := difference(first, resumed):
+        raise Fault(f"a run and its replay differ: {change}. `open` must return the seed that is stored.")
+    return True

@@ -1,0 +1,89 @@
+import subprocess
+import sys
+
+import pytest
+
+import sbbcore as sbb
+from sbbplugins.testing import Fault, assert_conforms
+from tests.plugins.testing import wrong
+
+
+@pytest.mark.filterwarnings("ignore:The model gave different outputs")
+@pytest.mark.parametrize(("plugin", "message"), wrong.WRONG, ids=[plugin.__name__ for plugin, _ in wrong.WRONG])
+def test_a_wrong_plugin_is_named_with_its_fault(plugin, message):
+    with pytest.raises(Fault, match=f"'{plugin.__name__}'.*{message}"):
+        assert_conforms(plugin)
+
+
+@pytest.mark.parametrize(
+    ("plugin", "kind"), [(wrong.Halves, "partition"), (wrong.Enumeration, "bound"), (wrong.Calls, "sampler")]
+)
+def test_the_plugins_that_they_were_made_from_pass(plugin, kind):
+    finding = assert_conforms(plugin)
+    assert (finding.kind, finding.name, finding.fault) == (kind, plugin.__name__, None)
+    assert len(finding.checked) >= 3
+
+
+def test_an_instance_will_do():
+    assert assert_conforms(wrong.Halves(None, None)).kind == "partition"
+    with pytest.raises(Fault, match="not disjoint"):
+        assert_conforms(wrong.Overlapping(None, None))
+
+
+class Table:
+    exact = True
+
+    def __init__(self, problem, options):
+        pass
+
+    def sample(self, x, replication):
+        return (x["a"] - 2) ** 2 + x["b"]
+
+
+@pytest.mark.parametrize("shift", [0.0, 0.01])
+def test_an_exact_bound_is_held_against_the_true_values(shift):
+    class Shifted(wrong.Enumeration):
+        def needs(self, query, study):
+            return []
+
+        def bound(self, query, study):
+            values = [study.gateway.values(sbb.Runs(point, 0, 1), query.measure) for point in query.subset]
+            return sbb.Bound(min(values) + shift)
+
+    problem = sbb.Problem("a table", {"a": range(5), "b": range(3)})
+    if shift:
+        with pytest.raises(Fault, match=r"by 0\.01"):
+            assert_conforms(Shifted, problem, use=[Table(None, None)])
+    else:
+        assert "bounds do not exceed the minimum" in assert_conforms(Shifted, problem, use=[Table(None, None)]).checked
+
+
+def test_a_reader_that_crashes_on_a_damaged_file_fails(tmp_path):
+    class Counts:
+        def read(self, path):
+            if path.endswith(".count"):
+                with open(path, encoding="latin-1") as file:
+                    return sbb.Problem(lambda x: 0, {"n": range(int(file.read()))})
+            return None
+
+    (tmp_path / "one.count").write_text("12")
+    with pytest.raises(Fault, match=r"damaged file.*raised ValueError"):
+        assert_conforms(Counts, tmp_path / "one.count")
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["nonesuch"], "no installed package"),
+        (["smps"], "needs a file"),
+        (["widest", 3], "on an sbb.Problem, not on 3"),
+    ],
+)
+def test_a_mistaken_call_is_explained(arguments, message):
+    with pytest.raises(sbb.Error, match=message):
+        assert_conforms(*arguments)
+
+
+def test_importing_the_kit_loads_nothing_heavy():
+    code = "import sys, sbbplugins.testing; print(*{'pytest', 'scipy', 'matplotlib'} & set(sys.modules))"
+    assert subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout == "\n"
