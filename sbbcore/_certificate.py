@@ -22,7 +22,6 @@ from sbbcore._streams import Runs
 from sbbcore._study import Study
 
 FIRST_LOOK = 10  # batches
-_GROWTH = 1.5
 
 
 @define
@@ -33,9 +32,12 @@ class Reading:
     error: float = math.inf
     upper: float = math.inf
 
-    def is_hopeful(self, target: float) -> bool:
-        """Whether noise, more than the mean, keeps the limit above the target."""
-        return self.mean < math.inf and self.mean <= max(target / 2, min(self.upper - self.mean, 40 * self.error) / 4)
+    def growth(self, target: float) -> float:
+        """About how many times longer the sample must be for the limit to come down to the target."""
+        room = target - self.mean + self.error / 2
+        if not 0 < room < math.inf:
+            return 0.0 if self.upper <= target else math.inf
+        return max((4 * self.error / room) ** 2, min(self.upper - self.mean, 40 * self.error or math.inf) / room)
 
 
 @define(eq=False)
@@ -56,13 +58,16 @@ class Trial:
     advantage: Reading = Reading()  # noqa: RUF009 (readings are replaced, never changed)
     slack: Reading = Reading()  # noqa: RUF009
 
+    def effort(self, target: float) -> float:
+        """About how many batches it takes to clear the subset as it is."""
+        return self.batches * min(self.advantage.growth(target), self.slack.growth(0.0))
+
     @property
     def share(self) -> float:
         """Its part of the error probability. Over the depths and batch sizes of a chain, these sum to `weight`."""
         if self.subset.is_point:
             return self.weight / (self.depth + 1)
-        by_size = 1 / (4 * self.doublings * (self.doublings + 1)) if self.doublings else 3 / 4
-        return self.weight * by_size / ((self.depth + 1) * (self.depth + 2))
+        return self.weight * _portion(self.doublings) / ((self.depth + 1) * (self.depth + 2))
 
 
 class Certificate:
@@ -73,7 +78,7 @@ class Certificate:
         self._study, self._patience, self._began = study, study.patience, study.gateway.spent
         self.answer, self.scope, self.stream = study.answer, scope, f"certificate {number}"
         problem = study.problem
-        self._delta = (1 - study.options.confidence) / (number * (number + 1)) / (3 if problem.limits else 1)
+        self._delta = (1 - study.options.confidence) * _portion(number - 1) / (3 if problem.limits else 1)
         self._pilots = {each: study.gateway.observations.pilot(self.answer, each) for each in problem.measures}
         self.trials = [Trial(leaf.subset, 1.0, size=leaf.size) for leaf in leaves]
         self._next: list[Trial] = []
@@ -114,14 +119,17 @@ class Certificate:
         tasks: dict[object, None] = {}
         waiting = sorted((trial for trial in self.trials if trial.ceiling > max(target, self._floor)), key=_urgency)
         progressed = bool(waiting)
-        trials = dict.fromkeys(self.trials)
+        trials, aim = dict.fromkeys(self.trials), self._aim(target)
+        efforts = sorted(trial.effort(aim) for trial in trials if trial.batches)
+        usual = [effort for effort in efforts if effort < math.inf]
+        worth = max(10 * FIRST_LOOK, 2 * usual[len(usual) // 2] if usual else 0)
         while waiting and len(tasks) < room and len(looks) <= 8 + len(trials) // 4 and self.rival is None:
             trial = waiting.pop()
             trial.ceiling = min(trial.ceiling, self._known_ceiling(trial.subset))
             if trial.ceiling <= target:
                 continue
-            look = self._inquire(trial, _grown(trial.batches))
-            if (successors := self._replace(trial, look, target)) is not None:
+            look = self._inquire(trial, _grown(trial.batches, trial.effort(target)))
+            if (successors := self._replace(trial, look, aim, worth)) is not None:
                 del trials[trial]
                 trials |= dict.fromkeys(successors)
                 waiting += successors
@@ -139,6 +147,11 @@ class Certificate:
         for trial, look in looks.items():
             self._judge(trial, look)
         return progressed
+
+    def _aim(self, target: float) -> float:
+        """The target, or the gap that the budget seems to allow if that is wider."""
+        spent, gap = self._study.gateway.spent - self._began, self.gap
+        return max(target, gap * spent / (spent + self._study.gateway.left)) if gap < math.inf else target
 
     def _known_ceiling(self, subset: Subset) -> float:
         """What holds without simulation: the answer ties with itself, and a goal that is all cost has no noise."""
@@ -159,7 +172,7 @@ class Certificate:
     def _tasks(self, look: list[Inquiry], others: dict[object, None]) -> dict[object, None]:
         return others | self._study.gateway.missing(self._needs(look))
 
-    def _replace(self, trial: Trial, look: list[Inquiry], target: float) -> list[Trial] | None:
+    def _replace(self, trial: Trial, look: list[Inquiry], target: float, worth: float) -> list[Trial] | None:
         """What takes the trial's place, if observing it more is of no use."""
         if trial.subset.is_point:
             return None
@@ -171,8 +184,7 @@ class Certificate:
         if self._next:
             successors, self._next = [evolve(each, ceiling=trial.ceiling) for each in self._next], []
             return successors
-        hopeful = trial.advantage.is_hopeful(target) or -trial.slack.mean > (trial.slack.upper - trial.slack.mean) / 8
-        if observable and hopeful and trial.batches < self._patience:
+        if observable and trial.effort(target) - trial.batches <= worth and trial.batches < self._patience:
             return None
         if observable and needs_larger_batches(trial.advantage.mean - target / 2, trial.gain):
             return [Trial(trial.subset, trial.weight, trial.ceiling, 2 * trial.size, trial.depth, trial.doublings + 1)]
@@ -224,7 +236,8 @@ class Certificate:
         if math.isinf(level(bound)):
             return Reading(-level(bound), 0.0, -level(bound))
         ends = own.range and bound.range and (own.range[0] - bound.range[1], own.range[1] - bound.range[0])
-        return self._read(Sample(own.values - bound.values, ends, self._pilots[query.measure], query.size), delta)
+        pilot, met = self._pilots[query.measure], float(np.abs(own.values - own.values.mean()).max())
+        return self._read(Sample(own.values - bound.values, ends, pilot, query.size, met=met), delta)
 
     def _read(self, sample: Sample, delta: float) -> Reading:
         if not np.isfinite(sample.values).all():
@@ -232,8 +245,13 @@ class Certificate:
         return Reading(float(sample.values.mean()), standard_error(sample.values), self._study.upper(sample, delta))
 
 
-def _grown(batches: int) -> int:
-    return max(FIRST_LOOK, math.ceil(_GROWTH * batches))
+def _portion(earlier: int) -> float:
+    """The part of the error probability for a try that follows so many earlier ones. The parts sum to 1."""
+    return 1 / (4 * earlier * (earlier + 1)) if earlier else 3 / 4
+
+
+def _grown(batches: int, needed: float = math.inf) -> int:
+    return max(FIRST_LOOK, math.ceil(min(1.6 * batches, max(1.2 * batches, needed))))
 
 
 def _urgency(trial: Trial) -> tuple[float, int]:

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any, Literal, Protocol, TypeVar, runtime_check
 
 import numpy as np
 import pluggy
-from attrs import frozen
+from attrs import evolve, frozen
 from numpy.typing import NDArray
 
 from sbbcore._errors import Failure
@@ -146,6 +146,7 @@ class Sample:
     `range` bounds each, if that is known. `pilot` holds deviations of single replications from their means, seen
     elsewhere in the run: they show what noise these values may not have met yet. Each value is a mean over `batch`
     replications. The sample is `planned` if its length was fixed beforehand and it is looked at only once.
+    Where the values are paired differences, `met` is the largest deviation that was there before the pairing.
     """
 
     values: Floats
@@ -153,10 +154,11 @@ class Sample:
     pilot: Floats = np.zeros(0)  # noqa: RUF009 (empty, so nothing is shared)
     batch: int = 1
     planned: bool = False
+    met: float = 0.0
 
     def __neg__(self) -> Sample:
         ends = self.range and (-self.range[1], -self.range[0])
-        return Sample(-self.values, ends, -self.pilot, self.batch, self.planned)
+        return evolve(self, values=-self.values, range=ends, pilot=-self.pilot)
 
 
 @runtime_checkable

@@ -15,7 +15,8 @@ from sbbcore._problem import Measure, Problem
 from sbbcore._space import Point
 from sbbcore._streams import SEARCH, Replication
 
-_PILOT_DESIGNS, _PILOT_SIZE = 256, 512  # 512 replications miss a 1% event less than 1% of the time
+_PILOT_DESIGNS = 256
+PILOT_SIZE = 200  # so many replications miss a 2% event less than 2% of the time
 
 
 class Observations:
@@ -49,19 +50,20 @@ class Observations:
         return self.at(point, measure, list(self.rows[stream].get(point, {}).values()))
 
     def pilot(self, point: Point, measure: Measure) -> Floats:
-        """Deviations from their means, of the search's replications at the designs most like this one.
+        """Deviations from their means, of this design's replications and the search's at the designs most like it.
 
         Likeness goes by medians, which a rare event does not move: the designs that met one must not drop out. A design
         that is far noisier in every replication lends the shape of its noise, and not the size.
         """
         rows = self.rows[SEARCH]
         repeated = sorted((each for each in rows if len(rows[each]) > 1), key=lambda each: -len(rows[each]))
-        samples = [self.seen(each, measure)[:_PILOT_SIZE] for each in repeated[:_PILOT_DESIGNS]]
-        own = self.seen(point, measure)
+        own = np.concatenate([self.seen(point, measure, stream) for stream in list(self.rows)])
+        others = (self.seen(each, measure) for each in repeated[:_PILOT_DESIGNS] if each != point)
+        samples = [own, *others] if len(own) else list(others)
         centre, pilot = _median(own), np.zeros(0)
         scatter = 3 * _median(np.abs(own - centre)) if len(own) > 3 else math.inf
         for values in sorted(samples, key=lambda values: abs(_median(values) - centre)):
-            if len(pilot) >= _PILOT_SIZE and pilot.any():
+            if len(pilot) >= PILOT_SIZE and pilot.any():
                 break
             theirs = float(np.std(values)) if len(values) < 4 else _median(np.abs(values - _median(values)))
             shrunk = scatter / theirs if 0 < scatter < theirs else 1.0

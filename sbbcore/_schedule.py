@@ -12,7 +12,7 @@ from sbbcore._bounding import Inquiry
 from sbbcore._certificate import FIRST_LOOK, Certificate
 from sbbcore._errors import Exhausted
 from sbbcore._hooks import Query, Sample
-from sbbcore._observations import standard_error
+from sbbcore._observations import PILOT_SIZE, standard_error
 from sbbcore._partition import Node
 from sbbcore._problem import Measure
 from sbbcore._result import Estimate, Verdict
@@ -98,7 +98,10 @@ class SampledRun:
 
     def _begin(self, scope: str, leaves: list[Node]) -> None:
         study = self._study
-        if scope == "local" and study.answer:
+        assert study.answer is not None
+        # Designs share their scenarios, so a rare one may have passed them all by. The answer has to meet many.
+        study.gateway.run([Runs(study.answer, 0, int(min(PILOT_SIZE, self._capacity() / 8, study.gateway.left / 4)))])
+        if scope == "local":
             leaves = [Node(Subset(point, point)) for point in study.problem.space.neighbours(study.answer)]
         self._attempts.append(Certificate(study, next(self._numbers), scope, leaves))
 

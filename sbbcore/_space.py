@@ -63,6 +63,7 @@ class Space:
         if not isinstance(variables, Mapping) or not variables:
             raise Error(f"variables must map at least one name to its values, not {variables!r}.")
         self.variables = tuple(Variable.of(name, values) for name, values in variables.items())
+        self.axes = {name: axis for axis, name in enumerate(variables)}
         self.box = Subset((0,) * len(variables), tuple(len(variable.values) - 1 for variable in self.variables))
         self.rows = tuple(self._row(each) for each in constraints if isinstance(each, Linear))
         self.tests = tuple(each for each in constraints if not isinstance(each, Linear))
@@ -71,7 +72,7 @@ class Space:
                 raise Error(f"a constraint must be an sbb.Linear or a function of x, not {test!r}.")
 
     def _row(self, linear: Linear) -> tuple[tuple[Term, ...], float, float]:
-        parts = terms(linear.coefficients, self.variables, "a Linear constraint's coefficient")
+        parts = terms(linear.coefficients, self.variables, self.axes, "a Linear constraint's coefficient")
         lower = -math.inf if linear.lower is None else number(linear.lower, "Linear's lower", finite=False)
         upper = math.inf if linear.upper is None else number(linear.upper, "Linear's upper", finite=False)
         if lower > upper or (linear.lower is None and linear.upper is None):
@@ -84,10 +85,9 @@ class Space:
 
     def encode(self, x: Mapping[str, Any]) -> Point:
         """The positions of a design."""
-        names = [variable.name for variable in self.variables]
         for name in x:
-            if name not in names:
-                raise Error(unknown("the design names the unknown variable", name, names))
+            if name not in self.axes:
+                raise Error(unknown("the design names the unknown variable", name, self.axes))
         for variable in self.variables:
             if variable.name not in x or x[variable.name] not in variable.values:
                 raise Error(f"the design {dict(x)} needs one of the values of {variable.name!r}.")

@@ -78,11 +78,10 @@ class Term:
         return (fitting[0], fitting[-1]) if fitting else (high + 1, high)
 
 
-def terms(coefficients: Any, variables: Sequence[Variable], where: str) -> tuple[Term, ...]:
+def terms(coefficients: Any, variables: Sequence[Variable], axes: Mapping[str, int], where: str) -> tuple[Term, ...]:
     """The terms that a mapping states: for each variable a rate per unit, or a table from value to amount."""
     if not hasattr(coefficients, "items"):
         raise Error(f"{where} must map variables to numbers, not {coefficients!r}.")
-    axes = {variable.name: axis for axis, variable in enumerate(variables)}
     found = []
     for name, given in coefficients.items():
         if name not in axes:

@@ -10,7 +10,8 @@ from numpy.typing import NDArray
 import sbbcore as sbb
 
 _FEWEST = 10  # values, before anything is claimed at an unplanned look
-_TUNING = 10.0  # the normal mixture is tightest at about ten times this many values
+_LONG_PILOT = 100
+_TUNING = 4.0  # the normal mixture is tightest at about ten times this many values
 
 
 class SkewAware:
@@ -48,14 +49,17 @@ def _critical_value(count: int, delta: float, *, planned: bool) -> float:
 
 def _unseen_jump(sample: sbb.Sample, deviations: NDArray[np.float64], spread: float) -> float:
     """The size c of what may be missing: the most that the sample's spread and tails, or the pilot's, suggest."""
-    pilot = sample.pilot
-    jump = max(2 * spread, _jump(deviations)) if spread else 0.0
+    pilot, own = sample.pilot, _jump(deviations) if spread else 0.0
     if not pilot.any():
-        return jump
+        return max(own, 2 * spread)
     noise = math.sqrt(float(pilot @ pilot) / len(pilot))
+    # Allow for the skew of exponential noise, unless a long pilot shows a lighter tail.
+    jump = max(own, spread * (min(2.0, max(1.0, _jump(pilot) / noise)) if len(pilot) >= _LONG_PILOT else 2.0))
+    largest = float(np.abs(pilot).max())
     # Noise that cancels in most pairs may fail to cancel in a rare one; all the more if it has cancelled in all.
-    uncancelled = noise / 2 if spread > 1e-9 * noise else float(np.abs(pilot).max()) / 2
-    return max(jump, _jump(pilot) / sample.batch, uncancelled / sample.batch)
+    rare = _jump(pilot) if spread > 1e-9 * noise else max(_jump(pilot), largest / 2)
+    # Once the pairs have met deviations of the pilot's size, their own tail shows what becomes of those.
+    return max(jump, max(noise / 3, min(rare, largest - 2 * sample.met)) / sample.batch)
 
 
 def _jump(deviations: NDArray[np.float64]) -> float:

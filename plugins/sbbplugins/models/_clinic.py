@@ -1,4 +1,4 @@
-"""A day in a walk-in clinic: how many of each kind of staff pay for themselves?"""
+"""A morning in a clinic: how many of each kind of staff pay for themselves?"""
 
 from __future__ import annotations
 
@@ -13,21 +13,20 @@ from sbbplugins.samplers import SimPyModel
 if TYPE_CHECKING:
     import simpy
 
-OPEN_MINUTES = 480
-PATIENTS_A_DAY = 90
-# Who sees a patient, in order: the share of patients who need them, the mean minutes they take, and their daily wage.
+APPOINTMENTS = np.arange(10, 250, 6)  # minutes after opening
+NO_SHOW, LATENESS = 0.05, 3.0  # the share who stay away; the standard deviation of the others' arrival, in minutes
+# Who sees a patient, in order: the share of patients who need them, the mean minutes they take, and their wage.
 STAFF = {
-    "clerks": (1.0, 6, 120),
-    "nurses": (1.0, 12, 200),
-    "radiographers": (0.3, 20, 240),
-    "doctors": (0.9, 16, 420),
-    "pharmacists": (0.6, 8, 220),
+    "clerks": (1.0, 7, 60),
+    "nurses": (1.0, 13, 100),
+    "doctors": (0.9, 17, 210),
+    "pharmacists": (0.6, 9, 110),
 }
 COST_OF_A_MINUTE = 0.5  # what the clinic would pay to spare one patient a minute's wait
 
 
-def day(env: simpy.Environment, x: dict[str, Any], rng: np.random.Generator) -> Callable[[], dict[str, float]]:
-    """The doors close after eight hours, and everyone inside is still seen."""
+def morning(env: simpy.Environment, x: dict[str, Any], rng: np.random.Generator) -> Callable[[], dict[str, float]]:
+    """Forty patients are booked, and the morning ends when the last one leaves."""
     import simpy
 
     desks = {role: simpy.Resource(env, capacity=x[role]) for role in STAFF}
@@ -41,19 +40,19 @@ def day(env: simpy.Environment, x: dict[str, Any], rng: np.random.Generator) -> 
                 yield env.timeout(minutes)
         waits.append(env.now - arrival - sum(needs.values()))
 
-    # Everything about a patient is drawn up front, so that every staffing plan meets the very same day.
-    for arrival in rng.uniform(0, OPEN_MINUTES, rng.poisson(PATIENTS_A_DAY)):
-        needs = {role: rng.gamma(4, mean / 4) for role, (share, mean, _) in STAFF.items() if rng.random() < share}
+    # Everything about a patient is drawn up front, so that every staffing plan meets the very same morning.
+    for arrival in np.abs(rng.normal(APPOINTMENTS[rng.random(len(APPOINTMENTS)) > NO_SHOW], LATENESS)):
+        needs = {role: rng.gamma(9, mean / 9) for role, (share, mean, _) in STAFF.items() if rng.random() < share}
         env.process(patient(arrival, needs))
 
     return lambda: {"minutes waited": sum(waits), "mean wait": sum(waits) / max(len(waits), 1)}
 
 
 def clinic() -> sbb.Problem:
-    """Wages plus the cost of waiting, over 7,776 staffing plans."""
+    """Wages plus the cost of waiting, over 4,096 staffing plans."""
     return sbb.Problem(
-        SimPyModel(day),
-        {role: range(1, 7) for role in STAFF},
+        SimPyModel(morning),
+        {role: range(1, 9) for role in STAFF},
         cost={role: wage for role, (_, _, wage) in STAFF.items()},
         # More staff may move a queue down the corridor, but they do not add to the whole wait.
         outputs={"minutes waited": sbb.Output(weight=COST_OF_A_MINUTE, falls_with=list(STAFF))},
