@@ -17,6 +17,7 @@ from ._uncertainty import Floats, Uncertainty
 # A reduced cost on the wrong side of an infinite bound is rounding up to this share of the sums that made it.
 DUAL_TOLERANCE = 2e-7
 _NUMBERS_AT_ONCE = 100_000  # so that the work stays in the processor's cache
+_DENSE = 20  # a cut is applied as a full table if at least one entry in so many is a term
 
 _Piece = tuple[Ints, Ints, Ints, Floats]  # multiplier, datum, level, coefficient
 
@@ -50,7 +51,7 @@ class CutMaker:
         multiplier, datum, level, coefficient = map(np.concatenate, zip(*shifted, strict=True))
         used = coefficient != 0
         terms, term = np.unique((datum * self._width + level)[used], return_inverse=True)
-        self._datum, self._level = np.divmod(terms, self._width)
+        self._terms, (self._datum, self._level) = terms, np.divmod(terms, self._width)
         self._assemble = sparse_matrix(coefficient[used], term, multiplier[used], (len(terms), starts[-1]))
         each, ones = np.arange(len(terms)), np.ones(len(terms))
         self._by_level = sparse_matrix(ones, self._level, each, (self._width, len(terms)))
@@ -83,9 +84,20 @@ class CutMaker:
 
     def best_planes(self, cuts: Floats, levels: Floats, data: Floats) -> Floats:
         """In each scenario, the cut that is highest at these levels. The scenarios must share their duals."""
+        scenarios, planes = extended(data), np.zeros((len(data), self._width))
         by_datum = self._by_datum @ (cuts * extended(levels)[self._level, None])
-        parts = np.array_split(data, 1 + len(data) * (len(cuts) + cuts.shape[1]) // _NUMBERS_AT_ONCE)
-        return np.vstack([self.planes(cuts.take((extended(part) @ by_datum).argmax(1), 1), part) for part in parts])
+        parts = np.array_split(scenarios, 1 + len(data) * cuts.shape[1] // _NUMBERS_AT_ONCE)
+        best = np.concatenate([(part @ by_datum).argmax(axis=1) for part in parts])
+        order = np.argsort(best, kind="stable")
+        used, starts = np.unique(best[order], return_index=True)
+        if scenarios.shape[1] * self._width > _DENSE * len(cuts):
+            return self.planes(cuts.take(best, axis=1), data)
+        table, scenarios = np.zeros(scenarios.shape[1] * self._width), scenarios[order]
+        for cut, start, stop in zip(cuts.T[used], starts.tolist(), [*starts[1:].tolist(), len(data)], strict=True):
+            table[self._terms] = cut
+            planes[start:stop] = scenarios[start:stop] @ table.reshape(-1, self._width)
+        planes[order] = planes.copy()
+        return planes
 
     def _side(self, side: RandomVector) -> list[_Piece]:
         technology = self._form.technology

@@ -7,6 +7,7 @@ each value. A *plane* is a row over the extended levels, and a *row* one over th
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -66,6 +67,17 @@ class FirstStage:
                     entries += [(rate * amounts[0], row, 0), (rate * step, row, column)]
         values, rows, columns = np.array(entries, float).reshape(-1, 3).T
         return sparse_matrix(values, rows, columns, (len(sums), 1 + self.width))
+
+    @cached_property
+    def _walls(self) -> Floats:
+        matrix = self.matrix.toarray()
+        rows = np.vstack([np.c_[self.lower, -matrix], np.c_[-self.upper, matrix]])
+        return np.asarray(rows[np.isfinite(rows[:, 0])])
+
+    @property
+    def walls(self) -> Floats:
+        """The constraints, as rows that must not be positive."""
+        return self._walls
 
     def bounds(self, subset: sbb.Subset) -> tuple[Floats, Floats]:
         """The bounds on the columns."""

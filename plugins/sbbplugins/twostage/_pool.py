@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
 
 import attrs
 import numpy as np
 
 import sbbcore as sbb
 
-from ._form import extended
+from ._form import Ints, extended
 from ._master import BARRIER, Master, Solution
 from ._sampler import RecourseSampler
 from ._scenario import Relaxed
@@ -19,6 +20,7 @@ from ._uncertainty import Block, Floats
 _FIRST_DEPTH, _DEEPER = 4, 4
 _WORTH_A_ROUND = 0.1  # of the distance to the cutoff
 _FRACTIONAL = 1e-6
+_NUMBERS_KEPT = 20_000_000
 
 
 @attrs.frozen(eq=False)
@@ -59,6 +61,8 @@ class Pool:
         self.master = Master(self._first, problem.space.box, self._shares, limits)
         self.anchors: dict[int, Anchor] = {}
         self._latest: dict[bytes, Anchor] = {}
+        self._cuts: dict[tuple[bytes, int], Floats] = {}
+        self._kept = 0
 
     def is_finished(self, anchor: Anchor) -> bool:
         return anchor.depth >= self._deepest or anchor.value == math.inf
@@ -101,8 +105,20 @@ class Pool:
 
     def borrowed(self, levels: Floats, duals: Floats, data: Floats) -> Floats:
         """The best planes at these levels that the multipliers of the block's first scenarios give to others."""
-        cuts, valid = self._maker.cuts(duals, self.block.data[: len(duals)])
-        return self._maker.best_planes(cuts[:, valid], levels, data)
+        key = levels.tobytes(), len(duals)
+        if (cuts := self._cuts.pop(key, None)) is None:
+            cuts, valid = self._maker.cuts(duals, self.block.data[: len(duals)])
+            cuts = cuts[:, valid]
+            self._kept += cuts.size
+            while self._kept > _NUMBERS_KEPT and self._cuts:
+                self._kept -= self._cuts.pop(next(iter(self._cuts))).size
+        self._cuts[key] = cuts
+        return self._maker.best_planes(cuts, levels, data)
+
+    def current(self, cuts: Ints) -> Iterator[int]:
+        """Those rows of the master that bound the cost, and whose anchor has not been deepened since."""
+        anchors = self.anchors
+        return (cut for cut in cuts.tolist() if cut in anchors and self.at(anchors[cut].levels) is anchors[cut])
 
     def _add_barriers(self, levels: Floats, proof: Relaxed) -> Anchor:
         planes = proof.planes

@@ -14,7 +14,7 @@ import sbbcore as sbb
 from ._checks import checked_form, checked_levels
 from ._first_stage import FirstStage
 from ._highs import Solver
-from ._uncertainty import Uncertainty
+from ._uncertainty import Floats, Uncertainty
 
 RECOURSE = "recourse"
 _SECONDS_TO_START = 30.0
@@ -146,6 +146,13 @@ class TwoStage(sbb.Problem):
                 implied.append(sbb.Linear(parts, limit.at_least, limit.at_most))
         super().__init__(recourse, variables, sense, cost=cost, outputs=outputs, constraints=[*constraints, *implied])
         self.first_stage = FirstStage(self, amounts)
+
+    def limit_at(self, limit: sbb.Measure, data: Floats) -> Floats:
+        """A limit's excess in each scenario, as a row over the first stage's columns."""
+        ((name, side),) = limit.weights
+        planes = side * self.form.direct_planes(data, 1 + list(self.limit_rows).index(name))
+        planes[:, 0] += limit.offset
+        return self.first_stage.rows(planes)
 
     def feasible_point(self, rng: np.random.Generator) -> sbb.Point:
         """Some design that meets the constraints. HiGHS finds one where a random search would not."""

@@ -1,0 +1,66 @@
+"""The cuts of a pool's anchors, in the replications of a run's streams."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+import sbbcore as sbb
+
+from ._pool import Anchor, Pool
+from ._sampler import RecourseSampler
+from ._uncertainty import Floats
+
+_NUMBERS_KEPT = 20_000_000
+_FEWEST = 256  # scenarios that are worth going through an anchor's cuts for
+
+
+class StreamPlanes:
+    """Where scenarios share their duals no program is solved; elsewhere one for each scenario and anchor."""
+
+    def __init__(self, study: sbb.Study, pool: Pool) -> None:
+        assert isinstance(study.sampler, RecourseSampler)
+        self._stream, self._maker, self._form = study.sampler.stream, study.sampler.maker, study.sampler.problem.form
+        self._root, self._pool = study.options.seed or 0, pool
+        self._known: dict[tuple[Anchor, str], Floats] = {}
+        self._kept = 0
+
+    def means(self, query: sbb.Query) -> Floats:
+        """The mean scenario of each batch."""
+        starts = range(query.start * query.size, query.stop * query.size, query.size)
+        return np.array([self._stream.mean(self._root, query.stream, at, at + query.size) for at in starts])
+
+    def by_batch(self, anchors: Sequence[Anchor], query: sbb.Query) -> Floats:
+        """The mean plane, by batch and anchor."""
+        start, stop = query.start * query.size, query.stop * query.size
+        planes = np.array([self._replications(anchor, query.stream, stop)[start:stop] for anchor in anchors])
+        by_batch = planes.reshape(len(anchors), query.stop - query.start, query.size, -1)
+        return np.asarray(np.full(query.size, 1 / query.size) @ by_batch).swapaxes(0, 1)
+
+    def _replications(self, anchor: Anchor, stream: str, stop: int) -> Floats:
+        """An anchor's plane in each replication of a stream, at least as far as `stop`."""
+        known, weights = self._known.get((anchor, stream), np.zeros((0, 1 + len(anchor.levels)))), self._stream.weights
+        if len(known) < stop:
+            if self._form.shares_duals:
+                stop = max(stop, len(known) + _FEWEST // len(weights))
+            data = self._stream.batch(self._root, stream, len(known), stop).data
+            planes = self._scenarios(anchor, data) + self._form.direct_planes(data)
+            known = np.vstack([known, weights @ planes.reshape(stop - len(known), len(weights), -1)])
+            self._kept += planes.size // len(weights)
+            if self._kept > _NUMBERS_KEPT:
+                self._known, self._kept = {}, known.size
+            self._known[anchor, stream] = known
+        return known
+
+    def _scenarios(self, anchor: Anchor, data: Floats) -> Floats:
+        if self._form.shares_duals:
+            return self._pool.borrowed(anchor.levels, anchor.relaxed.duals, data)
+        relaxed = self._pool.solves.relax(anchor.levels, data)
+        if len(relaxed.values):
+            return relaxed.planes
+        if len(data) > 1:
+            return np.vstack([self._scenarios(anchor, half) for half in np.array_split(data, 2)])
+        # This scenario has no recourse at the anchor. Multipliers of 0 may still bound it elsewhere.
+        cuts, valid = self._maker.cuts(0 * relaxed.duals, data)
+        return self._maker.planes(cuts, data) if valid.all() else np.r_[-np.inf, 0 * anchor.levels][None]
