@@ -8,6 +8,7 @@ import sbbcore as sbb
 from . import _examples
 from ._bandit import Bandit
 from ._cargo import CargoNetwork
+from ._clinic import clinic
 from ._designs import Antithetic, Importance, LatinHypercube, Sobol, reduced_variance
 from ._expansion import ArcExpansion
 from ._facility import FacilityLocation
@@ -34,7 +35,7 @@ __all__ = [
 ]
 
 EXAMPLES: dict[str, Callable[..., sbb.Problem]] = {
-    "clinic": _examples.clinic,
+    "clinic": clinic,
     "bandit": _examples.bandit,
     "knapsack": _examples.knapsack,
     "pollution-control": _examples.pollution_control,

@@ -54,12 +54,20 @@ class LatinHypercube(_FromUniforms):
 
 
 class Sobol(_FromUniforms):
-    """The start of a Sobol sequence, scrambled afresh for every replication."""
+    """The start of a Sobol sequence, scrambled afresh for every replication. `size` is a power of 2."""
 
     def points(self, uncertainty: Uncertainty, rng: np.random.Generator, shape: tuple[int, int, int]) -> Floats:
         from scipy.stats import qmc
 
-        return np.array([qmc.Sobol(shape[2], rng=rng).random(self.size) for _ in range(shape[0])])
+        # Owen's scramble: each binary digit flips by a coin that the digits before it choose. scipy's own scramble
+        # needs a new engine for every replication, which costs more than most models do.
+        digits = self.size.bit_length() - 1
+        cells = (qmc.Sobol(shape[2], scramble=False).random_base2(digits) * self.size).astype(int)[None]
+        scrambled = np.broadcast_to(cells, shape).copy()
+        for place in range(digits):
+            coins = rng.integers(2, size=(shape[0], 2**place, shape[2]))
+            scrambled ^= np.take_along_axis(coins, cells >> (digits - place), axis=1) << (digits - place - 1)
+        return np.asarray((scrambled + rng.random(shape)) / self.size)
 
 
 @attrs.frozen

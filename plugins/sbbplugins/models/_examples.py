@@ -6,8 +6,6 @@ from typing import Any
 
 import numpy as np
 
-import sbbcore as sbb
-
 from ._arrays import Floats
 from ._bandit import Bandit
 from ._cargo import CargoNetwork
@@ -26,13 +24,6 @@ def _lognormal(mean: Floats, sigma: float | Floats) -> Any:
 
 def _distances(here: Floats, there: Floats) -> Floats:
     return np.asarray(np.linalg.norm(here[:, None] - there, axis=2))
-
-
-def clinic() -> sbb.Problem:
-    """The SimPy staffing model."""
-    from . import _clinic  # it imports SimPy, which loading the plugins must not
-
-    return _clinic.clinic()
 
 
 def bandit(actions: int = 200, seed: int = 1) -> Bandit:
