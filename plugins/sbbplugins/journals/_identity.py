@@ -35,11 +35,17 @@ def identity(problem: sbb.Problem, sampler: sbb.Sampler) -> dict[str, str]:
             for name, each in problem.outputs.items()
         },
         "constraints": [rows, [_tried(space.passes_tests, point) for point in probes]],
-        # What a subclass adds, such as a two-stage problem's matrices and scenarios.
-        "data": {name: each for name, each in vars(problem).items() if name not in _STATEMENT and name[0] != "_"},
+        "data": {name: each for name, each in vars(problem).items() if _is_data(problem, name, each)},
         "use of listed scenarios": bool(getattr(sampler, "exact", False)),
     }
     return {name: f"{_hashed(json.dumps(_plain(part))):016x}" for name, part in parts.items()}
+
+
+def _is_data(problem: sbb.Problem, name: str, value: Any) -> bool:
+    """What a subclass adds, such as a two-stage problem's matrices and scenarios; but not what may be a cache."""
+    if name in _STATEMENT or hasattr(type(problem), name):
+        return False
+    return not name.startswith("_") or isinstance(value, np.ndarray | float) or attrs.has(type(value))
 
 
 def _hashed(text: str) -> int:

@@ -13,7 +13,21 @@ Task = tuple[dict[str, Any], sbb.Replication]
 Outputs = dict[str, float]
 Rerun = Callable[[Sequence[Task]], list[Outputs | sbb.Failure]]
 
+_REFERENCES = 4
 _ROUNDING = 1e-9  # relative: another machine or library may round differently
+
+
+def references(problem: sbb.Problem, sampler: sbb.Sampler, seed: int, rerun: Rerun) -> dict[tuple[Any, ...], Outputs]:
+    """Observations to check against later, where an exact run may store bounds alone though its model is code."""
+    if not (getattr(sampler, "exact", False) and hasattr(sampler, "optimize") and callable(problem.objective)):
+        return {}
+    space, replication = problem.space, sbb.Replication(seed, "reference", 0)
+    rng = replication.rng()
+    points = [point for _ in range(_REFERENCES) if (point := space.draw(space.box, rng))] or [
+        problem.feasible_point(rng)
+    ]
+    outcomes = zip(points, rerun([(space.decode(point), replication) for point in points]), strict=True)
+    return {("run", *replication[1:], point): each for point, each in outcomes if isinstance(each, dict)}
 
 
 def first_change(problem: sbb.Problem, tasks: list[Task], stored: list[Outputs], rerun: Rerun) -> str | None:

@@ -11,7 +11,7 @@ import numpy as np
 
 import sbbcore as sbb
 from sbbplugins.journals._identity import identity
-from sbbplugins.journals._spot_check import Rerun, first_change
+from sbbplugins.journals._spot_check import Rerun, first_change, references
 from sbbplugins.journals._store import Store
 
 _HEADER = "study"  # no other key is bare text
@@ -34,6 +34,8 @@ class SqliteJournal:
         parts = identity(self._problem, sampler)
         store = self._store = Store(self._path)
         if (text := store.get(_HEADER)) is None:
+            for key, outputs in references(self._problem, sampler, seed, rerun).items():
+                self.write(key, outputs)
             store.put(_HEADER, _encode({"seed": seed, "problem": parts}))
             store.commit()
             self._is_new = True

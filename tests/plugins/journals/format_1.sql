@@ -1,0 +1,12 @@
+PRAGMA application_id = 1935827555;
+PRAGMA user_version = 1;
+BEGIN TRANSACTION;
+CREATE TABLE entries (key TEXT PRIMARY KEY, value TEXT NOT NULL, checksum INTEGER NOT NULL) WITHOUT ROWID;
+INSERT INTO "entries" VALUES('["plugin",[0,1]]','[2,[1.5,Infinity]]',2541274929);
+INSERT INTO "entries" VALUES('["run","search",0,[0,1]]','["raised KeyError: ''triage''","","error",5]',1868251266);
+INSERT INTO "entries" VALUES('["run","search",0,[1,0]]','{"wait":22.0,"idle":NaN}',319383949);
+INSERT INTO "entries" VALUES('["run","search",0,[2,1]]','["passed the timeout of 5 s","Does it hang?","timeout",5]',1088567885);
+INSERT INTO "entries" VALUES('["run","search",1,[1,0]]','{"wait":7.0,"idle":NaN}',404836526);
+INSERT INTO "entries" VALUES('["run","search",2,[1,0]]','{"wait":31.0,"idle":NaN}',3254367107);
+INSERT INTO "entries" VALUES('study','{"seed":7,"problem":{"variables":"01f1f33d0da5a87c","sense":"1c26d9265cb7df49","cost":"d2baa91556695b8d","outputs":"8401c8ed28b35732","constraints":"ae68d5d60a8d0c34","data":"4f53cda18c2baa0c","use of listed scenarios":"8aed642bf5118b9d"}}',136604536);
+COMMIT;
