@@ -1,7 +1,7 @@
 """One solver on one SMPS problem, on one thread: `python -m tests.benchmarks.smps_solvers SOLVER LIST.smps SECONDS`.
 
 It prints "ready" when its clock starts, then its seconds, value and absolute gap as JSON. No clock includes imports.
-Ours and SCIP's include reading the files. HiGHS reads no SMPS, and its clock starts when the extensive form is built.
+Ours and that of SCIP's Benders include reading the files. HiGHS and SCIP are handed the extensive form, ready built.
 """
 
 import json
@@ -30,17 +30,23 @@ def prepare_ours(path, seconds):
     return run
 
 
-def prepare_highs(path, seconds):
+def extensive_model(path):
     problem = read_smps(path)
     mip, highs = extensive_form_of(problem), highspy.Highs()
-    for option, value in {"output_flag": False, "threads": 1, "mip_rel_gap": GAP, "time_limit": seconds}.items():
-        highs.setOptionValue(option, value)
+    highs.setOptionValue("output_flag", False)
     matrix, rowwise = mip.matrix, int(highspy.MatrixFormat.kRowwise)
     highs.passModel(
         *(*matrix.shape[::-1], matrix.nnz, rowwise, problem.sign, mip.constant),
         *(mip.cost, mip.lower, mip.upper, mip.row_lower, mip.row_upper),
         *(matrix.indptr.astype(np.int32), matrix.indices.astype(np.int32), matrix.data, mip.integer.astype(np.int32)),
     )
+    return highs
+
+
+def prepare_highs(path, seconds):
+    highs = extensive_model(path)
+    for option, value in {"threads": 1, "mip_rel_gap": GAP, "time_limit": seconds}.items():
+        highs.setOptionValue(option, value)
 
     def run():
         highs.run()
@@ -57,10 +63,14 @@ def prepare_scip(path, seconds, benders):
     model = pyscipopt.Model()
     model.hideOutput()
     model.setParams({"reading/storeader/usebenders": benders, "limits/gap": GAP, "lp/threads": 1})
+    if not benders:  # SCIP's own reader refuses several of the files
+        extensive_model(path).writeModel(f"{path}.mps")
+        model.readProblem(f"{path}.mps")
 
     def run():
         start = time.perf_counter()
-        model.readProblem(path)
+        if benders:
+            model.readProblem(path)
         model.setParam("limits/time", max(seconds - (time.perf_counter() - start), 0))
         model.optimize()
         value, bound = model.getPrimalbound(), model.getDualbound()

@@ -13,6 +13,9 @@ from ._text import Text
 INFINITY = 1e20
 """Bounds and right-hand sides of this size or more are infinite, as they are to HiGHS."""
 
+LARGEST = 1e15
+"""Finite numbers must be smaller than this, for HiGHS to take them."""
+
 _Parsed = TypeVar("_Parsed", covariant=True)
 RecordReader = Callable[[list[str]], None]
 
@@ -173,7 +176,9 @@ def limit(field: str) -> float:
     if value != value or "_" in field:
         advice = " Write it with a decimal point and no thousands separator." if "," in field else ""
         raise Malformed(f"{quote(field)} is not a number.{advice}")
-    return value if -INFINITY < value < INFINITY else math.copysign(math.inf, value)
+    if LARGEST <= abs(value) < INFINITY:
+        raise Malformed(f"{quote(field)} is too large. Scale it below {LARGEST:g}, or write 1e30 for no limit.")
+    return value if abs(value) < INFINITY else math.copysign(math.inf, value)
 
 
 def number(field: str) -> float:

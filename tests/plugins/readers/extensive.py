@@ -80,7 +80,10 @@ def extensive_form(scenarios, columns, rows):
 
 def optimum(mip, sense="min", fixed=()):
     """The optimal value with the first columns `fixed`; None if the MIP is infeasible."""
-    sign, lower, upper = 1 if sense == "min" else -1, mip.lower.copy(), mip.upper.copy()
+    sign = 1 if sense == "min" else -1
+    # Without presolve, HiGHS misses optima when an integer has a fractional bound.
+    lower = np.where(mip.integer, np.ceil(mip.lower), mip.lower)
+    upper = np.where(mip.integer, np.floor(mip.upper), mip.upper)
     lower[: len(fixed)] = upper[: len(fixed)] = fixed
     solved = milp(
         sign * mip.cost,

@@ -154,6 +154,7 @@ def test_dialects_state_the_same_problem(shop, edits):
         ({"8.5": "8,5"}, "line 15: '8,5' is not a number. Write it with a decimal point"),
         ({"8.5": "nan"}, "line 15: 'nan' is not a number"),
         ({"COST      5": "COST 1e30"}, "line 13: '1e30' is infinite"),
+        ({"8.5": "1e16"}, "line 15: '1e16' is too large"),
         ({"COST      5": "PRICE 5"}, "line 13: the core file declares no row 'PRICE'"),
         ({"STOCK     -1": "SPACE 2"}, "line 10: the entry of column 'BUY' in row 'SPACE' is given twice"),
         ({" L  STOCK": " L  SPACE"}, "line 6: row 'SPACE' is declared twice"),

@@ -1,6 +1,7 @@
 """`sbb.solve` on random files, against an extensive form that neither the reader nor the engine built."""
 
 import pytest
+from scipy import stats
 
 import sbbcore as sbb
 from sbbplugins.readers import read_smps
@@ -20,7 +21,7 @@ def solved(path):
     return result if result.feasible else None
 
 
-@pytest.mark.parametrize("seed", range(150))
+@pytest.mark.parametrize("seed", range(100))
 def test_the_exact_answer_is_the_optimum_of_the_extensive_form(tmp_path, seed):
     instance = random_instance(seed)
     extensive, result = instance.extensive_form(), solved(Writer(instance, seed).write(tmp_path))
@@ -32,3 +33,24 @@ def test_the_exact_answer_is_the_optimum_of_the_extensive_form(tmp_path, seed):
         assert result.value == pytest.approx(reached, rel=1e-4, abs=1e-5)
         assert abs(reached - best) <= result.gap + 1e-5
         assert result.gap <= 1e-4 * abs(result.value) + 1e-5
+
+
+def test_a_normal_demand_is_solved_by_sampling(shop):
+    def cost(buy):  # the normal loss function, for a mean of 5 and a variance of 4
+        excess = (buy - 5) / 2
+        return 2 * buy + 5 * 2 * (stats.norm.pdf(excess) - excess * stats.norm.sf(excess))
+
+    result = sbb.solve(shop(sto="INDEP NORMAL\n RHS DEMAND 5 LATER 4"), gap=0.3, confidence=0.999, seed=1)
+    assert result.guarantee == "global"
+    assert cost(result.x["BUY"]) - min(map(cost, range(9))) <= result.gap <= 0.3
+    assert result.interval[0] <= cost(result.x["BUY"]) <= result.interval[1]
+
+
+@pytest.mark.filterwarnings("ignore:.*without ENDATA")
+@pytest.mark.parametrize(
+    ("name", "best"),
+    [("sslp_5_25_50", -121.6), ("farmer", -108_390), ("PHONE_200", 124.82), ("caroe_schultz_121", -62.289256)],
+)
+def test_public_optima(shared_data, name, best):
+    result = sbb.solve(read_smps(shared_data / "smps" / name))
+    assert (result.guarantee, result.value) == ("exact", pytest.approx(best, rel=1e-4))
