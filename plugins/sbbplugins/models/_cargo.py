@@ -52,7 +52,7 @@ class CargoNetwork(TwoStage):
 
         # Cargo from one origin is one commodity, wherever it goes. It has a row for each node but that origin.
         sources, commodity = np.unique(origins, return_inverse=True)
-        arriving = sparse.block_diag([-np.delete(network, source, axis=0) for source in sources])
+        arriving: Any = sparse.block_diag([-np.delete(network, source, axis=0) for source in sources])
         balances, route = arriving.shape[0], np.arange(len(origins))
         row = commodity * (nodes - 1) + destinations - (destinations > origins)
         delivery = sparse.coo_array((np.ones(len(route)), (row, route)), shape=(balances, len(route)))
@@ -62,9 +62,10 @@ class CargoNetwork(TwoStage):
         capped = np.ptp(data["shortage_cost"]) > 0
         most_short = data["cargo"] if capped else np.full(len(route), np.inf if may_fall_short else 0)
         # The columns are a flow for each commodity and arc, then a shortage for each route.
+        blocks: Any = [[arriving, delivery], [aboard, None]]
         recourse = Recourse(
             objective=np.r_[np.tile(data["shipping_cost"], len(sources)), data["shortage_cost"]],
-            matrix=sparse.block_array([[arriving, delivery], [aboard, None]]).tocsr(),
+            matrix=sparse.block_array(blocks).tocsr(),
             technology=np.vstack([np.zeros((balances, count)), -np.diag(data["payload"])]),
             row_lower=np.r_[delivery @ data["cargo"], np.full(count, -np.inf)],
             row_upper=np.r_[delivery @ data["cargo"], np.zeros(count)],

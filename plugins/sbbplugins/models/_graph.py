@@ -65,4 +65,4 @@ class Pairs:
 def incidence(tails: NDArray[np.int64], heads: NDArray[np.int64], nodes: int) -> Floats:
     """M: 1 where an arc leaves a node, and -1 where it enters."""
     node = np.arange(nodes)[:, None]
-    return (node == tails).astype(float) - (node == heads)
+    return np.asarray((node == tails).astype(float) - (node == heads))

@@ -62,11 +62,12 @@ def _best_prices(model: FacilityLocation, demand: Floats, sampler: sbb.Sampler, 
     # A site's term is at most its net cost at either end of its range, so a fixed site keeps its own.
     terms = [[None, sparse.diags_array(model.capacity * end), eye(sites)] for end in (subset.low, subset.high)]
     most = np.r_[model.shipping_cost.ravel(), model.opening_cost * subset.low, model.opening_cost * subset.high]
+    blocks: Any = [offers, *terms]
     program = Program(
         -np.r_[demand, np.zeros(sites), np.ones(sites)],
         np.r_[np.full(clients, -np.inf), np.zeros(sites), np.full(sites, -np.inf)],
         np.r_[model.shortage_cost, np.full(2 * sites, np.inf)],
-        sparse.csr_array(sparse.block_array([offers, *terms])),
+        sparse.csr_array(sparse.block_array(blocks)),
         np.full(len(most), -np.inf),
         most,
         np.zeros(clients + 2 * sites, bool),
