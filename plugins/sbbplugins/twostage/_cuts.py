@@ -78,6 +78,22 @@ class CutMaker:
         parts = [np.maximum(duals, 0), np.minimum(duals, 0), np.maximum(reduced, 0), *np.minimum(ends, 0), *prices]
         return self._assemble @ np.hstack(parts).T, valid
 
+    def tightened_upper(self, levels: Floats, data: Floats) -> Floats | None:
+        """The bounds `y <= bound * x`, where a switch that can close is partly open; None if there is none.
+
+        Multipliers found under them give the strongest cut between designs. They may cut off recourses that are
+        feasible, so nothing but multipliers may be taken from such a program.
+        """
+        (one, other), capacities = self.switches.levels, self.switches.capacities
+        toward_other = (levels[self.switches.variables] - one) / (other - one)
+        opening = np.where(capacities[0] == 0, toward_other, np.where(capacities[1] == 0, 1 - toward_other, 1))
+        if not ((opening > 1e-9) & (opening < 1 - 1e-9)).any():
+            return None
+        share = np.where(self._load > 0, np.r_[opening.clip(0, 1), 1][self._owner], 1)
+        upper = self._form.upper.at(data).copy()
+        upper[:, share < 1] = self._upper.at(data)[:, share < 1] * share[share < 1]
+        return upper
+
     def planes(self, cuts: Floats, data: Floats) -> Floats:
         """Each cut in its own scenario."""
         return np.asarray(self._by_level @ (cuts * extended(data).T[self._datum])).T

@@ -98,7 +98,7 @@ class ListedCuts:
 
     def _solve_integer(self, point: sbb.Point, anchor: Anchor, cutoff: float) -> Look:
         """Only where the relaxation was not whole; first where integrality has cost most at other designs."""
-        block, solves, costs = self.pool.block, self.pool.solves, anchor.relaxed.values.copy()
+        block, solves, costs = self.pool.block, self.pool.solves, anchor.costs[np.argsort(anchor.solved)]
         bound = self._problem.cost_at(point) + anchor.value
         pending = np.flatnonzero(np.isnan(costs))
         pending = pending[np.argsort(-self._integer_gaps[pending], kind="stable")]

@@ -55,7 +55,7 @@ class StreamPlanes:
 
     def _scenarios(self, anchor: Anchor, data: Floats) -> Floats:
         if self._form.shares_duals:
-            return self._pool.borrowed(anchor.levels, anchor.relaxed.duals, data)
+            return self._pool.borrowed(anchor, data)
         relaxed = self._pool.solves.relax(anchor.levels, data)
         if len(relaxed.values):
             return relaxed.planes

@@ -14,30 +14,31 @@ from ._form import Ints, extended
 from ._master import BARRIER, Master, Solution
 from ._sampler import RecourseSampler
 from ._scenario import Relaxed
-from ._solves import Solves, joined
+from ._solves import Solves
 from ._uncertainty import Block, Floats
 
-_FIRST_DEPTH, _DEEPER = 4, 4
-_WORTH_A_ROUND = 0.1  # of the distance to the cutoff
+import os
+
+_FIRST_DEPTH, _DEEPER = int(os.environ.get("FD", 6)), 3
 _FRACTIONAL = 1e-6
+_CONVERGED = 0.2  # of the distance to the cutoff
 _NUMBERS_KEPT = 20_000_000
 
 
 @attrs.frozen(eq=False)
 class Anchor:
-    """Levels of x at which the first scenarios of the block were solved. Their multipliers serve the others.
+    """Levels of x at which some scenarios of the block were `solved`. Their `duals` serve the others.
 
-    `heights` holds the bound on each scenario's recourse there, and `value` that on the objective, less the cost.
+    `costs` holds the true recourse cost of those solved, where the relaxation found it. `heights` bounds that of every
+    scenario, and `value` the objective less the first stage's cost. It is infinite if a scenario has no recourse.
     """
 
     levels: Floats
-    relaxed: Relaxed
+    solved: Ints
+    duals: Floats
+    costs: Floats
     heights: Floats
     value: float
-
-    @property
-    def depth(self) -> int:
-        return len(self.relaxed.values)
 
 
 class Pool:
@@ -51,7 +52,7 @@ class Pool:
     ) -> None:
         assert isinstance(study.sampler, RecourseSampler)
         self._maker, problem = study.sampler.maker, study.sampler.problem
-        self._problem, self._first, self._form = problem, problem.first_stage, problem.form
+        self._first, self._form = problem.first_stage, problem.form
         self.block, self.solves, count = block, Solves(study), len(block.weights)
         self._deepest = min(deepest, count) if self._form.shares_duals else count
         self._starts = np.unique(np.arange(groups) * count // groups)
@@ -61,67 +62,81 @@ class Pool:
         self.master = Master(self._first, problem.space.box, self._shares, limits)
         self.anchors: dict[int, Anchor] = {}
         self._latest: dict[bytes, Anchor] = {}
+        self._severity = np.zeros(count)
         self._cuts: dict[tuple[bytes, int], Floats] = {}
         self._kept = 0
 
     def is_finished(self, anchor: Anchor) -> bool:
-        return anchor.depth >= self._deepest or anchor.value == math.inf
+        return len(anchor.solved) >= self._deepest or anchor.value == math.inf
 
     def at(self, levels: Floats) -> Anchor | None:
         return self._latest.get((levels + 0.0).tobytes())
-
-    def floors(self, columns: Floats) -> Floats:
-        """What the cuts say of designs, given as extended columns. Infinity marks those that a barrier rules out."""
-        heights, groups = columns @ self.master.rows.T, self.master.groups
-        costs = [heights[:, groups == group].max(axis=1, initial=-np.inf) for group in range(len(self._shares))]
-        barred = (heights[:, groups == BARRIER] > _FRACTIONAL).any(axis=1)
-        return np.where(barred, np.inf, columns @ self._first.cost + self._shares @ costs)
-
-    def deepen(self, levels: Floats) -> Anchor:
-        """Solve more scenarios at these levels, if any are left, and add their cuts."""
-        known, data = self.at(levels), self.block.data
-        if known and self.is_finished(known):
-            return known
-        done = known.depth if known else 0
-        depth = max(_FIRST_DEPTH, _DEEPER * done)
-        depth = depth if self._form.shares_duals and 2 * depth <= self._deepest else self._deepest
-        relaxed = joined([*([known.relaxed] if known else []), self.solves.relax(levels, data[done:depth])])
-        anchor = self._add_cuts(levels, relaxed) if len(relaxed.values) else self._add_barriers(levels, relaxed)
-        self._latest[(levels + 0.0).tobytes()] = anchor
-        return anchor
-
-    def _add_cuts(self, levels: Floats, relaxed: Relaxed) -> Anchor:
-        planes, weights, depth = relaxed.planes, self.block.weights, len(relaxed.values)
-        if depth < len(weights):
-            planes = np.vstack([planes, self.borrowed(levels, relaxed.duals, self.block.data[depth:])])
-        heights = planes @ extended(levels)
-        if depth > 1024:  # so many multipliers would fill the memory, and no scenario is left to borrow them
-            relaxed = relaxed if depth < len(weights) else Relaxed(relaxed.values, planes[:0].copy(), planes[:0].copy())
-        anchor = Anchor(levels, relaxed, heights, float(weights @ heights + self._direct @ extended(levels)))
-        means = np.add.reduceat(planes * weights[:, None], self._starts) / self._shares[:, None] + self._direct
-        self.anchors |= dict.fromkeys(range(len(self.master.rows), len(self.master.rows) + len(means)), anchor)
-        self.master.add(self._first.rows(means), np.arange(len(means)))
-        return anchor
-
-    def borrowed(self, levels: Floats, duals: Floats, data: Floats) -> Floats:
-        """The best planes at these levels that the multipliers of the block's first scenarios give to others."""
-        key = levels.tobytes(), len(duals)
-        if (cuts := self._cuts.pop(key, None)) is None:
-            cuts, valid = self._maker.cuts(duals, self.block.data[: len(duals)])
-            cuts = cuts[:, valid]
-            self._kept += cuts.size
-            while self._kept > _NUMBERS_KEPT and self._cuts:
-                self._kept -= self._cuts.pop(next(iter(self._cuts))).size
-        self._cuts[key] = cuts
-        return self._maker.best_planes(cuts, levels, data)
 
     def current(self, cuts: Ints) -> Iterator[int]:
         """Those rows of the master that bound the cost, and whose anchor has not been deepened since."""
         anchors = self.anchors
         return (cut for cut in cuts.tolist() if cut in anchors and self.at(anchors[cut].levels) is anchors[cut])
 
-    def _add_barriers(self, levels: Floats, proof: Relaxed) -> Anchor:
-        planes = proof.planes
+    def floors(self, columns: Floats) -> Floats:
+        """What the cuts say of designs, given as extended columns. Infinity marks those that a barrier rules out."""
+        heights, groups = self.master.rows @ columns.T, self.master.groups
+        costs = [heights[groups == group].max(axis=0, initial=-np.inf) for group in range(len(self._shares))]
+        barred = (heights[groups == BARRIER] > _FRACTIONAL).any(axis=0)
+        return np.where(barred, np.inf, columns @ self._first.cost + self._shares @ costs)
+
+    def deepen(self, levels: Floats) -> Anchor:
+        """Solve more scenarios at these levels, if any are left, and add their cuts."""
+        nothing = np.zeros(0, int), np.zeros((0, self._form.matrix.shape[0])), np.zeros(0)
+        known = self.at(levels) or Anchor(levels, *nothing, self._severity, -math.inf)
+        if self.is_finished(known):
+            return known
+        more = self._choose(known)
+        relaxed = self.solves.relax(levels, self.block.data[more])
+        anchor = self._add_cuts(known, more, relaxed) if len(relaxed.values) else self._add_barriers(known, relaxed)
+        self._latest[(levels + 0.0).tobytes()] = anchor
+        return anchor
+
+    def _choose(self, known: Anchor) -> Ints:
+        """Mostly dear scenarios: multipliers are large there, so that borrowed ones lose the most."""
+        depth = max(_FIRST_DEPTH, _DEEPER * len(known.solved))
+        count = (depth if self._form.shares_duals and 2 * depth <= self._deepest else self._deepest) - len(known.solved)
+        left = np.delete(np.arange(len(known.heights)), known.solved)
+        ranks = np.arange(count) + ((np.arange(count) + 0.5) / count) ** 2 * (len(left) - count)
+        return left[np.argsort(-known.heights[left], kind="stable")][ranks.astype(int)]
+
+    def _add_cuts(self, known: Anchor, more: Ints, relaxed: Relaxed) -> Anchor:
+        weights, data, levels = self.block.weights, self.block.data, known.levels
+        solved, duals = np.r_[known.solved, more], np.vstack([known.duals, relaxed.duals])
+        anchor = Anchor(levels, solved, duals, np.r_[known.costs, relaxed.values], known.heights, -math.inf)
+        if len(solved) < len(weights):
+            planes = self.borrowed(anchor, data)
+        else:
+            planes = np.zeros((len(weights), 1 + len(levels)))
+            planes[more] = relaxed.planes
+            if len(old := known.solved):
+                planes[old] = self._maker.planes(self._maker.cuts(known.duals, data[old])[0], data[old])
+        self._severity = heights = planes @ extended(levels)
+        value = float(weights @ heights + self._direct @ extended(levels))
+        anchor = attrs.evolve(anchor, heights=heights, value=value)
+        means = np.add.reduceat(planes * weights[:, None], self._starts) / self._shares[:, None] + self._direct
+        self.anchors |= dict.fromkeys(range(len(self.master.rows), len(self.master.rows) + len(means)), anchor)
+        self.master.add(self._first.rows(means), np.arange(len(means)))
+        return anchor
+
+    def borrowed(self, anchor: Anchor, data: Floats) -> Floats:
+        """The best planes at the anchor that its multipliers give to any scenarios."""
+        key = anchor.levels.tobytes(), len(anchor.solved)
+        if (cuts := self._cuts.pop(key, None)) is None:
+            cuts, valid = self._maker.cuts(anchor.duals, self.block.data[anchor.solved])
+            cuts = cuts[:, valid]
+            self._kept += cuts.size
+            while self._kept > _NUMBERS_KEPT and self._cuts:
+                self._kept -= self._cuts.pop(next(iter(self._cuts))).size
+        self._cuts[key] = cuts
+        return self._maker.best_planes(cuts, anchor.levels, data)
+
+    def _add_barriers(self, known: Anchor, proof: Relaxed) -> Anchor:
+        planes, levels = proof.planes, known.levels
         if self._form.shares_duals:  # the same proof may rule out more in another scenario
             cuts, valid = self._maker.cuts(proof.duals, self.block.data[:1], priced=False)
             others = self._maker.best_planes(cuts, levels, self.block.data)
@@ -130,21 +145,21 @@ class Pool:
         rows /= np.maximum(np.abs(rows[:, 1:]).max(axis=1, keepdims=True), 1e-3)
         rows[:, 0] -= 1e-9 * (1 + np.abs(rows[:, 0]))  # rounding must not bar a design that just fits
         self.master.add(rows, np.full(len(rows), BARRIER))
-        return Anchor(levels, proof, np.zeros(0), math.inf)
+        return attrs.evolve(known, value=math.inf)
 
     def refine(self, subset: sbb.Subset, cutoff: float, rounds: int) -> Solution | None:
         """Add cuts where the master's solution lies, while they promise to lift the subset's bound to the cutoff."""
-        first, solution = self._first, self.master.solve(subset)
-        for done in range(10_000):
-            if solution is None or solution.value >= cutoff or (done >= rounds and solution.value > -math.inf):
-                break
+        first, solution, ceiling = self._first, self.master.solve(subset), math.inf
+        while solution is not None and solution.value < cutoff and (rounds > 0 or solution.value == -math.inf):
             columns = solution.columns
-            is_whole = first.positions(columns)[1].max() < _FRACTIONAL
-            if is_whole or (len(self._maker.switches.rows) and solution.value > -math.inf):
+            if first.positions(columns)[1].max() < _FRACTIONAL:
                 columns = first.columns(first.nearest(columns))
             known = self.at(levels := first.levels(columns))
-            if known and (self.is_finished(known) or not is_whole):
+            if known and self.is_finished(known):
                 break
-            self.deepen(levels)
-            before, solution = solution, self.master.solve(subset)
+            ceiling = min(ceiling, float(first.cost @ extended(columns)) + self.deepen(levels).value)
+            solution, rounds = self.master.solve(subset), rounds - 1
+            aim = cutoff if cutoff < math.inf else ceiling + 0.01 * abs(ceiling)
+            if solution and ceiling - solution.value < _CONVERGED * (aim - solution.value):
+                break
         return solution

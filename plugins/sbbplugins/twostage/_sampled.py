@@ -25,7 +25,7 @@ from ._uncertainty import Floats
 
 import os
 
-_SCENARIOS, _UNSHARED_SCENARIOS, _DEEPEST = 256, 32, int(os.environ.get("DEEP", 64))
+_SCENARIOS, _UNSHARED_SCENARIOS, _DEEPEST = 512, 32, int(os.environ.get("DEEP", 64))
 _ROUNDS = int(os.environ.get("R", 3))
 _SPARE_CUTS = int(os.environ.get("SP", 16))
 
@@ -82,7 +82,29 @@ class SampledCuts:
         values = np.r_[known, new[:-1]]
         if not is_search and not query.start:
             self._values[key] = values
-        return sbb.Bound(values, merged=float(new[-1]), point=plan.point)
+        if os.environ.get("V"):
+            print(
+                query.stream[:6],
+                "free",
+                subset.size.bit_length() - 1,
+                query.start,
+                query.stop,
+                "k",
+                query.size,
+                "m",
+                len(plan.anchors),
+                "lp",
+                round(self.solutions[subset].value) if subset in self.solutions else 0,
+                "cut",
+                self._study.answer and round(self.cutoff(self._study.answer)),
+                "mean",
+                values.mean().round(),
+                "gain",
+                (new[-1] - values.mean()).round(),
+                self._study.gateway.spent,
+            )
+        may_grow = query.size < max(int(os.environ.get("CAP", 32)), self._study.gateway.spent / 1000)
+        return sbb.Bound(values, merged=float(new[-1]) if may_grow else None, point=plan.point)
 
     def estimate(self, point: sbb.Point, cutoff: float = math.inf) -> float:
         """The objective on the pool's own scenarios, from below. It is made no sharper once it reaches the cutoff."""
@@ -98,15 +120,29 @@ class SampledCuts:
         if self._form.integer.any() and value < math.inf:
             anchor, block = self.pool.deepen(self._first.levels_at(point)), self.pool.block
             if point not in self._integer_gaps:
-                costs = self.pool.solves.solve(anchor.levels, block.data[: anchor.depth])
-                self._integer_gaps[point] = float((costs - anchor.heights[: anchor.depth]).mean())
+                costs = self.pool.solves.solve(anchor.levels, block.data[anchor.solved])
+                self._integer_gaps[point] = float((costs - anchor.heights[anchor.solved]).mean())
             value += self._integer_gaps[point]
         return value + self._study.options.tolerance(value) / 2 if value < math.inf else value
 
     def _learn(self, subset: sbb.Subset) -> Solution | None:
         study = self._study
         cutoff = math.inf if study.answer is None or self._problem.limits else self.cutoff(study.answer)
-        return self.pool.refine(subset, cutoff, 5 * self._first.width if subset == study.partition.root else _ROUNDS)
+        cutoff += float(os.environ.get("M", 2)) * study.options.tolerance(cutoff) if cutoff < math.inf else 0
+        if subset.size > MOST_LISTED:
+            return self.pool.refine(
+                subset, cutoff, 5 * self._first.width if subset == study.partition.root else _ROUNDS
+            )
+        points, columns = listed_designs(self._first, subset, self._first.walls)
+        for _ in range(int(os.environ.get("PR", 12)) * bool(len(points))):
+            floors = self.pool.floors(columns)
+            points, columns, floors = points[floors < cutoff], columns[floors < cutoff], floors[floors < cutoff]
+            levels = (self._first.levels_at(points[index]) for index in np.argsort(floors, kind="stable"))
+            wanted = (at for at in levels if (known := self.pool.at(at)) is None or not self.pool.is_finished(known))
+            if (lowest := next(wanted, None)) is None:
+                break
+            self.pool.deepen(lowest)
+        return self.pool.refine(subset, cutoff, 0)
 
     def _plan(self, subset: sbb.Subset, solution: Solution | None) -> Plan | None:
         if solution is None:
@@ -120,6 +156,15 @@ class SampledCuts:
         walls = np.vstack([first.walls, master.rows[barriers]])
         # A batch's optimum lies elsewhere than the pool's, so the cuts that almost bind matter too.
         spare = islice(self.pool.current(nearest), _SPARE_CUTS if self._form.shares_duals else 2)
-        anchors = dict.fromkeys(self.pool.anchors[cut] for cut in [*solution.cuts[~is_limit], *spare])
         point = first.nearest(solution.columns)
+        if subset.size <= MOST_LISTED and self.pool.anchors:
+            points, columns = listed_designs(first, subset, walls)
+            if not len(points):
+                return None
+            cuts = np.array(list(self.pool.current(np.arange(len(heights)))) or list(self.pool.anchors))
+            table = columns @ (master.rows[cuts] + first.cost).T
+            order = np.argsort(table.max(axis=1), kind="stable")
+            spare = islice(dict.fromkeys(cuts[table.argmax(axis=1)[order]].tolist()), 2 * _SPARE_CUTS)
+            point = tuple(points[order[0]].tolist())
+        anchors = dict.fromkeys(self.pool.anchors[cut] for cut in [*solution.cuts[~is_limit], *spare])
         return Plan(list(anchors), walls, prices, point if self._problem.space.allows(point) else None)

@@ -50,6 +50,15 @@ class ScenarioSolver:
         return Program(cost, lower, upper, form.matrix.at(scenario), -free, free, form.integer & integer)
 
     def _run(self, solver: Solver, scenario: Floats, sides: Floats, seconds: float = math.inf) -> Status:
+        self._load(solver, scenario, sides)
+        status = solver.run(seconds)
+        if status == "unbounded":
+            raise unbounded_recourse()
+        if status == "stopped":
+            raise OutOfTime
+        return status
+
+    def _load(self, solver: Solver, scenario: Floats, sides: Floats) -> None:
         form, data = self._form, scenario[None]
         if not form.matrix.values.fixed:
             solver.reload(self._program(scenario, integer=solver.is_mip))
@@ -59,12 +68,6 @@ class ScenarioSolver:
             if not (form.lower.fixed and form.upper.fixed):
                 solver.set_bounds(form.lower.at(data)[0], form.upper.at(data)[0])
         solver.set_sides(*sides)
-        status = solver.run(seconds)
-        if status == "unbounded":
-            raise unbounded_recourse()
-        if status == "stopped":
-            raise OutOfTime
-        return status
 
     def _is_whole(self) -> bool:
         if not self._is_integer:
@@ -75,6 +78,8 @@ class ScenarioSolver:
     def relax(self, levels: Floats, data: Floats, *, cold: bool = False) -> Relaxed:
         """The linear relaxations. Each objective is checked against the cut that its multipliers give."""
         sides, (rows, _) = self._form.sides(levels, data), self._form.matrix.shape
+        if not cold and (between := self._relax_between_designs(levels, data, sides)):
+            return between
         values, duals, whole = np.zeros(len(data)), np.zeros((len(data), rows)), np.zeros(len(data), bool)
         for index, scenario in enumerate(data):
             if cold:
@@ -90,6 +95,23 @@ class ScenarioSolver:
         if not valid.all():
             raise sbb.Error("HiGHS gave multipliers that are not feasible, twice. Rescale the model's units.")
         return Relaxed(np.where(whole, values, np.nan), duals, planes)
+
+    def _relax_between_designs(self, levels: Floats, data: Floats, sides: Floats) -> Relaxed | None:
+        if (upper := self._maker.tightened_upper(levels, data)) is None:
+            return None
+        solver, lower, duals = self._tightened, self._form.lower.at(data), np.zeros((len(data), sides.shape[2]))
+        for index, scenario in enumerate(data):
+            self._load(solver, scenario, sides[index])
+            solver.set_bounds(lower[index], upper[index])
+            if solver.run() != "optimal":
+                return None
+            duals[index] = solver.duals
+        cuts, valid = self._maker.cuts(duals, data)
+        return Relaxed(np.full(len(data), np.nan), duals, self._maker.planes(cuts, data)) if valid.all() else None
+
+    @cached_property
+    def _tightened(self) -> Solver:
+        return Solver(self._program(self._nowhere), presolve="off")
 
     def _barrier(self, scenario: Floats, sides: Floats) -> tuple[Floats, Floats]:
         """The multipliers of the least total violation prove that there is no recourse."""
