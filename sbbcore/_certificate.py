@@ -78,7 +78,11 @@ class Certificate:
         self._study, self._patience, self._began = study, study.patience, study.gateway.spent
         self.answer, self.scope, self.stream = study.answer, scope, f"certificate {number}"
         problem = study.problem
-        self._delta = (1 - study.options.confidence) * _portion(number - 1) / (3 if problem.limits else 1)
+        self._delta = (
+            (1 - study.options.confidence)
+            * _portion(number - 1)
+            / (2 + bool(problem.goal.weights) if problem.limits else 1)
+        )
         self._pilots = {each: study.gateway.observations.pilot(self.answer, each) for each in problem.measures}
         self.trials = [Trial(leaf.subset, 1.0, size=leaf.size) for leaf in leaves]
         self._next: list[Trial] = []
@@ -109,7 +113,10 @@ class Certificate:
         self.confirmed = all(reading.upper <= 0 for reading in readings)
         if any(reading.mean > 3 * reading.error for reading in readings):
             study.rejected[self.answer] = "missed a limit on fresh runs"
-        elif not self.confirmed and self._checked >= self._patience:
+        elif (
+            not self.confirmed
+            and self._checked * min(4, max(1, *(each.growth(0) for each in readings))) >= self._patience
+        ):
             study.rejected[self.answer] = "is too close to a limit to tell"
 
     def step(self, target: float) -> bool:
@@ -117,9 +124,9 @@ class Certificate:
         gateway, room = self._study.gateway, self._study.pace
         looks: dict[Trial, list[Inquiry]] = {}
         tasks: dict[object, None] = {}
-        waiting = sorted((trial for trial in self.trials if trial.ceiling > max(target, self._floor)), key=_urgency)
-        progressed = bool(waiting)
         trials, aim = dict.fromkeys(self.trials), self._aim(target)
+        waiting = sorted((trial for trial in trials if trial.ceiling > max(aim, self._floor)), key=_urgency)
+        progressed = bool(waiting)
         efforts = sorted(trial.effort(aim) for trial in trials if trial.batches)
         usual = [effort for effort in efforts if effort < math.inf]
         worth = max(10 * FIRST_LOOK, 2 * usual[len(usual) // 2] if usual else 0)
@@ -151,7 +158,7 @@ class Certificate:
     def _aim(self, target: float) -> float:
         """The target, or the gap that the budget seems to allow if that is wider."""
         spent, gap = self._study.gateway.spent - self._began, self.gap
-        return max(target, gap * spent / (spent + self._study.gateway.left)) if gap < math.inf else target
+        return max(target, gap * spent / (spent + self._study.gateway.left + 1)) if gap < math.inf else target
 
     def _known_ceiling(self, subset: Subset) -> float:
         """What holds without simulation: the answer ties with itself, and a goal that is all cost has no noise."""
@@ -200,9 +207,13 @@ class Certificate:
         if not trial.subset.is_point or not trial.batches:
             return True
         # Near the target a rival is cheaper to clear than a whole new attempt is to make.
-        to_clear = trial.batches * ((advantage.upper - advantage.mean) / max(target - advantage.mean, 1e-100)) ** 2
-        better = advantage.mean > 2.5 * advantage.error and to_clear > study.gateway.spent - self._began
-        allowed = not study.problem.limits or trial.slack.mean > 3.5 * trial.slack.error
+        better = advantage.mean > 2.5 * advantage.error and trial.effort(target) > study.gateway.spent - self._began
+        slack = trial.slack  # a rival must meet the limits by enough to be confirmed with what is left
+        allowed = (
+            slack.mean > 2 * slack.error
+            and trial.batches * (4 * slack.error / slack.mean) ** 2 < study.gateway.left / 2
+        )
+        allowed = allowed or not study.problem.limits
         affordable = study.gateway.left >= 1.5 * FIRST_LOOK * (len(self.trials) + 1)
         if better and allowed and affordable and point not in study.rejected:
             self.rival = point
@@ -237,6 +248,7 @@ class Certificate:
             return Reading(-level(bound), 0.0, -level(bound))
         ends = own.range and bound.range and (own.range[0] - bound.range[1], own.range[1] - bound.range[0])
         pilot, met = self._pilots[query.measure], float(np.abs(own.values - own.values.mean()).max())
+        pilot = np.append(pilot, -pilot) if query.measure.priced else -pilot  # a limit's bound is paired with nothing
         return self._read(Sample(own.values - bound.values, ends, pilot, query.size, met=met), delta)
 
     def _read(self, sample: Sample, delta: float) -> Reading:

@@ -38,6 +38,7 @@ class SampledRun:
         study.propose(study.start)
         self._attempts: list[Certificate] = []
         self._numbers, self._steps = itertools.count(1), 0
+        self._resume = 0.0  # after a rejection the search has until then to settle on another answer
         self._counted: dict[float, int] = {}
 
     @property
@@ -57,7 +58,9 @@ class SampledRun:
         study, self._steps = self._study, self._steps + 1
         if self._steps > 1000 + 10 * study.gateway.spent:  # plugins that spend nothing would never meet the budget
             return "undecided"
-        self._attempts = [each for each in self._attempts if self._is_eligible(each.answer)]
+        if not all(self._is_eligible(each.answer) for each in self._attempts):
+            self._attempts = [each for each in self._attempts if self._is_eligible(each.answer)]
+            study.settled, self._resume = False, study.gateway.spent + (self._capacity() - study.gateway.spent) / 4
         if not self._attempts:
             return self._search_or_begin()
         attempt = self._attempts[-1]
@@ -66,7 +69,9 @@ class SampledRun:
             attempt.confirm()
         elif attempt.rival is not None:
             study.answer, attempt.rival = attempt.rival, None
-            self._begin(attempt.scope, [Node(trial.subset, size=trial.size) for trial in attempt.trials])
+            # A subset that was shown to miss a limit stays cleared: that error was paid for by the earlier attempt.
+            left = [Node(trial.subset, size=trial.size) for trial in attempt.trials if trial.ceiling > -math.inf]
+            self._begin(attempt.scope, left)
         elif not attempt.step(target := self._value(attempt.answer, attempt.stream)[1]):
             return "gap" if attempt.gap <= target else "undecided"
         return None
@@ -76,16 +81,19 @@ class SampledRun:
         capacity, seen = self._capacity(), study.gateway.observations.seen
         study.answer = answer if answer and self._is_eligible(answer) else None
         aimed = study.options.gap is not None
-        ripe = study.settled and spent >= (min(_LEAST_SEARCH, capacity / 4) if aimed else capacity / 4)
-        if study.answer is None or any(seen(study.answer, limit).sum() > 0 for limit in study.problem.limits):
+        ripe = study.settled and spent >= (min(_LEAST_SEARCH, capacity / 4) if aimed else capacity / 8)
+        due = spent >= capacity / (3 if study.problem.limits else 2)
+        if spent < self._resume and not study.settled:
+            pass
+        elif study.answer is None or any(seen(study.answer, limit).sum() > 0 for limit in study.problem.limits):
             if study.partition.record_set is None or (aimed and study.settled and spent >= _LONG_SEARCH):
                 return "infeasible"
-        elif (ripe or spent >= capacity / 2) and self._is_comparable(study.answer, capacity):
-            if spent >= capacity / 2 or self._search.closed:
+        elif (ripe or due) and self._is_comparable(study.answer, capacity):
+            if due or self._search.closed:
                 leaves = list(study.partition)
                 few = len(leaves) * FIRST_LOOK <= capacity - spent or not study.partition.root
                 return self._begin("global", leaves if few else [Node(study.problem.space.box)])
-        elif spent >= capacity / 2 or ripe or study.horizon == math.inf:
+        elif due or ripe or study.horizon == math.inf:
             first_looks = 1.3 * FIRST_LOOK * (len(study.problem.space.neighbours(study.answer)) + 1)
             reserve = max(first_looks, 0.08 * capacity) if first_looks <= 0.3 * capacity else 0.0
             study.horizon = (

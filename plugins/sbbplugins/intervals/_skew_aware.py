@@ -48,23 +48,23 @@ def _critical_value(count: int, delta: float, *, planned: bool) -> float:
 
 
 def _unseen_jump(sample: sbb.Sample, deviations: NDArray[np.float64], spread: float) -> float:
-    """The size c of what may be missing: the most that the sample's spread and tails, or the pilot's, suggest."""
+    """The size c of what may be missing: the most that the sample's spread and tail, or the pilot's, suggest."""
     pilot, own = sample.pilot, _jump(deviations) if spread else 0.0
     if not pilot.any():
-        return max(own, 2 * spread)
-    noise = math.sqrt(float(pilot @ pilot) / len(pilot))
+        return max(own, _jump(-deviations), 2 * spread) if spread else 0.0
+    noise, tail, largest = math.sqrt(float(pilot @ pilot) / len(pilot)), _jump(pilot), float(pilot.max())
     # Allow for the skew of exponential noise, unless a long pilot shows a lighter tail.
-    jump = max(own, spread * (min(2.0, max(1.0, _jump(pilot) / noise)) if len(pilot) >= _LONG_PILOT else 2.0))
-    largest = float(np.abs(pilot).max())
+    skewed = spread * (min(2.0, max(1.0, tail / noise)) if len(pilot) >= _LONG_PILOT else 2.0)
     # Noise that cancels in most pairs may fail to cancel in a rare one; all the more if it has cancelled in all.
-    rare = _jump(pilot) if spread > 1e-9 * noise else max(_jump(pilot), largest / 2)
+    rare = tail if spread > 1e-9 * noise else max(tail, largest / 2)
     # Once the pairs have met deviations of the pilot's size, their own tail shows what becomes of those.
-    return max(jump, max(noise / 3, min(rare, largest - 2 * sample.met)) / sample.batch)
+    return max(own, skewed, max(noise / 3, min(rare, largest - 2 * sample.met)) / sample.batch)
 
 
 def _jump(deviations: NDArray[np.float64]) -> float:
-    """Normal noise plus rare jumps of size c has c² = κ₄ / κ₂, if the jumps make up its variance."""
-    largest = float(np.abs(deviations).max())
-    squares = (deviations / largest) ** 2
-    second = float(squares.mean())
-    return largest * math.sqrt(max(0.0, float(squares @ squares) / len(squares) / second - 3 * second))
+    """The size of rare upward jumps: c² = κ₄ / κ₂ of the upper half and its mirror image. Normal noise has none."""
+    largest = float(deviations.max())
+    if largest <= 0:
+        return 0.0
+    squares = (np.maximum(deviations, 0) / largest) ** 2
+    return largest * math.sqrt(max(0.0, float(squares @ squares / squares.sum() - 6 * squares.mean())))

@@ -1,0 +1,5 @@
+"""The `sbb` command."""
+
+from ._commands import main
+
+__all__ = ["main"]

@@ -1,0 +1,87 @@
+"""What the terminal shows. Users' names stay text: never markup, never control codes."""
+
+from __future__ import annotations
+
+import os
+import sys
+import time
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import ExitStack, contextmanager, redirect_stdout, suppress
+from typing import Any
+
+import click
+
+import sbbcore as sbb
+
+_LOG_EVERY = 10.0  # seconds between lines of progress, where standard error is no terminal
+
+
+def printable(text: str) -> str:
+    return encodable("".join(each if each.isprintable() or each == "\n" else repr(each)[1:-1] for each in text))
+
+
+def encodable(text: str) -> str:
+    encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
+    return text.encode(encoding, "backslashreplace").decode(encoding)
+
+
+def show_warning(message: Warning | str, *where: Any, **more: Any) -> None:
+    click.echo(f"Warning: {printable(str(message))}", err=True)
+
+
+def table(rows: Sequence[Mapping[str, str]]) -> str:
+    lines = [list(rows[0]), *([printable(cell) for cell in row.values()] for row in rows)]
+    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
+    return "\n".join("  ".join(map(str.ljust, line, widths)).rstrip() for line in lines)
+
+
+@contextmanager
+def stdout_aside() -> Iterator[None]:
+    """Send what a model prints to standard error, from compiled code and worker processes too."""
+    sys.stdout.flush()
+    with ExitStack() as stack:
+        with suppress(OSError):  # a closed descriptor cannot be written to anyway
+            kept = os.dup(1)
+            stack.callback(os.close, kept)
+            stack.callback(os.dup2, kept, 1)
+            stack.callback(sys.stdout.flush)
+            os.dup2(2, 1)
+        with redirect_stdout(sys.stderr):
+            yield
+
+
+@contextmanager
+def live_progress() -> Iterator[Callable[[sbb.Progress], None]]:
+    """A callback that shows the best design, the gap and the observations on standard error."""
+    if not sys.stderr.isatty():
+        yield _Log()
+        return
+    from rich.console import Console
+    from rich.live import Live
+    from rich.spinner import Spinner
+    from rich.text import Text
+
+    spinner = Spinner("dots", Text("Starting"))
+    with Live(spinner, console=Console(stderr=True), transient=True, refresh_per_second=6):
+        yield lambda progress: spinner.update(text=Text(f"{_status(progress)}\n  {_design(progress)}"))
+
+
+class _Log:
+    def __init__(self) -> None:
+        self._due = time.monotonic() + _LOG_EVERY
+
+    def __call__(self, progress: sbb.Progress) -> None:
+        if time.monotonic() >= self._due:
+            self._due = time.monotonic() + _LOG_EVERY
+            click.echo(f"{_status(progress)} | {_design(progress)}", err=True)
+
+
+def _status(progress: sbb.Progress) -> str:
+    value = "not yet known" if progress.value is None else f"about {progress.value:,.6g}"
+    gap = "no gap yet" if progress.gap is None else f"{progress.guarantee} gap {progress.gap:,.4g}"
+    return f"{progress.seconds:,.0f} s | {progress.observations:,} observations | objective {value} | {gap}"
+
+
+def _design(progress: sbb.Progress) -> str:
+    design = ", ".join(f"{name} = {value}" for name, value in (progress.x or {}).items()) or "none yet"
+    return printable(f"best design: {design[:150]}{'...' * (len(design) > 150)}".replace("\n", " "))
