@@ -15,7 +15,7 @@ import sbbcore as sbb
 from . import _words
 from ._canvas import AMBER, BLUE, GREY, canvas
 
-MOST_VARIABLES = 16
+MOST_VARIABLES = 10
 _CELLS = 40  # along one variable
 _MOST_SHAPES = 600
 _SHADES = LinearSegmentedColormap.from_list("effort", ["#f1f4f8", "#8db3dc", "#174a85"])
@@ -65,7 +65,7 @@ def _map(
         totals[float(design.low[across]), float(design.low[up])] += count
     if busiest := totals.most_common(_MOST_SHAPES):
         places, counts = np.array([place for place, _ in busiest]), np.array([count for _, count in busiest])
-        axes.scatter(*places.T, s=3 + 330 * counts / counts[0], color=BLUE, alpha=0.45, linewidths=0)
+        axes.scatter(places[:, 0], places[:, 1], s=3 + 330 * counts / counts[0], color=BLUE, alpha=0.45, linewidths=0)
     if answer is not None:
         axes.plot(float(answer[across]), float(answer[up]), "D", color=AMBER, markeredgecolor="white", markersize=7)
     for ruler, axis in ((axes.xaxis, across), (axes.yaxis, up)):

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -33,7 +34,7 @@ def plots(result: sbb.Result, comparisons: Comparisons) -> dict[str, Figure]:
 
 def _progress(result: sbb.Result) -> Figure | None:
     history = result.study.history if result.study else []
-    if result.study is None or sum(each.value is not None for each in history) < 2:
+    if result.study is None or len(history) < 2 or all(each.value is None for each in history):
         return None
     exact = result.study.exact
     along = np.array([each.seconds if exact else each.observations for each in history], dtype=float)
@@ -42,11 +43,12 @@ def _progress(result: sbb.Result) -> Figure | None:
     )
     if result.guarantee == "none":  # an audit may have withdrawn what was certified on the way
         gap[:] = math.nan
-    certified = not exact and np.isfinite(gap).any()
+    certified = not exact and len(set(gap[np.isfinite(gap)])) > 1
     figure = canvas(3.2)
     panels = figure.subplots(1, 1 + certified, squeeze=False, width_ratios=[5, 3][: 1 + certified])[0]
+    last: dict[str, Any] = {"marker": "o", "markevery": [len(along) - 1], "markersize": 5}
     left, sign = panels[0], result.study.problem.sign
-    left.step(along, value, where="post", color=BLUE, lw=1.8, label="best design so far")
+    left.step(along, value, where="post", color=BLUE, lw=1.8, label="best design so far", **last)
     if np.isfinite(bound).any():
         label = "bound on the optimum" if exact else "most promising subset"
         left.step(along, bound, where="post", color=AMBER, lw=1.3, label=label)
@@ -54,14 +56,14 @@ def _progress(result: sbb.Result) -> Figure | None:
         label = f"certified gap ({result.guarantee})"
         left.fill_between(along, value - sign * gap, value, step="post", color=GREEN, alpha=0.18, lw=0, label=label)
     # The first estimates are often far off, and would flatten the rest.
-    shown = np.concatenate([each[np.isfinite(each)][np.isfinite(each).sum() // 10 :] for each in (value, bound)])
+    shown = np.concatenate([each[np.isfinite(each)][np.isfinite(each).sum() // 5 :] for each in (value, bound)])
     margin = 0.35 * np.ptp(shown) + (result.gap or 0.0)
     if margin > 1e-9 * np.abs(shown).max():
         left.set_ylim(shown.min() - margin, shown.max() + margin)
     left.set_title("Objective" if exact else "Objective, as estimated along the way")
     figure.legend(loc="outside lower left", ncols=3)
     if certified:
-        panels[1].step(along, gap, where="post", color=GREEN, lw=1.8, marker="o", markevery=[len(gap) - 1], ms=5)
+        panels[1].step(along, gap, where="post", color=GREEN, lw=1.8, **last)
         panels[1].set(title="Certified gap", ylim=(0, None))
         if target := history[-1].target:
             panels[1].axhline(target, color=GREY, lw=1, ls=":")
@@ -122,7 +124,7 @@ def _limits(result: sbb.Result) -> Figure | None:
                 axes.axvspan(limit, high if beyond > 0 else low, color=RED, alpha=0.08, lw=0)
                 axes.axvline(limit, color=RED, lw=1.2)
                 place = {"ha": "left" if beyond > 0 else "right", "textcoords": "offset points", "color": RED}
-                axes.annotate(f"{side} {_words.number(limit)}", (limit, 0.5), (5 * beyond, 0), **place)  # type: ignore[arg-type]
+                axes.annotate(f"{side} {_words.number(limit)}", (limit, 0.5), (5 * beyond, 0), **place)
         draw_estimate(axes, 0, estimate, BLUE)
         axes.set_yticks([0], [_words.text(name, 32)])
         axes.set(xlim=(low, high), ylim=(-1, 1))

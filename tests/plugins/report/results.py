@@ -77,7 +77,7 @@ KINDS = {
     "exact": lambda: sbb.solve(listed_sites(), seed=1),
     "two-stage": lambda: sbb.solve(sites(lambda rng: rng.uniform(2, 6, 2)), gap="10%", seed=1),
     "infeasible": lambda: sbb.solve(desk_problem(at_most=0.01), budget=400, seed=1),
-    "no design": lambda: sbb.minimize(fragile, {"a": [3], "b": range(2)}, on_failure="exclude", budget=50, seed=1),
+    "no design": lambda: sbb.minimize(fragile, {"a": [3]}, on_failure="exclude", use="race", seed=1),
     "excluded": lambda: sbb.minimize(fragile, {"a": range(6)}, on_failure="exclude", budget=400, seed=1),
     "interrupted": lambda: interrupted(150),
     "interrupted at once": lambda: interrupted(0),

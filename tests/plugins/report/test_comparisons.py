@@ -1,0 +1,84 @@
+import itertools
+
+import pandas as pd
+import pytest
+
+import sbbcore as sbb
+from sbbplugins import report
+from sbbplugins.report._comparisons import Comparisons
+from tests.plugins.report.results import desk, desk_problem, result_of
+
+
+def true_cost(x):
+    return 2 * x["clerks"] + 0.5 * x["chairs"] + 24 / x["clerks"]
+
+
+def test_differences_are_paired_means_whose_intervals_hold_the_truth():
+    result = result_of("global")
+    table = pd.DataFrame(result.table()).eval("goal = 2 * clerks + 0.5 * chairs + wait")
+    runs = table.pivot(index=["stream", "replication"], columns=["clerks", "chairs"], values="goal")
+    comparisons = Comparisons.of(result)
+    rows = [row for row in comparisons.runners_up + comparisons.steps if row.loss]
+    assert len(rows) >= 6
+    for row in rows:
+        x = result.x | row.changes
+        losses = (runs[*x.values()] - runs[*result.x.values()]).dropna()
+        assert (row.loss.mean, row.runs) == (pytest.approx(losses.mean()), len(losses))
+        assert row.loss.low <= true_cost(x) - true_cost(result.x) <= row.loss.high
+    means = [row.loss.mean for row in comparisons.runners_up]
+    assert means == sorted(means)
+
+
+def test_under_maximise_a_worse_design_still_has_a_positive_loss():
+    result = result_of("maximise")
+    steps = {row.changes["a"]: row.loss.mean for row in Comparisons.of(result).steps}
+    assert steps == pytest.approx({2: 1, 4: 1}, abs=0.2)
+
+
+def test_a_cheaper_design_that_misses_a_limit_is_a_step_but_no_runner_up():
+    comparisons = Comparisons.of(result_of("least cost"))
+    down = comparisons.steps[0]
+    assert (down.changes, down.loss, down.misses) == ({"clerks": 3}, sbb.Estimate(-2, -2, -2), ("wait at most 7",))
+    assert all(row.loss.mean > 0 for row in comparisons.runners_up)
+
+
+def test_a_report_on_a_sampled_run_never_calls_the_model(tmp_path):
+    calls = itertools.count()
+    result = sbb.solve(desk_problem(lambda x, rng: desk(x, rng) | {"call": next(calls)}), budget=200, seed=1)
+    report.write(result, tmp_path / "report.html")
+    assert next(calls) == result.observations
+
+
+class Table:
+    exact = True
+
+    def __init__(self):
+        self.calls = 0
+
+    def sample(self, x, replication):
+        self.calls += 1
+        return -((x["a"] - 5) ** 2) - 3 * x["b"]
+
+
+class Peak:
+    validity = "pathwise"
+
+    def needs(self, query, study):
+        return []
+
+    def bound(self, query, study):
+        a, b = min(query.subset, key=lambda point: (point[0] - 5) ** 2 + 3 * point[1])
+        return sbb.Bound([(a - 5) ** 2 + 3.0 * b], point=(a, b))
+
+
+@pytest.mark.parametrize("limit", [{}, {"budget": 50}, {"time_limit": 600}])
+def test_an_exact_runs_steps_are_evaluated_only_if_the_user_set_no_limit(limit):
+    table, preset = Table(), sbb.Preset(("widest", "serial", "gap"))
+    constraint = sbb.Linear({"a": 1}, upper=5)
+    result = sbb.maximize(
+        "a table", {"a": range(9), "b": range(3)}, constraints=[constraint], use=[preset, table, Peak()], **limit
+    )
+    before, comparisons = table.calls, Comparisons.of(result)
+    assert table.calls - before == comparisons.evaluated == (0 if limit else 2)
+    expected = ["not run", "breaks a constraint", "not run"] if limit else [1, "breaks a constraint", 3]
+    assert [row.why or row.loss.mean for row in comparisons.steps] == expected

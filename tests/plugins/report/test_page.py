@@ -1,0 +1,145 @@
+import base64
+import re
+import subprocess
+import sys
+from html.parser import HTMLParser
+from xml.etree import ElementTree
+
+import attrs
+import matplotlib
+import pytest
+
+import sbbcore as sbb
+from sbbplugins import report
+from tests.plugins.report.results import KINDS, LABELS, NAMES, desk_problem, listed_sites, result_of
+
+pytestmark = pytest.mark.filterwarnings("error")
+
+
+class Page(HTMLParser):
+    """The text under each id, the tags, and the words in the pictures."""
+
+    def __init__(self, result, folder, **keywords):
+        super().__init__()
+        self.texts, self.tags, self.links, self._id = {}, set(), [], None
+        self.feed(report.write(result, folder / "report.html", **keywords).read_text(encoding="utf-8"))
+        self.texts = {name: " ".join(text.split()) for name, text in self.texts.items()}
+
+    def handle_starttag(self, tag, attributes):
+        self.tags.add(tag)
+        self._id = dict(attributes).get("id", self._id)
+        self.links += [value for name, value in attributes if name in ("src", "href")]
+
+    def handle_endtag(self, tag):
+        self._id = "reproduce" if self._id == "call" else self._id
+
+    def handle_data(self, data):
+        self.texts[self._id] = f"{self.texts.get(self._id, '')} {data}"
+
+    @property
+    def drawn_words(self):
+        pictures = [ElementTree.fromstring(base64.b64decode(link.partition(",")[2])) for link in self.links]
+        return [element.text for picture in pictures for element in picture.findall(".//{*}text")]
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_every_kind_of_result_gets_a_page_that_claims_what_the_result_does(kind, tmp_path):
+    result = result_of(kind)
+    page = Page(result, tmp_path)
+    opening = page.texts["decision"]
+    for name, value in (result.x or {}).items():
+        assert f"{name} {value}".replace("\x1b", r"\x1b") in opening
+    claimed = re.findall(r"(Exact|Global|Local) guarantee", opening)
+    assert claimed == ([] if result.guarantee == "none" else [result.guarantee.title()])
+    assert ("recommended" in opening) == ("could gain at most" in opening) == (result.guarantee != "none")
+    assert ("It is confirmed" in opening) == bool(result.limits and result.feasible)
+    assert f"seed={result.seed}" in page.texts["call"]
+    assert all(link.startswith("data:image/svg+xml") for link in page.links)
+    assert not re.search(r"\b(nan|inf)\b", " ".join([*page.texts.values(), *page.drawn_words]))
+
+
+def test_the_kinds_cover_every_guarantee_and_ending():
+    results = [result_of(kind) for kind in KINDS]
+    assert {result.guarantee for result in results} == {"exact", "global", "local", "none"}
+    assert {"gap", "budget", "interrupted"} <= {result.stop_reason for result in results}
+    assert result_of("no design").x is None
+
+
+def test_the_sections_come_in_order_and_own_up_to_reused_runs(tmp_path):
+    page = Page(result_of("global"), tmp_path, title="Front desk", command="sbb solve desk.py --seed 1")
+    sections = [None, "decision", "progress", "runners-up", "steps", "outputs", "effort", "reproduce", "call"]
+    assert list(page.texts) == sections
+    assert len(page.links) == 5
+    assert page.texts["decision"].startswith("Front desk")
+    assert "reuse the runs that chose the answer" in page.texts["runners-up"]
+    assert "sbb solve desk.py --seed 1" in page.texts["reproduce"]
+
+
+def test_names_stay_text(tmp_path):
+    page = Page(result_of("odd names"), tmp_path, title="<i>\ud800", command="</pre><script>")
+    assert not page.tags & {"script", "b", "i"}
+    assert LABELS[0] in page.texts["decision"]
+    assert {NAMES[0], r"$5 or $^ \x1b[31m", NAMES[2]} <= set(page.drawn_words)
+
+
+@pytest.mark.parametrize(
+    ("gap", "shown"), [(1.2341, "1.24"), (0.1, "0.1"), (123_456.0, "124,000"), (2.001e-9, "2.01e−09")]
+)
+def test_the_gap_is_never_rounded_down(gap, shown, tmp_path):
+    result = attrs.evolve(result_of("stored"), gap=gap)
+    assert f"could gain at most {shown} " in Page(result, tmp_path).texts["decision"]
+
+
+def test_a_guarantee_that_was_withdrawn_is_not_plotted(tmp_path):
+    page = Page(attrs.evolve(result_of("global"), guarantee="none", gap=None, notes=["It is withdrawn."]), tmp_path)
+    assert "It is withdrawn." in page.texts["decision"]
+    assert not [word for word in page.drawn_words if "ertified" in word]
+
+
+@pytest.mark.parametrize(
+    ("kind", "problem"), [("infeasible", lambda: desk_problem(at_most=0.01)), ("exact", listed_sites)]
+)
+def test_the_call_on_the_page_repeats_the_run(kind, problem, tmp_path):
+    result = result_of(kind)
+    again = eval(Page(result, tmp_path).texts["call"], {"sbb": sbb, "problem": problem()})
+    assert attrs.evolve(again, seconds=0) == attrs.evolve(result, seconds=0)
+
+
+def test_figures_are_matplotlibs_own_and_leave_its_settings_alone(tmp_path):
+    before = dict(matplotlib.rcParams)
+    figures = report.figures(result_of("odd names"))
+    assert list(figures) == ["progress", "runners-up", "steps", "limits", "effort"]
+    figures["limits"].savefig(tmp_path / "limits.png")  # it would raise if the dollar signs made a formula
+    assert dict(matplotlib.rcParams) == before
+    assert list(report.figures(result_of("stored"))) == ["limits"]
+
+
+@pytest.mark.parametrize(
+    ("path", "message"), [("no/such/report.html", "folder does not exist"), (".", "directory"), ("", "path of a file")]
+)
+def test_a_bad_path_is_refused_before_the_run(path, message, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    with pytest.raises(sbb.Error, match=message):
+        report.prepare(path)
+
+
+def test_preparing_changes_no_file(tmp_path):
+    (tmp_path / "old.html").write_text("the last report")
+    report.prepare(tmp_path / "old.html")
+    report.prepare(tmp_path / "new.html")
+    assert {file.name: file.read_text() for file in tmp_path.iterdir()} == {"old.html": "the last report"}
+
+
+def test_the_missing_extra_is_named(tmp_path, monkeypatch):
+    monkeypatch.setitem(sys.modules, "matplotlib", None)
+    result = result_of("stored")
+    for call in (report.prepare, lambda path: report.write(result, path), lambda _: report.figures(result)):
+        with pytest.raises(sbb.Error, match=r"needs matplotlib.*`report` extra"):
+            call(tmp_path / "report.html")
+
+
+def test_preparing_imports_nothing_heavy(tmp_path):
+    code = (
+        "import sys, sbbplugins.report as r; r.prepare('a.html'); print(*{'matplotlib', 'jinja2'} & set(sys.modules))"
+    )
+    assert subprocess.run([sys.executable, "-c", code], cwd=tmp_path, capture_output=True, text=True).stdout == "\n"
