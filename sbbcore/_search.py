@@ -38,7 +38,7 @@ class Search:
             self._credit += asked * _GUESS_SHARE
         else:
             self._credit = max(study.pace - asked, study.pace // 2)
-        looks = self._looks(int(self._credit)) if self._credit > 0 else {}
+        looks = self._looks(int(self._credit)) if self._credit >= study.pace // 2 else {}
         study.gateway.run([*wanted, *(runs for look in looks.values() for each in look for runs in each.needs)])
         for node, look in looks.items():
             self._estimate(node, look)

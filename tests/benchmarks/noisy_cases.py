@@ -17,7 +17,7 @@ import sbbcore as sbb
 
 @frozen(eq=False)
 class Case:
-    """`simulate(x, rng)` and `truth(x)` take a tuple of values. With a `limit`, `truth` is a known cost, `simulate`
+    """`simulate(x, rng)` and `truth(x)` take a tuple of values. With a `limit`, `truth` is a linear cost, `simulate`
     gives the limited output and `level` its mean. `rows` holds (coefficients, lower, upper)."""
 
     values: list
@@ -53,15 +53,12 @@ class Case:
         names = [f"x{axis}" for axis in range(len(self.values))]
         constraints = [sbb.Linear(dict(zip(names, row, strict=True)), *ends) for row, *ends in self.rows]
         constraints += [lambda x: self.test(tuple(x.values()))] if self.test else []
-        limited = {
-            "cost": lambda x: self.truth(tuple(x.values())),
-            "outputs": {"value": sbb.Output(at_most=self.limit)},
-        }
         return sbb.Problem(
             lambda x, rng: self.simulate(tuple(x.values()), rng),
             dict(zip(names, self.values, strict=True)),
             constraints=constraints,
-            **({} if self.limit is None else limited),
+            cost=self.limit and dict(zip(names, map(self.truth, np.eye(len(names))), strict=True)),
+            outputs=self.limit and {"value": sbb.Output(at_most=self.limit)},
         )
 
 

@@ -12,7 +12,7 @@ import sbbcore as sbb
 from ._lattice import Flags, Floats, Ints, points_of
 from ._model import Model
 
-_BLOCK = 8  # designs that share replications
+_BLOCK = 4  # designs that share replications
 _CAUTION = 0.5  # standard deviations that count against a design's goal; twice as many against its limits
 
 
@@ -41,6 +41,8 @@ class Contest:
         cautious = model.ranking(values + 2 * _CAUTION * errors)
         self._at = at = int(cautious[eligible[cautious].argmax()])
         self.answer, self.doubts = self._points[at], np.append(0, errors[at, 1:])
+        self._favourite = int(model.ranking(values + _CAUTION * errors)[0])
+        self.favourite = self._points[self._favourite]
         covariances[0] = _against(covariances[0], at)
         self._gaps = values - np.append(values[at, 0], np.zeros(values.shape[1] - 1))
         self.loss = float(self._stakes()[0].max())
@@ -61,7 +63,7 @@ class Contest:
                 taken[:] = False
                 if 0 in surfaces:  # a new block has a level of its own, which its first runs must find
                     covariances[0] = _against(covariances[0], self._at)
-                    level = np.full(len(taken), surfaces[0].common / replications + errors[0].min() / _BLOCK)
+                    level = np.full(len(taken), surfaces[0].common / replications + errors[0].min() / 8)
                     covariances[0] += level
             at = (
                 (self._at, self._favourite)[turn]

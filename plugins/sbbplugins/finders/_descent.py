@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import os
-from collections import deque
+from collections import Counter, deque
 from collections.abc import Iterator, Sequence
 
 import numpy as np
@@ -12,14 +12,17 @@ import numpy as np
 import sbbcore as sbb
 
 from ._contest import Contest
-from ._evolution import Evolution
-from ._lattice import Lattice, distinct, points_of
-from ._ledger import Entry, Ledger
+from ._lattice import Floats, Lattice, points_of
+from ._ledger import WAVE, Entry, Ledger
 from ._model import Model
+from ._restarts import Restarts
 from ._scout import Scout
+from ._survey import survey
 
 Rounds = Iterator[Sequence[sbb.Runs]]
 _FITS = int(os.environ.get("FITS", 22))
+_SWING = float(os.environ.get("SWING", 1.3))
+_NARROW = float(os.environ.get("NARROW", 4))
 _SHARE = float(os.environ.get("SHARE", 0.45))
 
 
@@ -33,7 +36,8 @@ class Descent:
         self._entries: list[Entry] = []
         self._model: Model | None = None
         self._loss, self._doubts = math.inf, np.zeros(len(study.problem.measures))
-        self._end = 0.0
+        self._trail: deque[sbb.Point] = deque(maxlen=6)
+        self._end = self._progress = 0.0
 
     def rounds(self) -> Rounds:
         study, former = self._study, None
@@ -69,74 +73,66 @@ class Descent:
         )
 
     def _explore(self) -> Rounds:
-        study, lattice, rng = self._study, self._lattice, self._rng
-        allowance, answer = _SHARE * self._left, np.array(self._answer)
-        widths, finalists = (lattice.high - lattice.low + 1.0), [self._answer]
-        if lattice.dimension <= 3 or allowance < 40 * lattice.dimension:
-            count = int(max(4, min(0.8 * self._capacity, allowance / 2)))
-            strata = rng.permuted(np.tile(np.arange(count), (len(answer), 1)), axis=1).T + rng.random(
-                (count, len(answer))
-            )
-            targets = lattice.low - 0.5 + strata / count * widths
-            designs = distinct(
-                np.vstack(
-                    [answer, lattice.towards(np.where(lattice.graded, targets, np.rint(targets)), widths, answer)]
-                )
-            )
-            blocks = np.array_split(designs, max(1, len(designs) // 16))
-            runs = int(max(1, min(allowance / 2 / count, 4)))
-            self._entries += yield from self._ledger.observe(
-                [dict.fromkeys(points_of(block), runs) for block in blocks]
+        study, lattice, spare = self._study, self._lattice, (1 - _SHARE) * self._left
+        if lattice.dimension <= 3 or self._left - spare < 40 * lattice.dimension:
+            allowance, anchor = int(max(4, 0.36 * self._left)), np.array(self._answer)
+            self._entries = self._entries + (
+                yield from survey(lattice, self._ledger, anchor, allowance, self._capacity, self._rng)
             )
         else:
-            recent: deque[Entry] = deque(maxlen=int(0.8 * self._capacity))
-            size = int(np.clip(allowance / (18 + 2 * lattice.dimension), 16, 400))
-            middle = lattice.low + rng.uniform(0.3, 0.7, len(answer)) * (widths - 1)
-            given = study.options.start is not None and self._model is None
-            start = (
-                answer if given else lattice.towards(np.where(lattice.graded, middle, answer)[None], widths, answer)[0]
-            )
-            evolution, until = Evolution(lattice, size, start, 0.25, rng), study.gateway.spent + allowance
-            while study.gateway.spent < until and not evolution.collapsed and self._left > size:
-                recent += yield from evolution.generation(self._ledger)
-                if self._model is None:
-                    study.nominate(tuple(evolution.centre.tolist()))
-            finalists = [*finalists * (given or self._model is not None), tuple(evolution.centre.tolist())]
-            self._entries += [*recent, *(yield from self._ledger.observe([dict.fromkeys(finalists, 4)]))]
-            self._answer = finalists[-1]
+            restarts = Restarts(study, lattice, self._ledger, self._capacity * 4 // 5, self._rng)
+            if self._entries or study.options.start is not None:
+                restarts.regions[self._answer] = self._entries
+            self._answer, self._entries = yield from restarts.explore(self._answer, lambda: self._left - spare)
+            self._trail.clear()
         self._model = None
 
     def _refine(self, allowance: float) -> Rounds:
         study, lattice = self._study, self._lattice
-        contest = self._judge()
-        turns = 8 * int(np.clip(min(1.5 + lattice.dimension / 5, allowance / 8), 1, 8))
-        blocks = contest.blocks(turns, max(1, round(allowance / turns)), self._guests())
-        if len(self._entries) > self._capacity and self._model:
-            self._entries = self._kept(self._model)
+        contest, scout, model = self._judge()
+        graded = int(lattice.graded.sum())
+        turns = int(max(8, min(12 + 1.6 * lattice.dimension, 64, max(allowance, 1.5 * lattice.dimension))))
+        runs, guests = max(1, round(allowance / turns)), self._guests()
+        if allowance > 0.6 * WAVE:
+            turns = max(4, WAVE * round(max(allowance, turns) / WAVE) // runs - len(guests))
+        pairs = min(round(turns / 2 * graded / (graded + _NARROW)), turns // 2 - 1)
+        swings = np.full(len(model.room), np.inf)
+        for index, surface in model.surfaces.items():
+            swings[index] = _SWING * math.sqrt(lattice.dimension * surface.noise / runs) + 1e-100
+        swings[0] = max(swings[0], 2 * self._progress)
+        blocks = contest.blocks(turns - 2 * pairs, runs, guests)
+        for at, pair in enumerate(
+            scout.pairs(np.array(contest.favourite), pairs, swings, np.array(self._trail)) if pairs else ()
+        ):
+            blocks[at % len(blocks)] |= Counter(dict.fromkeys(points_of(pair), runs))
+        if len(self._entries) > self._capacity:
+            self._entries = self._kept(model, swings)
         self._entries = self._entries + (yield from self._ledger.observe(blocks))
 
-    def _judge(self) -> Contest:
+    def _judge(self) -> tuple[Contest, Scout, Model]:
         study = self._study
         self._model = model = Model(study, self._lattice, self._entries, self._model)
-        designs, values, observed = Scout(self._lattice, model, self._rng).shortlist(
-            np.array(self._answer), self._doubts
-        )
+        scout = Scout(self._lattice, model, self._rng)
+        designs, values, observed = scout.shortlist(np.array(self._answer), self._doubts)
         usable = np.array(
             [not (point in study.rejected or point in study.gateway.excluded) for point in points_of(designs)]
         )
         contest = Contest(model, designs[usable], values[usable], (np.arange(len(designs)) < observed)[usable])
+        before, after = model.means(np.array([self._answer, contest.answer]))[:, 0]
+        self._progress = max(before - after, 0.7 * self._progress)
+        self._trail.append(contest.favourite)
         self._answer, self._loss, self._doubts = contest.answer, contest.loss, contest.doubts
         study.nominate(self._answer)
-        return contest
+        return contest, scout, model
 
-    def _kept(self, model: Model) -> list[Entry]:
+    def _kept(self, model: Model, swings: Floats) -> list[Entry]:
         """The entries that say most about the best designs: many replications, and little height."""
         ranks = np.argsort(model.ranking(model.fitted))
         heights = np.abs(model.fitted - np.append(model.fitted[ranks.argmin(), 0], np.zeros(len(model.room) - 1)))
-        vagueness = sum(heights[:, index] ** 2 / (each.noise + 1e-100) for index, each in model.surfaces.items())
         if 0 not in model.surfaces:
-            vagueness = vagueness + (heights[:, 0] / (np.quantile(heights[:, 0], 0.3) + 1e-100)) ** 2
-        worth = np.array([entry.count for entry in model.entries]) / (1 + vagueness)
+            swings = np.append(np.quantile(heights[:, 0], 0.3) + 1e-100, swings[1:])
+        excess = np.maximum((heights / swings).max(axis=1) / 2, 1)
+        worth = np.array([entry.count for entry in model.entries]) / excess * np.linspace(0.5, 1, len(excess))
         return [model.entries[at] for at in sorted(np.argsort(-worth)[: self._capacity])]
 
     def _guests(self) -> list[sbb.Point]:

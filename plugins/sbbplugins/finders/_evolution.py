@@ -23,7 +23,7 @@ class Evolution:
 
     def __init__(self, lattice: Lattice, size: int, anchor: Ints, reach: float, rng: np.random.Generator) -> None:
         """It starts around the anchor, with a standard deviation of `reach` times each variable's range."""
-        self._lattice, self._size, self._rng, self.centre = lattice, size, rng, anchor
+        self._lattice, self._size, self._rng, self._centre = lattice, size, rng, anchor
         self._widths = (lattice.high - lattice.low)[lattice.graded].astype(float)
         self._odds = {axis: np.ones(lattice.high[axis] - lattice.low[axis] + 1) for axis in lattice.choices}
         self._odds = {axis: odds / len(odds) for axis, odds in self._odds.items()}
@@ -36,15 +36,19 @@ class Evolution:
             self._strategy = CMA(mean, reach, seed=int(rng.integers(2**32)), population_size=size)
         self.collapsed = False
 
+    @property
+    def centre(self) -> sbb.Point:
+        return tuple(self._centre.tolist())
+
     def generation(self, ledger: Ledger) -> Rounds:
         lattice, size, graded = self._lattice, self._size, self._lattice.graded
         units = np.array([self._strategy.ask() if self._strategy else () for _ in range(size)])
-        targets = np.tile(self.centre.astype(float), (size, 1))
+        targets = np.tile(self._centre.astype(float), (size, 1))
         targets[:, graded] = lattice.low[graded] + units * self._widths
         for axis, odds in self._odds.items():
             targets[:, axis] = lattice.low[axis] + self._rng.choice(len(odds), size, p=odds)
         scales = targets.std(axis=0) + 0.3
-        designs = lattice.towards(targets, scales, self.centre)
+        designs = lattice.towards(targets, scales, self._centre)
         blocks = [points_of(block) for block in np.array_split(designs, max(1, size // _BLOCK))]
         entries = yield from ledger.observe([dict.fromkeys(block, 1) for block in blocks])
         found = iter(entries)
@@ -81,7 +85,7 @@ class Evolution:
             shares = np.bincount(best[:, axis] - lattice.low[axis], minlength=len(odds)) / len(best)
             odds = 0.7 * odds + 0.3 * shares + 0.01 / len(odds)  # no option dies out
             self._odds[axis], target[axis] = odds / odds.sum(), lattice.low[axis] + odds.argmax()
-        self.centre = lattice.towards(target[None], scales, best[0])[0]
+        self._centre = lattice.towards(target[None], scales, best[0])[0]
         self.collapsed = bool((designs.std(axis=0)[graded] < 0.6).all()) and all(
             odds.max() > 0.75 for odds in self._odds.values()
         )

@@ -12,6 +12,7 @@ import sbbcore as sbb
 
 from ._lattice import Floats
 
+WAVE = 32  # runs; experiments come in multiples of it where they can, so that so many workers are never idle
 _FIRST_REPLICATION = 2**20  # clear of those that the partition and the duels count up from 0
 
 
@@ -51,8 +52,9 @@ class Ledger:
             for at in range(runs.start, runs.stop)
         ]
         while singles:
-            count = -(-len(singles) // max(1, round(len(singles) / study.pace)))
-            count = int(max(1, min(count, study.gateway.left - study.pace // 4)))
+            # Whole rounds keep the workers full; the last few runs of the budget are left to whoever needs them.
+            whole = len(singles) if len(singles) < 2 * study.pace else study.pace
+            count = int(max(1, min(whole, study.gateway.left - study.pace // 4)))
             yield singles[:count]
             singles = singles[count:]
         return [entry for block in planned for entry in self._read(block)]

@@ -9,7 +9,7 @@ import numpy as np
 
 import sbbcore as sbb
 
-from ._frame import Frame, joint_shapes, shapes
+from ._frame import PRODUCTS, Frame, joint_shapes, shapes
 from ._lattice import Floats, Ints, Lattice, points_of
 from ._ledger import Entry
 from ._surface import Surface
@@ -39,8 +39,8 @@ class Model:
             guess = np.array([known.get(entry, row) for entry, row in zip(entries, guess, strict=True)])
         order = self.ranking(guess)
         weights = np.empty(len(order))
-        weights[order] = np.exp(-3 * np.arange(len(order)) / len(order))
-        self.frame = Frame(lattice, self.designs, weights, self.designs[order[0]])
+        weights[order] = np.exp(-2 * np.arange(len(order)) / len(order))
+        self.frame = Frame(lattice, self.designs, weights, self.designs[order[0]], earlier and earlier._relevance)
         self._placed = self.frame.place(self.designs)
         among = shapes(self._placed, self._placed)
         self.surfaces: dict[int, Surface] = {
@@ -50,6 +50,9 @@ class Model:
             for index, measure in enumerate(study.problem.measures)
             if measure.weights
         }
+        evidence = np.mean([surface.evidence(PRODUCTS) for surface in self.surfaces.values()], axis=0)
+        relevance = self.frame.relevance * evidence
+        self._relevance: Floats = np.maximum(relevance / relevance.max(), 1e-3)
         runs = min(study.patience, max(20, 0.12 * (study.options.budget or math.inf)))
         self.room = np.zeros(guess.shape[1])
         self.fitted = guess.copy()

@@ -44,6 +44,33 @@ class Scout:
         chosen = np.unique(np.concatenate([observed[:40], near, likely, np.arange(before, len(self._designs))]))
         return self._designs[chosen], self._values[chosen], int((chosen < self._observed).sum())
 
+    def pairs(self, centre: Ints, count: int, swings: Floats, trail: Ints) -> list[Ints]:
+        """Mirror images about the centre, so far out that some measure changes by about its swing.
+
+        The difference within a pair is free of curvature, so wide pairs give slopes that close runs would drown in noise.
+        """
+        lattice, model, rng = self._lattice, self._model, self._rng
+        reaches = np.geomspace(0.4, 3, 6)
+        probes = reaches[:, None, None] * (rng.standard_normal((12, len(model.frame.axes))) @ model.frame.axes)
+        designs = lattice.nearest(centre + probes.reshape(-1, len(centre)), model.frame.scales)[0]
+        changes = np.abs(model.means(designs) - model.means(centre[None])) / swings
+        typical = np.median(changes.max(axis=1).reshape(len(reaches), -1), axis=1)
+        reach = np.interp(1, np.maximum.accumulate(typical), reaches)
+        sizes = reach * np.exp(rng.uniform(-0.4, 0.4, (count, 1)))
+        steps = sizes * (rng.standard_normal((count, len(model.frame.axes))) @ model.frame.axes)
+        # Some pairs lie along the way that the search has come, which is where a valley is likeliest to go on.
+        along = count // 5
+        ways = (
+            lattice.graded * (centre - trail[rng.integers(len(trail), size=along)]) * rng.uniform(0.5, 1.5, (along, 1))
+        )
+        steps[:along] = np.where(ways.any(axis=1, keepdims=True), ways + 0.2 * steps[:along], steps[:along])
+        steps += lattice.graded * rng.uniform(-0.5, 0.5, steps.shape)
+        one = lattice.towards(centre + steps, model.frame.scales, centre)
+        other = lattice.towards(
+            centre - np.where(np.abs(one - centre - steps) < 1.5, one - centre, steps), model.frame.scales, centre
+        )
+        return list(np.stack([one, other], axis=1))
+
     def _best(self, count: int, doubts: Floats) -> Ints:
         """The best designs by the predictions; with limits, also the best if those prove too low or too high."""
         shifts = (0, 1.5, -1.5) if len(doubts) > 1 else (0,)
@@ -52,7 +79,7 @@ class Scout:
 
     def _try(self, targets: Floats) -> None:
         designs, feasible = self._lattice.nearest(targets, self._model.frame.scales)
-        designs = distinct(designs[feasible])
+        designs = distinct(designs[feasible & self._model.frame.covers(designs)])
         fresh = designs[[point not in self._tried for point in points_of(designs)]] if len(designs) else designs
         if len(fresh):
             self._tried.update(points_of(fresh))

@@ -2,17 +2,25 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Sequence
 
 import numpy as np
 
-from ._frame import SHAPES, Placed, joint_shapes
+from ._frame import SHAPES, Placed
 from ._lattice import Floats
 from ._ledger import Entry
 
 _PRIOR_FREEDOM = 8  # the usual noise counts as this many of an entry's own residuals
+_INERTIA = float(os.environ.get("INERTIA", 0.3))
 _MOST_MISFIT = 0.04  # the variance by which an entry may miss the surface, as a share of its squared height
 _BLOCK, _NOISE, _MISFIT = SHAPES, SHAPES + 1, SHAPES + 2
+# In degrees of freedom: what a rough shape must explain to stay in the fit. The plane and the bowl stay in any case.
+_TOLLS = np.array([0, 0, 0.1, 0.2, 0.4, 0.4, 0.5, 0.5, 0.2, 0.1, 0.2, 0.5, 0.5, 0.5, 0, 0, 0]) * float(
+    os.environ.get("TOLL", 3)
+)
+_GRANTS = np.array([0.5, 0.2, *[0] * (SHAPES + 1)])
+_FIRST_GUESS = np.array([0.1, 0.1, 0.03, 0.03, 0.01, 0.01, 0.01, 0.01, 0.03, 0.03, 0.03, 0.01, 0.01, 0.01, 0.1, 0.3])
 
 
 class Surface:
@@ -54,9 +62,7 @@ class Surface:
         shared = (blocks[:, None] == blocks) / np.maximum.outer(counts, counts)
         scale = float(self._values.var()) or knee**2
         fixed = variances / counts / over**2 + 1e-9 * scale
-        self._variances = (
-            np.append(np.full(SHAPES + 2, scale / 10), 1e-3) if earlier is None else earlier._variances.copy()
-        )
+        self._variances = np.append(scale * _FIRST_GUESS, 1e-3) if earlier is None else earlier._variances.copy()
         self._fit(shapes, shared, np.array([1 / counts, heights**2]), fixed, scale, 10 if earlier is None else 3)
         self.noise = self._measured + float(self._variances[_NOISE])
         self.common = float(self._variances[_BLOCK])
@@ -81,7 +87,7 @@ class Surface:
         flat = shapes.reshape(SHAPES, -1)
         self._constant = 10 * (scale + float(self._values.mean()) ** 2)
         least = 0.01 * float(np.quantile(fixed + variances[_NOISE:] @ diagonals, 0.2))
-        variances[:_MISFIT] = np.clip(variances[:_MISFIT], least, 100 * self._constant)  # a dropped shape may return
+        variances[:_MISFIT] = np.clip(variances[:_MISFIT], 1e-4 * least, 100 * self._constant)
         for sweep in range(sweeps + 1):
             matrix = (variances[:SHAPES] @ flat).reshape(count, count) + variances[_BLOCK] * shared + self._constant
             matrix.flat[:: count + 1] += fixed + variances[_NOISE:] @ diagonals + 1e-11 * matrix.diagonal()
@@ -94,11 +100,13 @@ class Surface:
                 np.concatenate([flat @ each.ravel(), [np.vdot(shared, each)], diagonals @ each.diagonal()])
                 for each in (outer, inverse)
             )
-            variances *= np.clip(np.maximum(seen, 0) / np.maximum(expected, 1e-300), 0.1, 10)
+            steps = (variances * np.maximum(seen, 0) + _GRANTS) / np.maximum(variances * expected + _TOLLS, 1e-300)
+            variances *= np.clip(steps, 0.1, 10)
+            wanted = (seen > 1.2 * expected) & (expected > 0) & (sweep < sweeps - 1)  # a dropped shape may return
+            variances[wanted] = np.maximum(variances[wanted], np.minimum(2 / expected[wanted], scale))
             variances[_MISFIT] = np.clip(variances[_MISFIT], 1e-6, _MOST_MISFIT)
 
-    def mean(self, placed: Placed, joint: list[Floats] | None = None) -> Floats:
-        joint = joint or joint_shapes(placed, self._placed)
+    def mean(self, placed: Placed, joint: Floats) -> Floats:
         total: Floats = np.full(len(placed.white), self._level + self._constant * self._weights.sum())
         for features, coefficients in zip(placed.features, self._coefficients, strict=True):
             total += features @ coefficients
@@ -111,6 +119,13 @@ class Surface:
         variances = self._variances[:SHAPES]
         explained = (np.tensordot(variances, across, 1) + self._constant) @ self._root.T
         return np.tensordot(variances, among, 1) + self._constant - explained @ explained.T
+
+    def evidence(self, shape: int) -> Floats:
+        """For each feature of a shape, the factor by which the data would have its variance change."""
+        features, variance = self._placed.features[shape], self._variances[shape]
+        seen, expected = (features.T @ self._weights) ** 2, ((self._root @ features) ** 2).sum(axis=0)
+        factors: Floats = np.clip((variance * seen + _INERTIA) / (variance * expected + _INERTIA), 0.3, 3)
+        return factors
 
     def error(self, means: Floats, count: int) -> Floats:
         """The variance with which so many replications would measure designs of these means."""
@@ -128,6 +143,11 @@ def _noise(entries: Sequence[Entry], index: int, heights: Floats) -> tuple[float
     told = order[freedom[order] > 0]
     usual = np.zeros(len(entries))
     groups = np.array_split(told, int(max(1, min(len(told) // 10, freedom.sum() // 40, 6))))
-    pooled = [squares[group].sum() / freedom[group].sum() for group in groups]
+    each = squares / np.maximum(freedom, 1e-9)
+    caps = [50 * np.quantile(each[group], 0.7) or np.inf for group in groups]  # a wild design is not like the others
+    pooled = [
+        np.average(np.minimum(each[group], cap), weights=freedom[group])
+        for group, cap in zip(groups, caps, strict=True)
+    ]
     usual = np.interp(heights, [np.median(heights[group]) for group in groups], pooled)
     return float(pooled[0]), (squares + _PRIOR_FREEDOM * usual) / (freedom + _PRIOR_FREEDOM)

@@ -1,0 +1,83 @@
+"""Populations, one after another, and the choice of the region in which the search will finish."""
+
+from __future__ import annotations
+
+from collections import deque
+from collections.abc import Callable, Generator, Sequence
+
+import numpy as np
+
+import sbbcore as sbb
+
+from ._evolution import Evolution
+from ._lattice import Lattice
+from ._ledger import WAVE, Entry, Ledger, Rounds
+
+_SMALLEST, _LARGEST = 16, 400  # populations
+_WIDE, _CLOSE = 0.25, 0.03  # first standard deviations, as shares of each range
+_CHECKS = 5  # how often in its life a population is asked whether it still sees more than noise
+
+
+class Restarts:
+    """`regions` maps each region's best design to the latest entries around it, of which it keeps at `most` so many."""
+
+    def __init__(self, study: sbb.Study, lattice: Lattice, ledger: Ledger, most: int, rng: np.random.Generator) -> None:
+        self._study, self._lattice, self._ledger, self._most, self._rng = study, lattice, ledger, most, rng
+        self.regions: dict[sbb.Point, list[Entry]] = {}
+
+    def explore(
+        self, anchor: sbb.Point, left: Callable[[], float]
+    ) -> Generator[Sequence[sbb.Runs], None, tuple[sbb.Point, list[Entry]]]:
+        """The best region found while observations are `left`. The first population is as large as they allow."""
+        lattice, generations, allowance = self._lattice, 12 + 4 * self._lattice.dimension, left()
+        widths, known, first = lattice.high - lattice.low + 1.0, np.array(anchor), True
+        while first or left() > _SMALLEST * generations:
+            size = int(np.clip(left() / generations / (1 if first else 2), _SMALLEST, _LARGEST))
+            size = WAVE * max(1, round(size / WAVE)) if size > 20 or allowance > 800 else size
+            share = self._rng.uniform(0.3, 0.7, len(known)) if first else self._rng.random(len(known))
+            target = np.where(lattice.graded, lattice.low + share * (widths - 1), known)
+            start = (
+                known if first and self.regions.get(anchor) == [] else lattice.towards(target[None], widths, known)[0]
+            )
+            evolution, first = Evolution(lattice, size, start, _WIDE, self._rng), False
+            entries = yield from self._evolve(evolution, left, max(4, generations // _CHECKS))
+            self.regions[evolution.centre] = entries
+            if not evolution.collapsed:  # noise stopped it, and the model makes better use of the rest
+                break
+        runs = int(np.clip(allowance / 30 / len(self.regions), 2, 200)) if len(self.regions) > 1 else 1
+        finals = yield from self._ledger.observe([dict.fromkeys(self.regions, runs)])
+        # A population keeps near the limits by itself, but a design that was merely given may be far beyond them.
+        best = min(
+            finals, key=lambda each: (not self.regions[each.point] and (each.means[1:] > 0).any(), each.means[0])
+        )
+        if not self.regions[best.point]:
+            close = Evolution(lattice, max(_SMALLEST, 3 * lattice.dimension), np.array(best.point), _CLOSE, self._rng)
+            self.regions[best.point] = yield from close.generation(self._ledger)
+        return best.point, [*self.regions[best.point], best]
+
+    def _evolve(self, evolution: Evolution, left: Callable[[], float], period: int) -> Rounds:
+        recent: deque[Entry] = deque(maxlen=self._most)
+        age = 0
+        while not age or (left() > 0 and not evolution.collapsed):
+            latest = yield from evolution.generation(self._ledger)
+            recent, age = recent + deque(latest), age + 1
+            if not self.regions:
+                self._study.nominate(evolution.centre)
+            if age % period == 0 and not self._study.problem.limits:
+                blocks = list({entry.block: None for entry in latest})[: 2 if len(latest) < 2 * WAVE else 4]
+                groups = [[entry for entry in latest if entry.block == block] for block in blocks]
+                again = yield from self._ledger.observe([{entry.point: 1 for entry in group} for group in groups])
+                recent += again
+                if _is_noise(groups, again):
+                    break
+        return list(recent)
+
+
+def _is_noise(groups: list[list[Entry]], again: list[Entry]) -> bool:
+    """Whether a second replication ranks each block's designs much as chance would."""
+    second, agreement, count = iter(again), 0.0, 0
+    for group in groups:
+        ranks = np.argsort(np.argsort([(entry.means[0], next(second).means[0]) for entry in group], axis=0), axis=0)
+        if len(group) > 2:
+            agreement, count = agreement + len(group) * np.corrcoef(ranks.T)[0, 1], count + len(group)
+    return bool(count and agreement / count < 0.45 - 1 / np.sqrt(count))
