@@ -36,7 +36,7 @@ class Gateway:
         self._problem, self._options, self._root = problem, options, options.seed or 0
         self._sampler, self._executor, self._journal = sampler, executor, journal
         self._started = time.perf_counter()
-        self._ceiling, self._deadline = options.budget or math.inf, options.time_limit or math.inf
+        self._allow(options.budget or math.inf, options.time_limit or math.inf)
         self.spent = 0
         self.observations = Observations(problem)
         self.excluded: dict[Point, Failure] = {}
@@ -54,8 +54,9 @@ class Gateway:
     def seconds_left(self) -> float:
         return self._deadline - self.seconds
 
-    def _allow(self, observations: float, seconds: float) -> None:
-        self._ceiling, self._deadline = observations, seconds
+    def _allow(self, observations: float, seconds: float, spare: float = 0.0) -> None:
+        """Set the limits. A round may overrun by `spare` observations, which `left` does not show."""
+        self._ceiling, self._deadline, self._spare = observations, seconds, spare
 
     def missing(self, requests: Iterable[Runs]) -> dict[Task, None]:
         """The replications among these that have not been made, in order and each once."""
@@ -69,7 +70,7 @@ class Gateway:
     def run(self, requests: Iterable[Runs]) -> None:
         """Make whichever of these replications are missing, side by side."""
         tasks = list(self.missing(requests))
-        if len(tasks) > self.left:
+        if len(tasks) > self.left + self._spare:
             raise Exhausted("budget")
         for first in range(0, len(tasks), _CHUNK):
             self._perform(tasks[first : first + _CHUNK])
@@ -121,8 +122,8 @@ class Gateway:
         return value
 
     def _admit(self, observations: int) -> None:
-        if observations > self.left or self.seconds_left <= 0:
-            raise Exhausted("budget" if observations > self.left else "time")
+        if observations > self.left + self._spare or self.seconds_left <= 0:
+            raise Exhausted("budget" if observations > self.left + self._spare else "time")
 
     def _perform(self, tasks: list[Task]) -> None:
         """Record outcomes in the order asked, not the order finished, so that workers cannot change the run."""
