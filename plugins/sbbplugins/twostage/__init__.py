@@ -2,10 +2,12 @@
 
 import sbbcore as sbb
 
+from ._audit import RecourseAudit
 from ._dual_cuts import DualCuts, Lagrangian
 from ._guided import CutGuided
 from ._highs import Program, Solver
 from ._lattice import LatticeSearch
+from ._paper import L1, L2, ClosedForm, linear_relaxation
 from ._preset import preset
 from ._sampler import RecourseSampler
 from ._statement import Limit, RandomEntries, Recourse, TwoStage
@@ -35,7 +37,14 @@ def sbb_samplers() -> sbb.Offers[sbb.Sampler]:
 
 @sbb.hookimpl
 def sbb_bound_providers() -> sbb.Offers[sbb.BoundProvider]:
-    return {"dual-cuts": DualCuts, "lagrangian": Lagrangian}
+    return {
+        "dual-cuts": DualCuts,
+        "lagrangian": Lagrangian,
+        "relaxation": linear_relaxation,
+        "l1": L1,
+        "l2": L2,
+        "closed-form": ClosedForm,
+    }
 
 
 @sbb.hookimpl
@@ -46,3 +55,8 @@ def sbb_partition_rules() -> sbb.Offers[sbb.PartitionRule]:
 @sbb.hookimpl
 def sbb_finders() -> sbb.Offers[sbb.Finder]:
     return {"lattice-search": LatticeSearch}
+
+
+@sbb.hookimpl
+def sbb_audits() -> sbb.Offers[sbb.Audit]:
+    return {"recourse-exists": RecourseAudit}

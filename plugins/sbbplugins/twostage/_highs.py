@@ -78,10 +78,10 @@ class Solver:
         rows, columns = matrix.shape
         self.is_mip = bool(program.integer.any())
         self._rows, self._columns = np.arange(rows, dtype=np.int32), np.arange(columns, dtype=np.int32)
-        by_rows, minimise = 2, 1
+        self._integer, by_rows, minimise = program.integer, 2, 1
         status = self.highs.passModel(
             *(columns, rows, matrix.nnz, by_rows, minimise, program.offset),
-            *(program.cost, program.lower, program.upper, program.row_lower, program.row_upper),
+            *(program.cost, *self._rounded(program.lower, program.upper), program.row_lower, program.row_upper),
             *(matrix.indptr, matrix.indices, matrix.data, program.integer),
         )
         _check(status)
@@ -101,7 +101,14 @@ class Solver:
         self.highs.changeRowsBounds(len(lower), self._rows[: len(lower)], lower, upper)
 
     def set_bounds(self, lower: Floats, upper: Floats) -> None:
-        self.highs.changeColsBounds(len(lower), self._columns[: len(lower)], lower, upper)
+        self.highs.changeColsBounds(len(lower), self._columns[: len(lower)], *self._rounded(lower, upper))
+
+    def _rounded(self, lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
+        """HiGHS can miss the optimum if an integer column has a fractional bound."""
+        if not self.is_mip:
+            return lower, upper
+        integer = self._integer[: len(lower)]
+        return np.where(integer, np.ceil(lower - 1e-9), lower), np.where(integer, np.floor(upper + 1e-9), upper)
 
     def set_costs(self, cost: Floats) -> None:
         self.highs.changeColsCost(len(cost), self._columns[: len(cost)], cost)

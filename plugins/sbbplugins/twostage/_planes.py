@@ -16,6 +16,15 @@ _NUMBERS_KEPT = 20_000_000
 _FEWEST = 256  # scenarios that are worth going through an anchor's cuts for
 
 
+def batch_means(query: sbb.Query, study: sbb.Study) -> Floats:
+    """The mean scenario of each batch."""
+    assert isinstance(study.sampler, RecourseSampler)
+    stream, root, size = study.sampler.stream, study.options.seed or 0, query.size
+    return np.array(
+        [stream.mean(root, query.stream, at * size, (at + 1) * size) for at in range(query.start, query.stop)]
+    )
+
+
 class StreamPlanes:
     """Where scenarios share their duals no program is solved; elsewhere one for each scenario and anchor."""
 
@@ -25,11 +34,6 @@ class StreamPlanes:
         self._root, self._pool = study.options.seed or 0, pool
         self._known: dict[tuple[Anchor, str], Floats] = {}
         self._kept = 0
-
-    def means(self, query: sbb.Query) -> Floats:
-        """The mean scenario of each batch."""
-        starts = range(query.start * query.size, query.stop * query.size, query.size)
-        return np.array([self._stream.mean(self._root, query.stream, at, at + query.size) for at in starts])
 
     def by_batch(self, anchors: Sequence[Anchor], query: sbb.Query) -> Floats:
         """The mean plane, by batch and anchor."""

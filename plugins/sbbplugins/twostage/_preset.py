@@ -14,7 +14,6 @@ def preset(problem: sbb.Problem, options: sbb.Options) -> sbb.Preset | None:
     """The plugins and limits for a `TwoStage`; None for any other problem."""
     if not isinstance(problem, TwoStage):
         return None
-    common = ("recourse", "cut-guided", "widest", "lattice-search")
     if uses_every_scenario(problem, options):
-        return sbb.Preset((*common, "dual-cuts"), gap="0.01%")
-    return sbb.Preset((*common, "lagrangian" if problem.limits else "dual-cuts"), gap="1%", budget=_MOST_SOLVES)
+        return sbb.Preset(("recourse", "dual-cuts", "cut-guided", "widest", "lattice-search"), gap="0.01%")
+    return sbb.Preset((*problem.preferred_plugins(), "widest", "recourse-exists"), gap="1%", budget=_MOST_SOLVES)

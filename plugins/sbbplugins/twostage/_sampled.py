@@ -18,7 +18,7 @@ import sbbcore as sbb
 from ._batches import MOST_LISTED, least_by_batch, listed_designs
 from ._form import extended
 from ._master import BARRIER, LIMIT, Solution
-from ._planes import StreamPlanes
+from ._planes import StreamPlanes, batch_means
 from ._pool import Anchor, Pool
 from ._sampler import RecourseSampler
 from ._uncertainty import Floats
@@ -63,7 +63,7 @@ class SampledCuts:
     def bound(self, query: sbb.Query) -> sbb.Bound:
         subset, count, first = query.subset, query.stop - query.start, self._first
         if query.measure != self._problem.goal:
-            rows = self._problem.limit_at(query.measure, self._planes.means(query))
+            rows = self._problem.limit_at(query.measure, batch_means(query, self._study))
             return sbb.Bound(first.least(rows, subset), merged=float(first.least(rows.mean(axis=0), subset)))
         is_search = query.stream == sbb.SEARCH
         if subset not in self._plans or (is_search and not query.start):
@@ -74,7 +74,7 @@ class SampledCuts:
             return sbb.Bound(np.full(count, -math.inf if plan else math.inf))
         cuts = first.cost + first.rows(self._planes.by_batch(plan.anchors, query))
         for limit, price in zip(self._priced, plan.prices, strict=True):
-            cuts += price * self._problem.limit_at(limit, self._planes.means(query))[:, None]
+            cuts += price * self._problem.limit_at(limit, batch_means(query, self._study))[:, None]
         # A certificate asks again from its first batch on.
         key = plan, query.stream, query.size
         known = np.zeros(0) if query.start else self._values.get(key, np.zeros(0))[:count]

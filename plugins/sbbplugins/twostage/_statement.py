@@ -147,6 +147,10 @@ class TwoStage(sbb.Problem):
         super().__init__(recourse, variables, sense, cost=cost, outputs=outputs, constraints=[*constraints, *implied])
         self.first_stage = FirstStage(self, amounts)
 
+    def preferred_plugins(self) -> tuple[str, ...]:
+        """The sampler, bounds, partition rule and finders of a sampled run. A model that knows better overrides it."""
+        return "recourse", "lagrangian" if self.limits else "dual-cuts", "cut-guided", "lattice-search"
+
     def limit_at(self, limit: sbb.Measure, data: Floats) -> Floats:
         """A limit's excess in each scenario, as a row over the first stage's columns."""
         ((name, side),) = limit.weights

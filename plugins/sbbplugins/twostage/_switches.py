@@ -34,9 +34,9 @@ def implied_upper(form: Form, uncertainty: Uncertainty) -> RandomVector:
         usable[matrix.rows[(sign * values < 0) | ~nonnegative[matrix.columns]]] = False
         entries = np.flatnonzero(usable[matrix.rows] & (values != 0))
         rows, columns, weights = matrix.rows[entries], matrix.columns[entries], values[entries]
-        largest = _largest(RandomVector(sign * side.base, sign * side.gain), uncertainty)[rows] / np.abs(weights)
-        better = (largest <= form.upper.base[columns]) & ~form.upper.varies[columns] & ~implied[columns]
-        order = np.flatnonzero(better)[np.argsort(largest[better], kind="stable")]
+        most = largest(RandomVector(sign * side.base, sign * side.gain), uncertainty)[rows] / np.abs(weights)
+        better = (most <= form.upper.base[columns]) & ~form.upper.varies[columns] & ~implied[columns]
+        order = np.flatnonzero(better)[np.argsort(most[better], kind="stable")]
         best = order[np.unique(columns[order], return_index=True)[1]]
         implied[columns[best]] = True
         base[columns[best]] = side.base[rows[best]] / weights[best]
@@ -45,7 +45,8 @@ def implied_upper(form: Form, uncertainty: Uncertainty) -> RandomVector:
     return RandomVector(base, (gains[0] + gains[1] + gains[2]).tocsr())
 
 
-def _largest(vector: RandomVector, uncertainty: Uncertainty) -> Floats:
+def largest(vector: RandomVector, uncertainty: Uncertainty) -> Floats:
+    """The most that each finite element can be in any scenario."""
     gain = vector.gain.tocoo()
     low, high = uncertainty.support
     worst = gain.data * np.where(gain.data > 0, high[gain.col], low[gain.col])
