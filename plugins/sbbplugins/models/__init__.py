@@ -15,6 +15,7 @@ from ._facility import FacilityLocation
 from ._financing import ProjectFinancing
 from ._knapsack import Knapsack
 from ._one_stage import ScenarioSampler, preset
+from ._patient import Patient
 from ._pollution import PollutionControl
 from ._postponed import LargestPoint, postponed_start
 from ._random import Scenarios
@@ -61,6 +62,11 @@ def sbb_samplers() -> sbb.Offers[sbb.Sampler]:
 @sbb.hookimpl
 def sbb_bound_providers() -> sbb.Offers[sbb.BoundProvider]:
     return {"postponed-start": postponed_start, "site-prices": SitePrices}
+
+
+@sbb.hookimpl
+def sbb_intervals() -> sbb.Offers[sbb.Interval]:
+    return {"patient": Patient}
 
 
 @sbb.hookimpl

@@ -90,4 +90,5 @@ def preset(problem: sbb.Problem, options: sbb.Options) -> sbb.Preset | None:
         return None
     sampled = problem.uncertainty.scenarios is None
     finder = "race" if problem.limits else "sample-optimum"  # a batch's optimum knows nothing of limits
-    return sbb.Preset(("scenarios", "interchange", finder), SAMPLED_GAP if sampled else EXACT_GAP, BUDGET)
+    plugins = ("scenarios", "interchange", finder, "patient", "betting", "skew-aware")
+    return sbb.Preset(plugins, SAMPLED_GAP if sampled else EXACT_GAP, BUDGET)

@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 import sbbcore as sbb
 from sbbplugins.bounds import Interchange
 
-FIRST_SIZE = 16
+FIRST_SIZE = 128  # it settles on twice this at the least, by when rare events have shown themselves
 SHARE_OF_GAP = 1 / 8  # what the last answer may lose on twice the sample, if the next is to count as settled
 
 
