@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import tempfile
+import warnings
 from pathlib import Path
 
 import sbbcore as sbb
@@ -28,7 +29,7 @@ def reads_a_problem(reader: sbb.Reader, path: Path) -> bool:
 
 def refuses_a_damaged_file_with_an_error_of_ours(reader: sbb.Reader, path: Path) -> bool:
     content = path.read_bytes() if path.is_file() else b""
-    with tempfile.TemporaryDirectory() as folder:
+    with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings(action="ignore"):
         for damaged in (b"", content[: len(content) // 2], b"\x00\xff" + content):
             Path(folder, path.name).write_bytes(damaged)
             with contextlib.suppress(sbb.Error):

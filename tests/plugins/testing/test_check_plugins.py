@@ -9,7 +9,7 @@ def queue(x, rng):
     return {"wait": rng.exponential(0.2) + 10 / x["clerks"]}
 
 
-def findings(objective=queue, direction="falls_with", seconds=60, **options):
+def findings(objective=queue, direction="falls_with", seconds=0, **options):
     outputs = {"wait": sbb.Output(weight=1, **{direction: "clerks"})}
     problem = sbb.Problem(objective, {"clerks": range(1, 7)}, cost={"clerks": 1}, outputs=outputs)
     with sbb.Study(problem, seed=1, **options) as study:
@@ -21,7 +21,7 @@ def faults(found):
 
 
 def test_every_plugin_of_a_sound_model_gets_a_clean_row():
-    found, study = findings()
+    found, study = findings(seconds=600)
     assert sorted(found) == sorted(study.plugins.names)
     assert all(found[offer.name].kind == offer.kind for offer in sbb.installed() if offer.name in found)
     assert not faults(found)
@@ -30,7 +30,7 @@ def test_every_plugin_of_a_sound_model_gets_a_clean_row():
 
 
 def test_a_false_declaration_shows_as_a_bound_that_is_too_high():
-    found = faults(findings(direction="rises_with")[0])
+    found = faults(findings(direction="rises_with", seconds=600)[0])
     assert list(found) == ["corner"]
     assert "declared direction" in found["corner"]
 
@@ -53,7 +53,7 @@ def test_an_instance_is_checked_under_its_class_name():
 
 
 def test_without_time_the_model_is_run_a_few_times_and_no_more_is_claimed():
-    found, study = findings(seconds=0)
+    found, study = findings()
     assert study.gateway.spent <= 12
     assert not faults(found)
     assert found["corner"].checked == ("answers are well formed",)

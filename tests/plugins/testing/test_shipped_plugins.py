@@ -1,0 +1,93 @@
+"""Whatever sbbcore installs must pass the suite that other people's plugins are held to."""
+
+from functools import cache
+
+import pytest
+
+import sbbcore as sbb
+from sbbplugins.models import EXAMPLES, FacilityLocation, Knapsack, ProjectFinancing, Scenarios
+from sbbplugins.samplers import SimPyModel
+from sbbplugins.testing import assert_conforms
+from sbbplugins.testing._problems import standard_problems
+from sbbplugins.twostage import Limit, RandomEntries, Recourse, TwoStage, Uncertainty
+
+SHIPPED = [offer for offer in sbb.installed() if offer.package == "sbbcore"]
+FILES = {
+    "python": {"model.py": "import sbbcore as sbb\nproblem = sbb.Problem(lambda x: x['a'], {'a': [1, 2]})\n"},
+    "smps": {
+        "tiny.cor": "NAME tiny\nROWS\n N cost\n L most\n G need\nCOLUMNS\n M 'MARKER' 'INTORG'\n x cost 1 most 1\n"
+        " x need 1\n M 'MARKER' 'INTEND'\n y cost 3 need 1\nRHS\n rhs most 4 need 2\nBOUNDS\n UP b x 4\nENDATA\n",
+        "tiny.tim": "TIME tiny\nPERIODS\n x most one\n y need two\nENDATA\n",
+        "tiny.sto": "STOCH tiny\nINDEP DISCRETE\n rhs need 1 two 0.5\n rhs need 3 two 0.5\nENDATA\n",
+    },
+}
+
+
+def errand(env, x, rng):
+    yield env.timeout(rng.exponential(10 / x["speed"]))
+    return env.now
+
+
+def limited_newsvendor():
+    """The mean of its random data is not known, so its limit stays a limit on an output."""
+    return TwoStage(
+        {"early": range(5), "late": range(4)},
+        Recourse(objective=[4], matrix=[[1]], technology=[[1, 1]], row_lower=0, complete=True),
+        Uncertainty(size=2, draw=lambda rng, count: rng.uniform([2, 0.5], [7, 1.5], (count, 2))),
+        [RandomEntries("row_lower", 0), RandomEntries("limit", 1)],
+        cost={"early": 1, "late": 2},
+        limits={"space": Limit([0, 0], at_most=2.5)},
+    )
+
+
+@cache
+def problems():
+    return [
+        *standard_problems(),
+        sbb.Problem(SimPyModel(errand), {"speed": range(1, 5)}, cost={"speed": 1}),
+        EXAMPLES["facility-location"](sites=3, clients=3),
+        FacilityLocation([9, 7, 8], [6, 5, 7], [[1, 2, 3], [3, 1, 2]], 8, Scenarios([[2, 5], [4, 3], [6, 4]])),
+        EXAMPLES["knapsack"](items=5),
+        Knapsack(Scenarios([[3, 5, 4, 1], [6, 1, 2, 3]]), [2, 3, 2, 1], 5),
+        EXAMPLES["project-financing"](projects=3),
+        ProjectFinancing([1, 2, 1], [5], [[2, 3, 4]], Scenarios([[4, 6, 1], [2, 3, 9]])),
+        EXAMPLES["pollution-control"](sources=2, receptors=2),
+        limited_newsvendor(),
+    ]
+
+
+def accepts(offer, problem):
+    try:
+        offer.factory(problem, sbb.Options())
+    except sbb.Decline:
+        return False
+    return True
+
+
+@pytest.fixture
+def options(offer):
+    if offer.name == "dask":
+        distributed = pytest.importorskip("distributed")
+        with distributed.Client(processes=False, n_workers=1, dashboard_address=None, protocol="inproc://") as client:
+            yield {"workers": client}
+    else:
+        yield {"workers": 2} if offer.name == "processes" else {}
+
+
+@pytest.mark.parametrize("offer", SHIPPED, ids=[offer.name for offer in SHIPPED])
+def test_a_shipped_plugin_conforms(offer, options, tmp_path):
+    if offer.kind == "reader":
+        for name, content in FILES[offer.name].items():
+            (tmp_path / name).write_text(content)
+        tried = [tmp_path / next(iter(FILES[offer.name]))]
+    elif offer.kind in ("executor", "journal"):
+        tried = []
+    else:  # a wrong bound is a wrong guarantee, so a bound meets every model that it serves
+        tried = [each for each in problems() if accepts(offer, each)]
+        tried = tried if offer.kind == "bound" and offer.name != "sampling" else tried[:1]
+        assert tried, "no problem here is one that it serves: add one"
+    finding = assert_conforms(offer.name, *tried, **options, budget=60)
+    assert finding.kind == offer.kind
+    assert finding.checked
+    if offer.kind == "bound" and offer.factory(tried[0], sbb.Options()).validity != "heuristic":
+        assert "bounds do not exceed the minimum" in finding.checked
