@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import time
-from collections.abc import Callable, Generator, Iterable, Sequence
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from contextlib import closing
 from typing import Any, TypeVar
 
@@ -70,26 +70,21 @@ class Gateway:
     def run(self, requests: Iterable[Runs]) -> None:
         """Make whichever of these replications are missing, side by side."""
         tasks = list(self.missing(requests))
-        if len(tasks) > self.left + self._spare:
-            raise Exhausted("budget")
-        for first in range(0, len(tasks), _CHUNK):
-            self._perform(tasks[first : first + _CHUNK])
+        self._admit(len(tasks), timed=False)
+        for chunk in (tasks[first : first + _CHUNK] for first in range(0, len(tasks), _CHUNK)):
+            # Recorded in the order asked, not the order finished, so that workers cannot change the run.
+            with closing(self._outcomes(chunk)) as finished:
+                for task, outcome in zip(chunk, _in_order(finished), strict=True):
+                    self._record(task, outcome)
 
     def values(self, runs: Runs, measure: Measure) -> Floats:
         """The measure in each of these replications, which are made first if need be."""
-        point, start, stop, stream = runs
+        point, wanted, rows = runs.point, range(runs.start, runs.stop), self.observations.rows[runs.stream]
+        if measure.weights and not all(map(rows.get(point, {}).__contains__, wanted)):
+            self.run([runs])
         if point in self.excluded:
-            return np.full(stop - start, math.inf)
-        if not measure.weights:
-            return self.observations.at(point, measure, range(stop - start))
-        try:
-            done = self.observations.rows[stream].get(point, {})
-            return self.observations.at(point, measure, [done[index] for index in range(start, stop)])
-        except KeyError:
-            if not self.missing([runs]):
-                raise
-        self.run([runs])
-        return self.values(runs, measure)
+            return np.full(len(wanted), math.inf)
+        return self.observations.at(point, measure, [rows[point][n] for n in wanted] if measure.weights else wanted)
 
     def map(
         self, function: Callable[[Any, Any], _Value], items: Sequence[Any], cost: int | None = None
@@ -121,20 +116,11 @@ class Gateway:
         self._journal.write(key, [self.spent - before, value])
         return value
 
-    def _admit(self, observations: int) -> None:
-        if observations > self.left + self._spare or self.seconds_left <= 0:
-            raise Exhausted("budget" if observations > self.left + self._spare else "time")
-
-    def _perform(self, tasks: list[Task]) -> None:
-        """Record outcomes in the order asked, not the order finished, so that workers cannot change the run."""
-        early: dict[int, Outcome | None] = {}
-        turn = 0
-        with closing(self._outcomes(tasks)) as finished:
-            for position, outcome in finished:
-                early[position] = outcome
-                while turn in early:
-                    self._record(tasks[turn], early.pop(turn))
-                    turn += 1
+    def _admit(self, observations: int, timed: bool = True) -> None:
+        if observations > max(0, self.left + self._spare):
+            raise Exhausted("budget")
+        if timed and self.seconds_left <= 0:
+            raise Exhausted("time")
 
     def _outcomes(self, tasks: list[Task]) -> Generator[tuple[int, Outcome | None], None, None]:
         """What the journal has, then the rest as it finishes. A design that fails, or hangs, is run no further."""
@@ -164,13 +150,10 @@ class Gateway:
 
     def _spread(self, function: Callable[[Any, Any], Any], items: Sequence[Any]) -> Generator[Any, None, None]:
         """The executor's (index, result) pairs, for as long as there is time."""
-        if items:
-            self._admit(0)
-            with closing(self._executor.map(function, self._sampler, items)) as finished:
-                for count, pair in enumerate(finished, 1):
-                    yield pair
-                    if count < len(items):
-                        self._admit(0)
+        with closing(self._executor.map(function, self._sampler, items)) as finished:
+            for _ in items:
+                self._admit(0)
+                yield next(finished)
 
     def _record(self, task: Task, outcome: Outcome | None) -> None:
         stream, index, point = task
@@ -185,3 +168,12 @@ class Gateway:
             x, seed = self._problem.space.decode(point), Replication(self._root, stream, index).seed
             message = f"the objective {outcome.reason} at {x} (seed {seed}). {outcome.advice}"
             raise ModelError(message.strip(), x, seed) from outcome.cause
+
+
+def _in_order(pairs: Iterable[tuple[int, _Value]]) -> Iterator[_Value]:
+    early, turn = {}, 0
+    for position, value in pairs:
+        early[position] = value
+        while turn in early:
+            yield early.pop(turn)
+            turn += 1

@@ -37,7 +37,7 @@ class Worker:
             self.connection, theirs = multiprocessing.Pipe()
             lifeline, self._lifeline = multiprocessing.Pipe(duplex=False)
             self._process = get_context("loky").Process(target=_serve, args=(theirs, lifeline, patience))
-            with theirs, lifeline, _allowed_children():
+            with theirs, lifeline, _allowed_children(), _ctrl_c_held():
                 self._process.start()
         except OSError as cause:
             raise sbb.Error(f"a worker process cannot be started: {cause}. Ask for fewer workers.") from cause
@@ -98,6 +98,16 @@ def _allowed_children() -> Iterator[None]:
             process.daemon = daemon
 
 
+@contextlib.contextmanager
+def _ctrl_c_held() -> Iterator[None]:
+    """A child inherits this, so that a Ctrl-C does not reach it while it starts."""
+    with contextlib.ExitStack() as undo:
+        if sys.platform != "win32":
+            before = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
+            undo.callback(signal.pthread_sigmask, signal.SIG_SETMASK, before)
+        yield
+
+
 def _kill_group(leader: int) -> None:
     with contextlib.suppress(OSError):
         if sys.platform == "win32":
@@ -107,11 +117,10 @@ def _kill_group(leader: int) -> None:
 
 
 def _serve(connection: Connection, lifeline: Connection, patience: float | None) -> None:
-    # Ctrl-C is for the parent to act on.
-    if sys.platform == "win32":
-        signal.signal(signal.SIGINT, signal.SIG_IGN)
-    else:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is for the parent to act on
+    if sys.platform != "win32":
         os.setsid()
+        os.set_inheritable(connection.fileno(), False)  # a program that held it open would hide this process's death
     threading.Thread(target=_end_with_parent, args=(lifeline,), daemon=True).start()
     with contextlib.suppress(EOFError, OSError):
         connection.send_bytes(b"started")
