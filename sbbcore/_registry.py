@@ -31,11 +31,12 @@ class Offer:
 
 def installed() -> list[Offer]:
     """Every plugin in the entry-point group `sbbcore`. One that fails to load is named in a warning."""
-    offers = []
-    for entry in sorted(entry_points(group="sbbcore"), key=lambda entry: entry.value):
-        package = entry.dist.name if entry.dist else entry.module
-        manager = pluggy.PluginManager("sbbcore")  # one each, so that a fault stays with its package
-        manager.add_hookspecs(Hooks)
+    offers, entries = [], sorted(entry_points(group="sbbcore"), key=lambda entry: entry.value)
+    packages = {dist: dist.name for dist in {entry.dist for entry in entries} if dist}  # a name is slow to read
+    manager = pluggy.PluginManager("sbbcore")
+    manager.add_hookspecs(Hooks)
+    for entry in entries:
+        package = packages[entry.dist] if entry.dist else entry.module
         try:
             manager.register(entry.load(), entry.name)
             manager.check_pending()
@@ -50,6 +51,7 @@ def installed() -> list[Offer]:
             raise Error(f"the package {package!r} misstates a hook: {cause}. The hooks are {hooks}.") from cause
         except (Exception, SystemExit) as cause:
             warnings.warn(f"the plugin {entry.name!r} of {package!r} failed to load: {cause!r}", stacklevel=2)
+        manager.unregister(name=entry.name)  # one at a time, so that a fault stays with its package
     return offers
 
 

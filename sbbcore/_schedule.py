@@ -35,6 +35,7 @@ class SampledRun:
         self._kept = min(max(10, budget // 25), budget // 4, 2000) if budget < math.inf else 2000
         study.gateway._allow(budget - self._kept, 0.93 * seconds)
         study.start = study.start or study.problem.feasible_point(study.rng("start"))
+        study.problem.cost_at(study.start)  # a faulty cost function shows before any simulation
         study.propose(study.start)
         self._attempts: list[Certificate] = []
         self._numbers, self._steps = itertools.count(1), 0
@@ -108,7 +109,7 @@ class SampledRun:
         study = self._study
         assert study.answer is not None
         # Designs share their scenarios, so a rare one may have passed them all by. The answer has to meet many.
-        study.gateway.run([Runs(study.answer, 0, int(min(PILOT_SIZE, self._capacity() / 8, study.gateway.left / 4)))])
+        study.gateway.run([Runs(study.answer, 0, int(min(PILOT_SIZE, self._capacity() / 4, study.gateway.left / 3)))])
         if scope == "local":
             leaves = [Node(Subset(point, point)) for point in study.problem.space.neighbours(study.answer)]
         self._attempts.append(Certificate(study, next(self._numbers), scope, leaves))
@@ -151,7 +152,8 @@ class SampledRun:
             return study.answer
 
         def rank(point: Point) -> tuple[float, bool, float]:
-            violation = sum(max(0.0, seen(point, limit).mean()) for limit in problem.limits)
+            samples = [seen(point, limit) for limit in problem.limits]
+            violation = sum(max(0.0, each.mean() + (3 + 30 / len(each)) * standard_error(each)) for each in samples)
             return violation, point in study.rejected, seen(point, problem.goal).mean()
 
         tried = (point for point in study.gateway.observations.rows[SEARCH] if point not in study.gateway.excluded)

@@ -1,0 +1,107 @@
+"""The quick version of tests/benchmarks/coverage.py, and proof that it fails when the method is broken."""
+
+import itertools
+from statistics import NormalDist
+
+import numpy as np
+import pytest
+
+import sbbcore as sbb
+from sbbcore import _certificate
+from sbbplugins.intervals import _skew_aware
+from tests.known import NOISES, Known, flat_valley, insurance, near_the_limit, slippage, tally
+
+pytestmark = pytest.mark.filterwarnings("ignore:The model gave the same outputs")
+
+
+def assert_honest(counts):
+    """At 95%, more than 3 false claims in 20, or 7 in 60, come up less than 2% of the time."""
+    for kind, (made, true) in counts.items():
+        assert made - true <= 1 + made / 10, f"{kind}: only {true} of {made} claims were true"
+
+
+@pytest.mark.parametrize("noise", NOISES)
+@pytest.mark.parametrize(
+    ("build", "options", "kinds"),
+    [
+        (slippage, {"gap": 0.6}, {"global"}),
+        (insurance, {"budget": 600}, {"global"}),
+        (near_the_limit, {"budget": 900}, {"global", "feasible"}),
+    ],
+)
+def test_claims_hold(noise, build, options, kinds):
+    counts = tally(build(noise), range(20), **options)
+    assert all(counts[kind][0] >= 12 for kind in {"interval", *kinds})
+    assert_honest(counts)
+
+
+@pytest.mark.parametrize("noise", ["normal", "rare event"])
+def test_local_claims_hold(noise):
+    counts = tally(flat_valley(noise), range(10), budget=600)
+    assert counts["local"][0] >= 7
+    assert_honest(counts)
+
+
+class LuckySearch:
+    """The worst luck that a search can have: on its replications the worst design looks the best."""
+
+    def sample(self, x, replication):
+        luck = -2.0 * (x["design"] == 3 and replication.stream == sbb.SEARCH)
+        return x["design"] / 2 + luck + replication.rng().normal(size=4)[x["design"]]
+
+
+def lucky_tally():
+    known = Known(sbb.Problem(None, {"design": range(4)}), lambda x: x["design"] / 2)
+    return tally(known, range(20), budget=400, use=[LuckySearch()])
+
+
+def test_claims_hold_however_lucky_the_search_was():
+    counts = lucky_tally()
+    assert counts["global"][0] == counts["interval"][0] == 20
+    assert_honest(counts)
+
+
+def test_the_check_fails_without_the_fresh_stream(monkeypatch):
+    begin = _certificate.Certificate.__init__
+
+    def stale(self, *arguments):
+        begin(self, *arguments)
+        self.stream = sbb.SEARCH
+
+    monkeypatch.setattr(_certificate.Certificate, "__init__", stale)
+    with pytest.raises(AssertionError, match="global"):
+        assert_honest(lucky_tally())
+
+
+def test_the_luckiest_of_pure_noise_is_not_reported_as_its_value():
+    def noise(x, rng):
+        return rng.normal(size=200)[x["design"]]
+
+    values = [sbb.minimize(noise, {"design": range(200)}, budget=500, seed=seed).value for seed in range(20)]
+    assert abs(np.mean(values)) < 3 * np.std(values) / np.sqrt(20) < 0.2
+
+
+def every_look_tally():
+    """Whether a limit at 70%, where misses are common enough to count, holds at all looks of a long sample."""
+    rng, looks, true = np.random.default_rng(0), np.geomspace(10, 30_000, 50).astype(int), 0
+    for _ in range(120):
+        values = rng.normal(size=looks[-1])
+        true += all(_skew_aware.SkewAware().upper(sbb.Sample(values[:count]), 0.3) >= 0 for count in looks)
+    return true / 120
+
+
+def test_the_default_limit_holds_at_every_look():
+    assert every_look_tally() >= 0.7
+
+
+def test_the_check_fails_without_the_allowance_for_repeated_looks(monkeypatch):
+    monkeypatch.setattr(_skew_aware, "_critical_value", lambda count, delta, planned: NormalDist().inv_cdf(1 - delta))
+    assert every_look_tally() < 0.5
+
+
+def test_the_error_probability_is_shared_out_along_a_chain():
+    box, point = sbb.Subset((0,), (1,)), sbb.Subset((0,), (0,))
+    for depths in (0, 1, 5, 40):
+        boxes = itertools.product(range(depths), range(30))
+        chain = [_certificate.Trial(box, 1.0, depth=depth, doublings=doublings) for depth, doublings in boxes]
+        assert 0.98 < sum(trial.share for trial in [*chain, _certificate.Trial(point, 1.0, depth=depths)]) <= 1

@@ -1,0 +1,102 @@
+"""For each of the five hooks, a plugin of the test's own changes the run."""
+
+import math
+
+import numpy as np
+import pytest
+
+import sbbcore as sbb
+
+
+def model(x, rng):
+    return (x["a"] - 700) ** 2 / 100 + rng.normal()
+
+
+def run(*use, objective=model, **options):
+    return sbb.minimize(objective, {"a": range(1000)}, use=list(use), **({"budget": 1500, "seed": 0} | options))
+
+
+class Tenths:
+    def split(self, subset, study):
+        (low,), (high,) = subset.low, subset.high
+        step = (high - low + 1) // 10
+        return [subset.within(0, at, at + step - 1) for at in range(low, high + 1, step)]
+
+
+class Parabola:
+    validity = "expectation"
+
+    def needs(self, query, study):
+        return []
+
+    def bound(self, query, study):
+        nearest = min(max(700, query.subset.low[0]), query.subset.high[0])
+        return sbb.Bound(np.full(query.stop - query.start, (nearest - 700) ** 2 / 100), point=(nearest,))
+
+
+def sizes(result):
+    return {node.subset.size for node in result.study.partition}
+
+
+def test_a_partition_rule_shapes_the_subsets():
+    assert sizes(run(Tenths())) <= {1, 10, 100}
+    assert not sizes(run()) <= {1, 10, 100}
+
+
+def test_a_bound_provider_makes_the_guarantee_global():
+    assert run().guarantee == "local"
+    result = run(Parabola())
+    assert (result.guarantee, "Parabola" in result.plugins, "sampling" in result.plugins) == ("global", True, False)
+
+
+def test_a_heuristic_never_certifies():
+    class Guess(Parabola):
+        validity = "heuristic"
+
+    assert run(Guess()).guarantee == "local"
+
+
+def test_a_sampler_runs_a_model_that_is_no_function():
+    class Lookup:
+        def sample(self, x, replication):
+            return abs(x["a"] - 123) + replication.rng().normal()
+
+    assert run(Lookup(), objective="anything").x == {"a": 123}
+
+
+def test_a_stopping_rule_ends_the_run():
+    class Impatient:
+        def stop(self, progress):
+            return "bored" if progress.observations >= 100 else None
+
+    result = run(Impatient())
+    assert result.stop_reason == "bored"
+    assert result.observations < 400
+
+
+def test_an_interval_constructor_sets_the_interval_and_the_gap():
+    class Wide:
+        def upper(self, sample, delta):
+            return sample.values.mean() + 50
+
+    result = run(Wide())
+    assert result.interval == pytest.approx((result.value - 50, result.value + 50))
+    assert result.gap == pytest.approx(50, abs=1)
+
+
+def test_a_split_that_loses_designs_is_refused():
+    class Careless:
+        def split(self, subset, study):
+            return [subset.within(0, subset.low[0], subset.low[0])]
+
+    with pytest.raises(sbb.Error, match=r"Careless split .* no partition"):
+        run(Careless())
+
+
+def test_a_bound_of_nan_is_refused():
+    class Broken(Parabola):
+        def bound(self, query, study):
+            return sbb.Bound(np.full(query.stop - query.start, math.nan))
+
+    with pytest.raises(sbb.Error, match="Broken must give a number"):
+        run(Broken())

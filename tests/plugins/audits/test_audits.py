@@ -1,0 +1,83 @@
+import random
+import warnings
+
+import numpy as np
+import pytest
+
+import sbbcore as sbb
+from sbbplugins.samplers import SimPyModel
+
+
+def reseeds_python(x):
+    random.seed(42)
+    return x["a"] + random.random()
+
+
+def reseeds_in_simpy(env, x, rng):
+    np.random.seed(42)
+    return lambda: x["a"] + np.random.random()
+
+
+def solve(model, **options):
+    return sbb.minimize(model, {"a": range(4)}, **({"budget": 300, "seed": 0} | options))
+
+
+@pytest.mark.parametrize(
+    ("model", "at_once"),
+    [
+        (reseeds_python, True),
+        (SimPyModel(reseeds_in_simpy, 1), True),
+        (lambda x, rng: x["a"] + np.random.default_rng(42).random(), True),
+        (lambda x, seed: x["a"] + np.random.default_rng(42).random(), False),
+    ],
+)
+def test_a_model_that_reseeds_itself_gets_a_warning_and_no_guarantee(model, at_once):
+    warned = []
+    with pytest.warns(UserWarning, match="same outputs under every seed.*`rng` or `seed`") as caught:
+        result = solve(model, progress=lambda progress: warned.append(len(caught)))
+    assert (result.x, result.guarantee, len(caught)) == ({"a": 0}, "none", 1)
+    assert warned[0] == at_once
+
+
+@pytest.mark.parametrize(
+    "model", [lambda x: x["a"] + np.random.default_rng().random(), lambda x, rng: x["a"] + random.random()]
+)
+def test_a_model_that_cannot_be_repeated_gets_a_warning(model):
+    with pytest.warns(UserWarning, match="cannot be repeated"):
+        assert "cannot be repeated" in str(solve(model))
+
+
+@pytest.mark.parametrize(
+    "model",
+    [
+        lambda x: x["a"] + 9 * (random.random() < 0.02),
+        lambda x, rng: x["a"] + 9 * (rng.spawn(1)[0].random() < 0.02),
+        lambda x, seed: x["a"] + 9 * (random.Random(seed).random() < 0.02),
+    ],
+)
+def test_a_rare_event_is_not_taken_for_reseeding(model):
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        assert solve(model, budget=2000).x == {"a": 0}
+
+
+def staffing(wait, **options):
+    def model(x, rng):
+        return wait(x) + rng.normal() + rng.normal(0, 0.3, 100)[10 * x["triage"] + x["doctors"]]
+
+    outputs = {"value": sbb.Output(weight=1, falls_with=["triage", "doctors"])}
+    variables = dict.fromkeys(["triage", "doctors"], range(1, 9))
+    return sbb.minimize(model, variables, cost={"triage": 0.1, "doctors": 1}, outputs=outputs, gap=0.5, **options)
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("effect", [lambda triage: triage, lambda triage: (triage - 3) ** 2 / 2])
+def test_a_wrong_direction_withdraws_the_guarantee(effect, seed):
+    with pytest.warns(UserWarning, match="direction declared for 'value' in 'triage' is contradicted"):
+        result = staffing(lambda x: effect(x["triage"]) + 20 / x["doctors"], seed=seed)
+    assert (result.guarantee, result.gap) == ("none", None)
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_a_flat_output_contradicts_no_direction(seed):
+    assert staffing(lambda x: 20 / x["doctors"], seed=seed).guarantee == "global"
