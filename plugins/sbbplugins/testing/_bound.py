@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 from collections.abc import Iterator
 
@@ -16,7 +17,7 @@ from ._subject import Fault, Subject
 Floats = NDArray[np.float64]
 _STREAM = "certificate 1"
 _DIVES, _DESIGNS = 6, 64
-_LOOKS = (2, 16, 128)  # batches; a slow model stops after the first, and a small excess shows only at the last
+_PROBE, _SHORT, _LONG = 2, 24, 128  # batches: too few to show anything, enough for a large excess, and for a small one
 _FALSE_ALARM = 1e-5  # for each comparison
 _ROUNDING = 1e-6  # relative; solvers work to about this
 
@@ -37,9 +38,11 @@ def bounds_do_not_exceed_the_minimum(subject: Subject) -> bool:
     elif subject.plugin.validity == "pathwise":
         spans = [(0, 2, 1), (2, 8, 1), (1, 3, 3)]
     else:
-        spans = [*((0, batches, 1) for batches in _LOOKS), (0, 16, 3)]
+        spans = [(0, _SHORT, 1), (0, _LONG, 1), (0, _SHORT, 3)]
     asked = (attrs.evolve(query, start=a, stop=b, size=size) for a, b, size in spans for query in _queries(subject))
-    return sum(_compare(subject, query) for query in subject.in_time(asked)) > 0
+    # A slow model runs out of time on the probe, before it is asked for a long look.
+    probe = (attrs.evolve(query, stop=_PROBE) for query in itertools.islice(_queries(subject), not subject.study.exact))
+    return sum(_compare(subject, query) for query in subject.in_time(itertools.chain(probe, asked))) > 0
 
 
 def _queries(subject: Subject) -> Iterator[sbb.Query]:
@@ -101,7 +104,7 @@ def _compare(subject: Subject, query: sbb.Query) -> bool:
         own = _batches(study, query, point, query.measure)
         if point in study.gateway.excluded:
             continue
-        compared |= pathwise or len(own) > _LOOKS[0]
+        compared |= pathwise or len(own) > _PROBE
         if pathwise:
             excess = float((bound.values - own)[~_is_below(bound.values, own)].max(initial=0))
         else:
@@ -127,14 +130,14 @@ def _is_below(low: Floats | float, high: Floats | float) -> NDArray[np.bool_]:
 def _clear_excess(study: sbb.Study, values: Floats, own: Floats) -> float:
     """The mean of the values less the design's own, if chance cannot explain it; otherwise 0."""
     if not np.isfinite(values).all():
-        return math.inf if values.max() == math.inf and len(own) > _LOOKS[0] else 0.0
+        return math.inf if values.max() == math.inf and len(own) > _PROBE else 0.0
     room = study.upper(sbb.Sample(own - values, pilot=own - own.mean(), planned=True), _FALSE_ALARM)
     return float((values - own).mean()) if room < -_ROUNDING * (1 + abs(own.mean())) else 0.0
 
 
 def _meets_limits(study: sbb.Study, query: sbb.Query, point: sbb.Point) -> bool:
     """Beyond doubt. A bound on the goal may pass over designs that miss a limit, as a Lagrangian bound does."""
-    longer = attrs.evolve(query, start=0, stop=_LOOKS[-1], size=1)
+    longer = attrs.evolve(query, start=0, stop=_LONG, size=1)
     excesses = (_batches(study, longer, point, limit) for limit in study.problem.limits)
     return all(each.mean() + 4 * each.std() / math.sqrt(len(each)) <= 0 for each in excesses)
 

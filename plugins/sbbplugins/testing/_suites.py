@@ -122,21 +122,27 @@ def _on_problems(
 def check_plugins(study: sbb.Study, seconds: float = 10.0) -> list[Finding]:
     """Try the plugins of a study on its own model, with the checks that need no second study.
 
-    It takes about `seconds` at most, or a dozen replications if they take longer, and leaves the study unfit for a run.
+    It takes roughly `seconds`, or a dozen replications if they take longer, and leaves the study unfit for a run.
     """
     plugins = list(_named(study))
     findings: list[Finding] = []
-    share = seconds / (1 + sum(len(_IN_ONE_STUDY.get(kind, ())) for kind, _, _ in plugins if kind != "stopping"))
+    total = sum(_weight(check) for kind, _, _ in plugins for check in _IN_ONE_STUDY.get(kind, ()))
     for kind, name, plugin in plugins:
         checked, fault = [], None
         model_fails = any(each.kind == "sampler" and each.fault for each in findings)
         try:
             for check in () if model_fails and kind in ("bound", "finder") else _IN_ONE_STUDY.get(kind, ()):
-                checked.append(_attempt(name, check, Subject(plugin, study, time.perf_counter() + share)))
+                deadline = time.perf_counter() + seconds * _weight(check) / total
+                checked.append(_attempt(name, check, Subject(plugin, study, deadline)))
         except Fault as breach:
             fault = str(breach)
         findings.append(Finding(kind, name, tuple(filter(None, checked)), fault))
     return findings
+
+
+def _weight(check: Callable[[Subject], bool]) -> int:
+    """A bound's validity gets most of the time, since it depends most on the model."""
+    return 12 if check is _bound.bounds_do_not_exceed_the_minimum else 1
 
 
 def _named(study: sbb.Study) -> Iterator[tuple[str, str, Any]]:

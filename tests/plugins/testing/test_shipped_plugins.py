@@ -32,7 +32,7 @@ def limited_newsvendor():
     """The mean of its random data is not known, so its limit stays a limit on an output."""
     return TwoStage(
         {"early": range(5), "late": range(4)},
-        Recourse(objective=[4], matrix=[[1]], technology=[[1, 1]], row_lower=0, complete=True),
+        Recourse(objective=[4], matrix=[[1]], technology=[[1, 1]], row_lower=0),
         Uncertainty(size=2, draw=lambda rng, count: rng.uniform([2, 0.5], [7, 1.5], (count, 2))),
         [RandomEntries("row_lower", 0), RandomEntries("limit", 1)],
         cost={"early": 1, "late": 2},
@@ -68,7 +68,9 @@ def accepts(offer, problem):
 def options(offer):
     if offer.name == "dask":
         distributed = pytest.importorskip("distributed")
-        with distributed.Client(processes=False, n_workers=1, dashboard_address=None, protocol="inproc://") as client:
+        from tests.plugins.executors.test_dask import LOOPBACK
+
+        with distributed.Client(n_workers=1, set_as_default=False, **LOOPBACK) as client:
             yield {"workers": client}
     else:
         yield {"workers": 2} if offer.name == "processes" else {}

@@ -4,6 +4,7 @@ import sys
 import pytest
 
 import sbbcore as sbb
+from sbbplugins.models import FacilityLocation, Scenarios
 from sbbplugins.testing import Fault, assert_conforms
 from tests.plugins.testing import wrong
 
@@ -12,20 +13,20 @@ from tests.plugins.testing import wrong
 @pytest.mark.parametrize(("plugin", "message"), wrong.WRONG, ids=[plugin.__name__ for plugin, _ in wrong.WRONG])
 def test_a_wrong_plugin_is_named_with_its_fault(plugin, message):
     with pytest.raises(Fault, match=f"'{plugin.__name__}'.*{message}"):
-        assert_conforms(plugin)
+        assert_conforms(plugin, budget=60)
 
 
 @pytest.mark.parametrize(
     ("plugin", "kind"), [(wrong.Halves, "partition"), (wrong.Enumeration, "bound"), (wrong.Calls, "sampler")]
 )
 def test_the_plugins_that_they_were_made_from_pass(plugin, kind):
-    finding = assert_conforms(plugin)
+    finding = assert_conforms(plugin, budget=60)
     assert (finding.kind, finding.name, finding.fault) == (kind, plugin.__name__, None)
     assert len(finding.checked) >= 3
 
 
 def test_an_instance_will_do():
-    assert assert_conforms(wrong.Halves(None, None)).kind == "partition"
+    assert assert_conforms(wrong.Halves(None, None), budget=20).kind == "partition"
     with pytest.raises(Fault, match="not disjoint"):
         assert_conforms(wrong.Overlapping(None, None))
 
@@ -56,6 +57,20 @@ def test_an_exact_bound_is_held_against_the_true_values(shift):
             assert_conforms(Shifted, problem, use=[Table(None, None)])
     else:
         assert "bounds do not exceed the minimum" in assert_conforms(Shifted, problem, use=[Table(None, None)]).checked
+
+
+@pytest.mark.parametrize("demand", [Scenarios([[2, 5], [4, 3], [6, 4]]), lambda rng: rng.uniform(2, 6, 2)])
+def test_a_two_stage_bound_that_is_raised_by_a_thousandth_fails(demand):
+    shipped = next(offer.factory for offer in sbb.installed() if offer.name == "interchange")
+
+    def raised(problem, options):
+        provider = shipped(problem, options)
+        honest = provider.bound
+        provider.bound = lambda query, study: sbb.Bound(1.001 * honest(query, study).values)
+        return provider
+
+    with pytest.raises(Fault, match="could cut off the optimum"):
+        assert_conforms(raised, FacilityLocation([9, 7, 8], [6, 5, 7], [[1, 2, 3], [3, 1, 2]], 8, demand))
 
 
 def test_a_reader_that_crashes_on_a_damaged_file_fails(tmp_path):
