@@ -3,13 +3,10 @@
 from __future__ import annotations
 
 import contextlib
-import os
-import threading
 import time
 import uuid
 import warnings
 from collections.abc import Iterator, Sequence
-from functools import cached_property
 from typing import Any
 
 import distributed
@@ -17,11 +14,9 @@ import distributed
 import sbbcore as sbb
 from sbbplugins.executors._dispatch import Answer
 from sbbplugins.executors._processes import Pool
-from sbbplugins.executors._shipping import Receiver
 
 _RECOUNT = 2.0  # seconds between looks at the cluster's size
 _PATIENCE = 600.0  # seconds for which an idle child outlives a coordinator that was killed
-_IN_PLACE = threading.Lock()  # a model may seed the global generators, so a process runs one replication at a time
 
 
 class Cluster:
@@ -30,7 +25,7 @@ class Cluster:
     least_seconds = 0.05
 
     def __init__(self, model: Sequence[bytes], where: Any, timeout: float | None) -> None:
-        self._name, self._isolated = f"sbbcore-{uuid.uuid4().hex}", timeout is not None
+        self._name = f"sbbcore-{uuid.uuid4().hex}"
         self._tickets: dict[Any, range] = {}
         self._opened = contextlib.ExitStack()
         try:
@@ -65,7 +60,7 @@ class Cluster:
             if time.monotonic() - self._counted > _RECOUNT:
                 self._count()
             key = f"sbbcore-{uuid.uuid4().hex}"
-            future = self._client.submit(_attend, self._name, chunk, self._isolated, key=key)
+            future = self._client.submit(_attend, self._name, chunk, key=key)
         self._tickets[future] = ticket
         self._finished.add(future)
 
@@ -73,7 +68,6 @@ class Cluster:
         for future, answer in self._finished.next_batch():
             ticket = self._tickets.pop(future)
             if isinstance(answer, tuple) and isinstance(answer[1], distributed.KilledWorker):
-                self._isolated = True  # the model may be to blame, and must not bring down more of the cluster
                 answer = sbb.Failure("kept killing its Dask worker", "See the workers' logs.")
             elif not isinstance(answer, bytes | sbb.Failure):
                 with _connected():
@@ -104,28 +98,17 @@ def _connected() -> Iterator[None]:
 class _Host(distributed.WorkerPlugin):  # type: ignore[misc]
     """Keeps the model on every worker, those that join later included.
 
-    Work runs in the worker's own process if it can. It goes to a child process if it may have to be killed, or if
-    another thread is using the process, or if the process is the coordinator's.
+    Each thread of a worker runs the model in a child process. In the worker's own, a model that seeds the global
+    generators would share them with other threads and with Dask's heartbeat, which draws from `random`. A child can
+    also hang or crash without harm to the cluster.
     """
 
     def __init__(self, model: Sequence[bytes], timeout: float | None) -> None:
-        self._model, self._timeout, self._coordinator = model, timeout, os.getpid()
+        self._model, self._timeout = model, timeout
         self._spare: list[Pool] = []
         self._closed = False
 
-    @cached_property
-    def _receiver(self) -> Receiver:
-        return Receiver(self._model)
-
-    def attend(self, chunk: bytes, isolated: bool) -> Answer:
-        if not isolated and os.getpid() != self._coordinator and _IN_PLACE.acquire(blocking=False):
-            try:
-                return self._receiver.perform(chunk)
-            finally:
-                _IN_PLACE.release()
-        return self._delegate(chunk)
-
-    def _delegate(self, chunk: bytes) -> Answer:
+    def attend(self, chunk: bytes) -> Answer:
         try:
             pool = self._spare.pop()
         except IndexError:
@@ -152,6 +135,6 @@ class _Host(distributed.WorkerPlugin):  # type: ignore[misc]
                 self._spare.pop().close()
 
 
-def _attend(name: str, chunk: bytes, isolated: bool) -> Answer:
+def _attend(name: str, chunk: bytes) -> Answer:
     host: _Host = distributed.get_worker().plugins[name]
-    return host.attend(chunk, isolated)
+    return host.attend(chunk)

@@ -1,5 +1,6 @@
 import os
 import random
+import signal
 import socket
 import time
 
@@ -29,24 +30,23 @@ def client(cluster):
 
 def test_the_result_is_that_of_one_process_and_the_cluster_is_left_clean(client, tmp_path):
     def objective(x, seed):
-        log(tmp_path / "pids", os.getpid())
+        log(tmp_path / "pids", f"{os.getpid()} {os.getppid()}")
         return bowl(x, seed)
 
     result = solve(objective, workers=client)
     assert "dask" in result.plugins
     assert essence(result) == essence(solve())
-    pids, workers = set(map(int, lines(tmp_path / "pids"))), set(client.run(os.getpid).values())
-    assert pids & workers
-    assert os.getpid() not in pids
-    wait_until(lambda: not any(map(is_running, pids - workers)))
+    pids, parents = zip(*(map(int, line.split()) for line in set(lines(tmp_path / "pids"))), strict=True)
+    assert set(parents) <= set(client.run(os.getpid).values())
+    wait_until(lambda: not any(map(is_running, pids)))
     plugins = client.run(lambda dask_worker: list(dask_worker.plugins))
     assert not [name for names in plugins.values() for name in names if name.startswith("sbbcore")]
 
 
-def test_threads_do_not_share_the_global_generators(cluster):
+def test_a_model_has_the_global_generators_to_itself(cluster):
     def objective(x):
         first = random.random()
-        time.sleep(0.002)  # another thread would now reseed the generator
+        time.sleep(0.002)  # another thread, or Dask itself, might now use the generator
         return x["a"] + first + x["b"] * random.random()
 
     address = cluster.scheduler_address
@@ -57,8 +57,9 @@ def test_a_killed_dask_worker_changes_nothing(client, tmp_path):
     workers = set(client.run(os.getpid).values())
 
     def objective(x, seed):
-        if os.getpid() in workers and seed % 3 == 0 and is_first(tmp_path / "death"):
-            die()
+        if os.getppid() in workers and seed % 3 == 0 and is_first(tmp_path / "death"):
+            os.kill(os.getppid(), signal.SIGKILL)
+            hang()
         return bowl(x, seed)
 
     assert essence(solve(objective, workers=client)) == essence(solve())
@@ -75,7 +76,6 @@ def test_a_hang_is_stopped_and_spares_the_cluster(client):
 
 def test_a_replication_that_keeps_crashing_is_named(client):
     first = sbb.Replication(1, sbb.SEARCH, 0).seed
-    client.run_on_scheduler(lambda dask_scheduler: setattr(dask_scheduler, "allowed_failures", 0))
     with pytest.raises(sbb.ModelError, match="kept killing") as caught:
         solve(lambda x, seed: die() if seed == first else bowl(x, seed), workers=client, start=BEST)
     assert (caught.value.x, caught.value.seed) == (BEST, first)

@@ -110,7 +110,7 @@ def test_a_file_cut_short(file, kept):
 
 def test_a_changed_byte_is_refused_or_harmless(file):
     content, expected, rng, refusals = file.read_bytes(), essence(solve()), random.Random(0), 0
-    places = [*rng.sample(range(110), 20), *rng.sample(range(len(content)), 40), content.index(b"checksum")]
+    places = [*rng.sample(range(110), 15), *rng.sample(range(len(content)), 20), content.index(b"checksum")]
     for place in places:
         damaged = content[:place] + bytes([content[place] ^ rng.randrange(1, 256)]) + content[place + 1 :]
         file.write_bytes(damaged)

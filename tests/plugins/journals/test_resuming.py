@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 import sbbcore as sbb
+from sbbplugins.testing import assert_conforms
 from tests.plugins.executors import rig
 from tests.plugins.executors.rig import VARIABLES, bowl, essence, lines, solve, wait_until
 
@@ -58,14 +59,13 @@ def test_asking_for_more_reuses_the_file_and_gives_what_a_fresh_run_would(file, 
     assert more.calls <= second.observations - first.observations / 2
 
 
-def test_a_run_resumes_on_other_workers(file):
-    solve(Counted(interrupt_at=100), checkpoint=file)
-    assert essence(solve(checkpoint=file, workers=2)) == essence(solve())
+def test_the_journal_conforms():
+    assert_conforms("sqlite", sbb.Problem(bowl, VARIABLES))
 
 
 def test_outputs_come_back_to_the_last_bit(file):
     def objective(x, rng):
-        return {"value": rng.normal() / 3, "tiny": 5e-324, "missing": math.nan, "ünbounded\udc80": -math.inf}
+        return {"value": rng.normal() / 3, "tiny": 5e-324, "missing": math.nan, "zéro\udc80": -0.0}
 
     assert repr(solve(objective, checkpoint=file).table()) == repr(solve(objective, checkpoint=file).table())
 
