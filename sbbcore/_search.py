@@ -42,7 +42,7 @@ class Search:
         study.gateway.run([*wanted, *(runs for look in looks.values() for each in look for runs in each.needs)])
         for node, look in looks.items():
             self._estimate(node, look)
-        self._credit = min(self._credit - (study.gateway.spent - before - asked), study.pace)
+        self._credit = min(self._credit - max(study.gateway.spent - before - asked, len(looks)), study.pace)
         self._wanted = self._find()
 
     def _looks(self, room: int) -> dict[Node, list[Inquiry]]:
@@ -53,6 +53,7 @@ class Search:
             for piece in self._refine(node):
                 looks[piece] = self._inquire(piece, _FIRST_LOOK)
                 room -= len(study.gateway.missing(runs for each in looks[piece] for runs in each.needs))
+                room -= not self._bounded  # boxes in which no design can be drawn are not free to split
             if room <= 0 or len(looks) > 8 + len(partition) // 2:
                 break
         batches = max(2, study.pace // 16)
@@ -84,6 +85,8 @@ class Search:
         lengths = [max(1, node.count * node.size) for node in nodes]
         longest = max([1, *(length for node, length in zip(nodes, lengths, strict=True) if node not in self._guessed)])
         values = study.gateway.values(Runs(answer, 0, longest), study.problem.goal)
+        if answer in study.gateway.excluded:
+            return dict.fromkeys(nodes, math.inf)
         needed = np.cumsum(values) / np.arange(1, longest + 1) - study.options.tolerance(values.mean()) / 2
         if any(study.gateway.observations.seen(answer, limit).sum() > 0 for limit in study.problem.limits):
             return dict.fromkeys(nodes, math.inf)

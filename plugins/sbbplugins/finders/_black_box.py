@@ -19,7 +19,7 @@ class BlackBox:
     def search(self, study: sbb.Study) -> Iterator[Sequence[sbb.Runs]]:
         space, validities = study.problem.space, {provider.validity for provider in study.plugins["bound"]}
         box = study.partition.root or space.box
-        small = box.size <= max(1, min(_MOST_LISTED, (study.options.budget or _RUNS_EACH * _MOST_LISTED) / _RUNS_EACH))
+        small = box.size <= max(4, min(_MOST_LISTED, (study.options.budget or _RUNS_EACH * _MOST_LISTED) / _RUNS_EACH))
         bounded = "pathwise" in validities or ("expectation" in validities and box.size <= _MOST_BOUNDED)
         for point in filter(space.allows, box) if small and not bounded else ():
             study.propose(point)

@@ -74,8 +74,7 @@ class Contest:
                 blocks[-1][self._points[at]] += replications
             taken[at] = not repeats
             for index, error in errors.items():
-                column = covariances[index][at].copy()
-                covariances[index] -= np.outer(column, column / max(column[at] + error[at], 1e-300))
+                _condition(covariances[index], at, error[at])
         blocks[0].update(dict.fromkeys(set(guests) - blocks[0].keys(), replications))
         return blocks
 
@@ -84,7 +83,7 @@ class Contest:
         variances = np.diagonal(self._covariances, axis1=1, axis2=2).T.copy()
         goal = self._covariances[0]
         variances[:, 0] += goal[self._at, self._at] - 2 * goal[self._at]
-        errors = np.sqrt(np.maximum(variances, 1e-200))
+        errors = np.sqrt(np.maximum(variances, 1e-100))
         scores = np.clip(-self._gaps / errors, -1e100, 1e100)
         chances = _chance(scores[:, 1:])
         gains = errors[:, 0] * _density(scores[:, 0]) - self._gaps[:, 0] * _chance(scores[:, 0])
@@ -93,7 +92,7 @@ class Contest:
         allowed = chances.prod(axis=1)
         expected = gains * allowed
         gains[self._at] = max(expected.max(), float(np.median(np.abs(self._gaps[:, 0]))) / 4)
-        worth = _density(scores) / errors * (variances > 1e-200)
+        worth = _density(scores) / errors * (variances > 1e-100)
         worth[:, 0] *= allowed
         worth[:, 1:] *= (gains * allowed)[:, None] / np.maximum(chances, 1e-100) / errors[:, 1:]
         return expected, worth
@@ -104,8 +103,16 @@ class Contest:
         for index, error in errors.items():
             rivals, covariance = np.argsort(-stakes[:, index])[:40], self._covariances[index]
             shared = covariance[rivals] - (covariance[self._at] if index == 0 else 0)
-            total += stakes[rivals, index] @ shared**2 / np.maximum(covariance.diagonal() + error, 1e-200)
+            total += stakes[rivals, index] @ shared**2 / (np.abs(covariance.diagonal()) + error + 1e-100)
         return total
+
+
+def _condition(covariance: Floats, at: int, error: float) -> None:
+    """Update the covariance, in place, for an observation of one design. Rounding must not push correlations past 1."""
+    spreads = np.sqrt(np.maximum(covariance.diagonal(), 0))
+    if spreads[at] > 0:
+        column = np.clip(covariance[at] / spreads[at], -spreads, spreads)
+        covariance -= np.outer(column, column * spreads[at] ** 2 / (spreads[at] ** 2 + error))
 
 
 def _against(covariance: Floats, at: int) -> Floats:

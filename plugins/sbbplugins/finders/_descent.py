@@ -1,148 +1,88 @@
-"""The search of a black box: a population finds the region, and a fitted model finishes in it."""
+"""The search of a black box, in campaigns: find a region, then finish in it with a fitted model."""
 
 from __future__ import annotations
 
 import math
 import os
-from collections import Counter, deque
-from collections.abc import Iterator, Sequence
+from collections.abc import Generator, Iterator, Sequence
 
 import numpy as np
 
 import sbbcore as sbb
 
-from ._contest import Contest
-from ._lattice import Floats, Lattice, points_of
-from ._ledger import WAVE, Entry, Ledger
-from ._model import Model
+from ._finish import Finish
+from ._lattice import Lattice
+from ._ledger import Ledger
 from ._restarts import Restarts
-from ._scout import Scout
 from ._survey import survey
 
-Rounds = Iterator[Sequence[sbb.Runs]]
-_FITS = int(os.environ.get("FITS", 22))
-_SWING = float(os.environ.get("SWING", 1.3))
-_NARROW = float(os.environ.get("NARROW", 4))
-_SHARE = float(os.environ.get("SHARE", 0.45))
+_FITS = int(os.environ.get("FITS", 22))  # among which a finish shares out its observations, each getting more
+_EVOLVED, _SURVEYED = float(os.environ.get("SHARE", 0.45)), 0.36  # the most of a campaign that finding a region takes
+_FEW_VARIABLES, _FEW_RUNS = 3, 90  # up to so many variables, or below so many runs for each, a survey finds the region
 
 
 class Descent:
-    """It works in campaigns: one that fills the budget, or ever longer ones if the run's length is not known."""
+    """A campaign plans for the rest of the budget; if the run's length is not known, each is longer than the last."""
 
     def __init__(self, study: sbb.Study) -> None:
-        assert study.start is not None
         self._study, self._lattice, self._ledger = study, Lattice(study.problem), Ledger(study)
-        self._rng, self._answer, self._read = study.rng("descent"), study.start, len(study.candidates)
-        self._entries: list[Entry] = []
-        self._model: Model | None = None
-        self._loss, self._doubts = math.inf, np.zeros(len(study.problem.measures))
-        self._trail: deque[sbb.Point] = deque(maxlen=6)
-        self._end = self._progress = 0.0
+        self._rng, self._end, self._rejections = study.rng("descent"), math.inf, 0
 
-    def rounds(self) -> Rounds:
-        study, former = self._study, None
-        study.nominate(self._answer)
-        open_ended = study.options.gap is not None or study.options.budget is None
+    def rounds(self) -> Iterator[Sequence[sbb.Runs]]:
+        study, finish = self._study, None
+        assert study.start is not None
+        study.nominate(study.start)
         while True:
-            self._end = max(3 * study.gateway.spent, 200 + 150 * self._lattice.dimension) if open_ended else math.inf
-            if self._left > study.gateway.spent or self._model is None:
-                yield from self._explore()
-            for fit in range(_FITS):
-                yield from self._refine(self._left * 2 * (fit + 3) / ((_FITS - fit) * (_FITS + fit + 5)))
-            value = self._model.fitted[:, 0].min() if self._model else 0.0
-            study.nominate(
-                self._answer, settled=self._answer == former or self._loss < study.options.tolerance(value) / 4
-            )
-            former = self._answer
+            former = finish and finish.answer
+            if study.options.gap is not None or study.options.budget is None:
+                self._end = max(2.5 * study.gateway.spent, 200 + 150 * self._lattice.dimension)
+            if finish is None or self._left() > study.gateway.spent / 3:
+                finish = yield from self._explore(finish)
+            yield from self._finish(finish)
+            values = study.gateway.observations.seen(finish.answer, study.problem.goal)
+            close = len(values) > 0 and finish.loss < study.options.tolerance(float(values.mean())) / 4
+            # Without a gap to reach, settling could only cut the search short.
+            study.nominate(finish.answer, settled=study.options.gap is not None and (close or finish.answer == former))
             yield ()
 
-    @property
     def _left(self) -> float:
-        """The observations that this campaign may still make."""
+        """The observations that this campaign may still make, allowing for the partition's share."""
         study = self._study
-        horizon = study.horizon if study.horizon < math.inf else 0.85 * (study.options.budget or math.inf)
-        end = horizon if self._end > horizon / 2 else self._end
-        return 0.96 * (end - study.pace / 2 - study.gateway.spent)
+        expected = (0.73 if study.problem.limits else 0.88) * (study.options.budget or math.inf)
+        horizon = study.horizon if study.horizon < math.inf else expected
+        return 0.96 * ((horizon if self._end > horizon / 2 else self._end) - study.pace / 2 - study.gateway.spent)
 
-    @property
-    def _capacity(self) -> int:
-        """How many entries a model holds. A fit costs their cube, which a longer run can afford."""
-        return int(
-            min(120 + 10 * self._lattice.dimension, 420)
-            * np.clip((self._study.gateway.spent + self._left) / 4000, 1, 8) ** (1 / 3)
-        )
-
-    def _explore(self) -> Rounds:
-        study, lattice, spare = self._study, self._lattice, (1 - _SHARE) * self._left
-        if lattice.dimension <= 3 or self._left - spare < 40 * lattice.dimension:
-            allowance, anchor = int(max(4, 0.36 * self._left)), np.array(self._answer)
-            self._entries = self._entries + (
-                yield from survey(lattice, self._ledger, anchor, allowance, self._capacity, self._rng)
-            )
+    def _explore(self, last: Finish | None) -> Generator[Sequence[sbb.Runs], None, Finish]:
+        study, lattice, ledger, left = self._study, self._lattice, self._ledger, self._left()
+        answer, entries = (last.answer, last.entries) if last else (study.start or (), [])
+        # A fit costs the cube of its entries, which a longer campaign can afford.
+        most = int(min(120 + 10 * lattice.dimension, 420) * np.clip(left / 4000, 1, 8) ** (1 / 3))
+        if lattice.dimension <= _FEW_VARIABLES or (last is None and left < _FEW_RUNS * lattice.dimension):
+            allowance = int(max(4, _SURVEYED * left))
+            entries = entries + (yield from survey(lattice, ledger, np.array(answer), allowance, most, self._rng))
         else:
-            restarts = Restarts(study, lattice, self._ledger, self._capacity * 4 // 5, self._rng)
-            if self._entries or study.options.start is not None:
-                restarts.regions[self._answer] = self._entries
-            self._answer, self._entries = yield from restarts.explore(self._answer, lambda: self._left - spare)
-            self._trail.clear()
-        self._model = None
+            restarts = Restarts(study, lattice, ledger, most * 4 // 5, self._rng)
+            if last or study.options.start is not None:
+                restarts.regions[answer] = entries
+            answer, entries = yield from restarts.explore(answer, lambda: self._left() - (1 - _EVOLVED) * left)
+        return Finish(study, lattice, ledger, answer, entries, most)
 
-    def _refine(self, allowance: float) -> Rounds:
-        study, lattice = self._study, self._lattice
-        contest, scout, model = self._judge()
-        graded = int(lattice.graded.sum())
-        turns = int(max(8, min(12 + 1.6 * lattice.dimension, 64, max(allowance, 1.5 * lattice.dimension))))
-        runs, guests = max(1, round(allowance / turns)), self._guests()
-        if allowance > 0.6 * WAVE:
-            turns = max(4, WAVE * round(max(allowance, turns) / WAVE) // runs - len(guests))
-        pairs = min(round(turns / 2 * graded / (graded + _NARROW)), turns // 2 - 1)
-        swings = np.full(len(model.room), np.inf)
-        for index, surface in model.surfaces.items():
-            swings[index] = _SWING * math.sqrt(lattice.dimension * surface.noise / runs) + 1e-100
-        swings[0] = max(swings[0], 2 * self._progress)
-        blocks = contest.blocks(turns - 2 * pairs, runs, guests)
-        for at, pair in enumerate(
-            scout.pairs(np.array(contest.favourite), pairs, swings, np.array(self._trail)) if pairs else ()
-        ):
-            blocks[at % len(blocks)] |= Counter(dict.fromkeys(points_of(pair), runs))
-        if len(self._entries) > self._capacity:
-            self._entries = self._kept(model, swings)
-        self._entries = self._entries + (yield from self._ledger.observe(blocks))
-
-    def _judge(self) -> tuple[Contest, Scout, Model]:
-        study = self._study
-        self._model = model = Model(study, self._lattice, self._entries, self._model)
-        scout = Scout(self._lattice, model, self._rng)
-        designs, values, observed = scout.shortlist(np.array(self._answer), self._doubts)
-        usable = np.array(
-            [not (point in study.rejected or point in study.gateway.excluded) for point in points_of(designs)]
-        )
-        contest = Contest(model, designs[usable], values[usable], (np.arange(len(designs)) < observed)[usable])
-        before, after = model.means(np.array([self._answer, contest.answer]))[:, 0]
-        self._progress = max(before - after, 0.7 * self._progress)
-        self._trail.append(contest.favourite)
-        self._answer, self._loss, self._doubts = contest.answer, contest.loss, contest.doubts
-        study.nominate(self._answer)
-        return contest, scout, model
-
-    def _kept(self, model: Model, swings: Floats) -> list[Entry]:
-        """The entries that say most about the best designs: many replications, and little height."""
-        ranks = np.argsort(model.ranking(model.fitted))
-        heights = np.abs(model.fitted - np.append(model.fitted[ranks.argmin(), 0], np.zeros(len(model.room) - 1)))
-        if 0 not in model.surfaces:
-            swings = np.append(np.quantile(heights[:, 0], 0.3) + 1e-100, swings[1:])
-        excess = np.maximum((heights / swings).max(axis=1) / 2, 1)
-        worth = np.array([entry.count for entry in model.entries]) / excess * np.linspace(0.5, 1, len(excess))
-        return [model.entries[at] for at in sorted(np.argsort(-worth)[: self._capacity])]
-
-    def _guests(self) -> list[sbb.Point]:
-        """The best design that others have proposed since the last fit, unless it has already lost to the answer."""
-        study, goal = self._study, self._study.problem.goal
-        proposed, self._read = study.candidates[self._read :], len(study.candidates)
-        made = study.gateway.observations.rows[sbb.SEARCH]
-
-        def first_value(point: sbb.Point) -> float:
-            return study.gateway.values(sbb.Runs(point, 0, 1), goal)[0] if 0 in made.get(point, ()) else -math.inf
-
-        best = min(filter(study.problem.space.allows, proposed), key=first_value, default=None)
-        return [best] if best is not None and first_value(best) <= first_value(self._answer) else []
+    def _finish(self, finish: Finish) -> Iterator[Sequence[sbb.Runs]]:
+        """It ends early once the answer is beyond doubt in its region, since the rest is better spent on another."""
+        study, fit, extra = self._study, 0, 0
+        while fit < _FITS:
+            if len(study.rejected) > self._rejections:  # one fit to try a safer design, and one to name it
+                self._rejections = len(study.rejected)
+                yield from finish.step(study.pace / 2)
+                yield from finish.step(0, settled=True)
+                continue
+            left = self._left()
+            share = 2 * (fit + 3) / ((_FITS - fit) * (_FITS + fit + 5))
+            yield from finish.step(left * share if left > 0 else study.pace)
+            if finish.progress > 3 * finish.error and extra < _FITS and not finish.age:
+                extra += 1  # while gains dwarf the noise, more fits help and more replications do not
+            else:
+                fit += 1
+            sure = finish.age >= 4 and finish.loss <= finish.error / 100 and not study.problem.limits
+            if sure and self._left() > study.gateway.spent / 3:
+                break

@@ -30,6 +30,10 @@ class Entry:
     squares: Floats
     freedom: float
 
+    @property
+    def runs(self) -> sbb.Runs:
+        return sbb.Runs(self.point, self.block, self.block + self.count)
+
 
 Rounds = Generator[Sequence[sbb.Runs], None, list[Entry]]
 

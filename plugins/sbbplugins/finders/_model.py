@@ -14,7 +14,7 @@ from ._lattice import Floats, Ints, Lattice, points_of
 from ._ledger import Entry
 from ._surface import Surface
 
-_CONFIRMABLE = 3.0  # standard errors by which a design must meet a limit, after the runs that a certificate can give it
+_CONFIRMABLE = 3.5  # standard errors by which a design must meet a limit, after the runs that a certificate can give it
 
 
 class Model:
@@ -53,11 +53,12 @@ class Model:
         evidence = np.mean([surface.evidence(PRODUCTS) for surface in self.surfaces.values()], axis=0)
         relevance = self.frame.relevance * evidence
         self._relevance: Floats = np.maximum(relevance / relevance.max(), 1e-3)
-        runs = min(study.patience, max(20, 0.12 * (study.options.budget or math.inf)))
+        runs = min(study.patience, max(20, 0.1 * (study.options.budget or math.inf)))
+        caution = _CONFIRMABLE * (1 + len(study.rejected) / 4)
         self.room = np.zeros(guess.shape[1])
         self.fitted = guess.copy()
         for index, surface in self.surfaces.items():
-            self.room[index] = _CONFIRMABLE * math.sqrt((surface.noise + surface.common) / runs) if index else 0.0
+            self.room[index] = caution * math.sqrt((surface.noise + surface.common) / runs) if index else 0.0
             self.fitted[:, index] = surface.fitted + self.room[index]
         if 0 not in self.surfaces:
             self.fitted[:, 0] = self._costs(self.designs)
@@ -89,4 +90,4 @@ class Model:
 def _finite(values: Floats) -> Floats:
     """A design that failed takes the worst value seen."""
     sound = np.isfinite(values).all(axis=1, keepdims=True)
-    return np.where(sound, values, values.max(axis=0, where=sound, initial=-1e100))
+    return np.where(sound, values, values[sound[:, 0]].max(axis=0) if sound.any() else 0.0)

@@ -44,16 +44,23 @@ class Restarts:
             self.regions[evolution.centre] = entries
             if not evolution.collapsed:  # noise stopped it, and the model makes better use of the rest
                 break
-        runs = int(np.clip(allowance / 30 / len(self.regions), 2, 200)) if len(self.regions) > 1 else 1
-        finals = yield from self._ledger.observe([dict.fromkeys(self.regions, runs)])
-        # A population keeps near the limits by itself, but a design that was merely given may be far beyond them.
-        best = min(
-            finals, key=lambda each: (not self.regions[each.point] and (each.means[1:] > 0).any(), each.means[0])
-        )
+        runs = int(np.clip(allowance / 30 / len(self.regions), 3, 200)) if len(self.regions) > 1 else 1
+        best = self._winner((yield from self._ledger.observe([dict.fromkeys(self.regions, runs)])), anchor)
         if not self.regions[best.point]:
             close = Evolution(lattice, max(_SMALLEST, 3 * lattice.dimension), np.array(best.point), _CLOSE, self._rng)
             self.regions[best.point] = yield from close.generation(self._ledger)
         return best.point, [*self.regions[best.point], best]
+
+    def _winner(self, finals: list[Entry], holder: sbb.Point) -> Entry:
+        """The best by the goal, since each region keeps near the limits by itself. The holder wins a close call."""
+        study, held = self._study, next((each for each in finals if each.point == holder), None)
+        best = min(finals, key=lambda each: each.means[0])
+        if held is None or len(finals) == 1 or not np.isfinite(held.means).all():
+            return best
+        if (held.means[1:] > 0).any() and not self.regions[holder]:  # it was merely given, and may be far beyond them
+            return min((each for each in finals if each is not held), key=lambda each: each.means[0])
+        theirs, mine = (study.gateway.values(each.runs, study.problem.goal) for each in (held, best))
+        return best if (theirs - mine).mean() > (theirs - mine).std() / np.sqrt(len(mine)) else held
 
     def _evolve(self, evolution: Evolution, left: Callable[[], float], period: int) -> Rounds:
         recent: deque[Entry] = deque(maxlen=self._most)

@@ -44,13 +44,13 @@ class Scout:
         chosen = np.unique(np.concatenate([observed[:40], near, likely, np.arange(before, len(self._designs))]))
         return self._designs[chosen], self._values[chosen], int((chosen < self._observed).sum())
 
-    def pairs(self, centre: Ints, count: int, swings: Floats, trail: Ints) -> list[Ints]:
-        """Mirror images about the centre, so far out that some measure changes by about its swing.
+    def pairs(self, trail: Ints, count: int, swings: Floats) -> list[Ints]:
+        """Mirror images about the trail's end, so far out that some measure changes by about its swing.
 
         The difference within a pair is free of curvature, so wide pairs give slopes that close runs would drown in noise.
         """
         lattice, model, rng = self._lattice, self._model, self._rng
-        reaches = np.geomspace(0.4, 3, 6)
+        centre, reaches = trail[-1], np.geomspace(0.4, 3, 6)
         probes = reaches[:, None, None] * (rng.standard_normal((12, len(model.frame.axes))) @ model.frame.axes)
         designs = lattice.nearest(centre + probes.reshape(-1, len(centre)), model.frame.scales)[0]
         changes = np.abs(model.means(designs) - model.means(centre[None])) / swings

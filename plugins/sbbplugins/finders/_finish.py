@@ -1,0 +1,101 @@
+"""The finish in one region: fit a model, name its best design, and run what would teach it most."""
+
+from __future__ import annotations
+
+import math
+import os
+from collections import Counter, deque
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+import sbbcore as sbb
+
+from ._contest import Contest
+from ._lattice import Floats, Lattice, points_of
+from ._ledger import WAVE, Entry, Ledger
+from ._model import Model
+from ._scout import Scout
+
+_SWING = float(os.environ.get("SWING", 1.3))  # how far a pair climbs: standard errors, times the root of the dimension
+_NARROW = 4  # with so many graded variables, half the runs go to mirrored pairs; with more, more
+
+
+class Finish:
+    """`loss` is what the likeliest rival is expected to gain on the `answer`, which has lasted for `age` fits.
+
+    `progress` is what recent fits gained, and `error` the goal's standard error in the latest entries.
+    """
+
+    def __init__(
+        self, study: sbb.Study, lattice: Lattice, ledger: Ledger, answer: sbb.Point, entries: list[Entry], most: int
+    ) -> None:
+        """It keeps at `most` so many entries."""
+        self._study, self._lattice, self._ledger, self._most = study, lattice, ledger, most
+        self._rng, self._read = study.rng("finish", study.gateway.spent), len(study.candidates)
+        self.answer, self.entries = answer, entries
+        self.age, self.loss, self.progress, self.error = 0, math.inf, 0.0, 0.0
+        self._doubts = np.zeros(len(study.problem.measures))
+        self._trail: deque[sbb.Point] = deque(maxlen=6)
+        self._model: Model | None = None
+
+    def step(self, allowance: float, *, settled: bool = False) -> Iterator[Sequence[sbb.Runs]]:
+        """One fit, then about so many observations."""
+        dimension, graded = self._lattice.dimension, int(self._lattice.graded.sum())
+        self._model = model = Model(self._study, self._lattice, self.entries, self._model)
+        scout = Scout(self._lattice, model, self._rng)
+        contest = self._judge(model, scout)
+        self._study.nominate(self.answer, settled=settled)
+        turns = int(max(8, min(12 + 1.6 * dimension, 64, max(allowance, 1.5 * dimension))))
+        runs, guests = max(1, round(allowance / turns)), self._guests()
+        if allowance > 0.6 * WAVE:
+            turns = max(4, WAVE * round(max(allowance, turns) / WAVE) // runs - len(guests))
+        swings = np.full(len(model.room), np.inf)
+        for index, surface in model.surfaces.items():
+            swings[index] = _SWING * math.sqrt(dimension * surface.noise / runs) + 1e-100
+        self.error = math.sqrt(model.surfaces[0].noise / runs) if 0 in model.surfaces else 0.0
+        swings[0] = max(swings[0], 2 * self.progress)
+        pairs = min(round(turns / 2 * graded / (graded + _NARROW)), turns // 2 - 1)
+        blocks = contest.blocks(turns - 2 * pairs, runs, guests)
+        for at, pair in enumerate(scout.pairs(np.array(self._trail), pairs, swings) if pairs else ()):
+            blocks[at % len(blocks)] |= Counter(dict.fromkeys(points_of(pair), runs))
+        self.entries = self._kept(model, swings) + (yield from self._ledger.observe(blocks))
+
+    def _judge(self, model: Model, scout: Scout) -> Contest:
+        study = self._study
+        designs, values, observed = scout.shortlist(np.array(self.answer), self._doubts)
+        barred = np.array([point in study.rejected or point in study.gateway.excluded for point in points_of(designs)])
+        usable = ~barred | barred.all()
+        contest = Contest(model, designs[usable], values[usable], (np.arange(len(designs)) < observed)[usable])
+        before, after = model.means(np.array([self.answer, contest.answer]))[:, 0]
+        self.progress = max(before - after, 0.7 * self.progress)
+        self.age = self.age + 1 if contest.answer == self.answer else 0
+        self.answer, self.loss, self._doubts = contest.answer, contest.loss, contest.doubts
+        self._trail.append(contest.favourite)
+        return contest
+
+    def _kept(self, model: Model, swings: Floats) -> list[Entry]:
+        """The entries that say most about the best designs: recent ones, of many replications and no great height."""
+        heights = np.abs(model.fitted)
+        heights[:, 0] = np.abs(model.fitted[:, 0] - model.fitted[model.ranking(model.fitted)[0], 0])
+        if 0 not in model.surfaces:
+            swings = np.append(np.quantile(heights[:, 0], 0.3) + 1e-100, swings[1:])
+        excess = np.maximum((heights / swings).max(axis=1) / 2, 1)
+        worth = np.array([entry.count for entry in model.entries]) / excess * np.linspace(0.5, 1, len(excess))
+        return [model.entries[at] for at in sorted(np.argsort(-worth, kind="stable")[: self._most])]
+
+    def _guests(self) -> list[sbb.Point]:
+        """The best design that others have proposed since the last fit, unless it has already lost to the answer."""
+        study, goal = self._study, self._study.problem.goal
+        proposed, self._read = study.candidates[self._read :], len(study.candidates)
+        made = study.gateway.observations.rows[sbb.SEARCH]
+
+        def first_value(point: sbb.Point) -> float:
+            return study.gateway.values(sbb.Runs(point, 0, 1), goal)[0] if 0 in made.get(point, ()) else -math.inf
+
+        best = min(filter(study.problem.space.allows, proposed), key=first_value, default=None)
+        if best is None or first_value(best) > first_value(self.answer):
+            return []
+        # With limits, a design that is better in the goal alone is most likely one that misses them.
+        missed = any(study.gateway.observations.seen(best, limit).sum() > 0 for limit in study.problem.limits)
+        return [] if missed else [best]
