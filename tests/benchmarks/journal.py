@@ -1,7 +1,7 @@
 """What a checkpoint costs at a million observations. Each run has a process of its own, so that its memory is its own.
 
-The objective is free, so the times are the framework's. What the journal adds to a 1 ms simulation is its extra time
-per observation in the large run, over 1 ms; a short run of a real 1 ms simulation checks that figure.
+The large runs have a free objective, and the time inside the journal is clocked: 200 µs an observation would add 20%
+to a 1 ms simulation. Two short runs of such a simulation check that figure from outside.
 """
 
 import resource
@@ -25,37 +25,50 @@ def simulation(seconds, x, seed):
     return {"value": noise + sum(abs(value - 7) for value in x.values()) / 20, "wait": noise / 3, "idle": noise / 7}
 
 
-def measure(seconds, budget, checkpoint):
-    began = time.perf_counter()
-    result = sbb.minimize(partial(simulation, seconds), VARIABLES, budget=budget, gap=0, seed=1, checkpoint=checkpoint)
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (1e6 if sys.platform == "darwin" else 1e6 / 1024)
-    return time.perf_counter() - began, peak, result
+class Clocked:
+    """The "sqlite" journal, with the time spent in it."""
+
+    def __init__(self, problem, file):
+        (offer,) = (offer for offer in sbb.installed() if offer.name == "sqlite")
+        journal, self.seconds = offer.factory(problem, sbb.Options(checkpoint=file)), 0.0
+        for name in ("open", "read", "write", "close"):
+            setattr(self, name, partial(self._clock, getattr(journal, name)))
+
+    def _clock(self, method, *arguments):
+        began = time.perf_counter()
+        returned = method(*arguments)
+        self.seconds += time.perf_counter() - began
+        return returned
 
 
-def row(name, seconds, budget, checkpoint=None, plain=None):
+def measure(seconds, budget, file):
+    problem = sbb.Problem(partial(simulation, seconds), VARIABLES)
+    journal, began = file and Clocked(problem, file), time.perf_counter()
+    result = sbb.solve(problem, budget=budget, seed=1, use=journal)
+    took = time.perf_counter() - began
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
+    return took, journal.seconds if journal else 0.0, peak, result
+
+
+def row(name, seconds, budget, file=None, expected=None):
     with ProcessPoolExecutor(1) as process:
-        took, peak, result = process.submit(measure, seconds, budget, checkpoint).result()
+        took, inside, peak, result = process.submit(measure, seconds, budget, file).result()
     count, answer = result.observations, (result.x, result.value, result.gap, result.observations)
-    cells = [name, f"{count:,}", f"{took:.1f}", f"{1e6 * took / count:.0f}", f"{peak:.0f}"]
-    if plain is None:
-        cells += ["", "", ""]
-    else:
-        added = "" if "resumed" in name else f"{(took - plain[0]) / count / 1e-3:.1%}"
-        cells += [f"{checkpoint.stat().st_size / 1e6:.0f}", added, "yes" if answer == plain[1] else "NO"]
-    print("|", " | ".join(cells), "|", flush=True)
-    return took, answer
+    figures = [1e6 * took / count, 1e6 * inside / count, peak / 1e6, file.stat().st_size / 1e6 if file else 0]
+    same = "" if expected is None else "yes" if answer == expected else "NO"
+    print(f"| {name} | {count:,} | {took:.1f} |", *(f"{figure:.0f} |" for figure in figures), same, "|", flush=True)
+    return answer
 
 
 def main(budget=1_000_000):
-    print("| run | observations | seconds | µs each | peak MB | file MB | added to 1 ms | identical |")
+    print("| run | observations | seconds | µs each | of which in the journal | peak MB | file MB | same as above |")
     print("|---|--:|--:|--:|--:|--:|--:|---|")
     with tempfile.TemporaryDirectory() as folder:
         large, short = Path(folder, "large.db"), Path(folder, "short.db")
-        plain = row("free", 0, budget)
-        row("free, with a checkpoint", 0, budget, large, plain)
-        row("free, resumed", 0, budget, large, plain)
-        plain = row("1 ms", 1e-3, 4000)
-        row("1 ms, with a checkpoint", 1e-3, 4000, short, plain)
+        answer = row("free, with a checkpoint", 0, budget, large)
+        row("free, resumed", 0, budget, large, answer)
+        answer = row("1 ms", 1e-3, 3000)
+        row("1 ms, with a checkpoint", 1e-3, 3000, short, answer)
 
 
 if __name__ == "__main__":

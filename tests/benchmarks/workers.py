@@ -1,8 +1,10 @@
 """How well workers are filled. Whole runs are timed, the start of local workers included.
 
-A Dask cluster is running before its clock starts, as a user's is.
+A Dask cluster is running before its clock starts, as a user's is, and the coordinator has made its imports.
+The argument `dask` adds 32 sleeping threads on Dask, which takes over a minute more.
 """
 
+import sys
 import time
 from functools import partial
 
@@ -30,7 +32,7 @@ def sleeping(seconds, x, rng):
 
 def timed(objective, budget, workers=None):
     began = time.perf_counter()
-    result = sbb.minimize(objective, VARIABLES, budget=budget, gap=0, seed=1, workers=workers)
+    result = sbb.minimize(objective, VARIABLES, budget=budget, seed=1, workers=workers)
     return time.perf_counter() - began, result
 
 
@@ -54,13 +56,16 @@ def main():
 
     print("| simulation | executor | workers | observations | seconds | a second | speed-up | efficiency | identical |")
     print("|---|---|--:|--:|--:|--:|--:|--:|---|")
+    timed(noisy_bowl, 1000)
     with Client(n_workers=2, threads_per_worker=1, **LOOPBACK) as client:
         crews = [("processes", 2, 2), ("dask", 2, client)]
         compare("computes for 20 ms", partial(computing, 0.02), 1000, crews)
-        compare("free (the coordinator's limit)", noisy_bowl, 10_000, crews)
-    compare("sleeps for 200 ms", partial(sleeping, 0.2), 5000, [("processes", 32, 32)], sleep=0.2)
-    with Client(n_workers=2, threads_per_worker=16, **LOOPBACK) as client:
-        compare("sleeps for 200 ms", partial(sleeping, 0.2), 5000, [("dask", 32, client)], sleep=0.2)
+        compare("free (the coordinator's limit)", noisy_bowl, 6400, crews)
+    asleep = partial(compare, "sleeps for 250 ms", partial(sleeping, 0.25), 6400, sleep=0.25)
+    asleep([("processes", 32, 32)])
+    if "dask" in sys.argv[1:]:
+        with Client(n_workers=2, threads_per_worker=16, **LOOPBACK) as client:
+            asleep([("dask", 32, client)])
 
 
 if __name__ == "__main__":
