@@ -21,6 +21,8 @@ from ._effort import MOST_VARIABLES
 from ._limits import limits
 from ._plots import MOST_STEPS, plots
 
+_RAISED = str.maketrans("0123456789", "⁰¹²³⁴⁵⁶⁷⁸⁹")
+
 
 def page(result: sbb.Result, title: str | None, command: str | None) -> str:
     """The HTML. Whatever goes into it is escaped, and has its control characters spelt out."""
@@ -33,13 +35,13 @@ def page(result: sbb.Result, title: str | None, command: str | None) -> str:
     )
     folder, comparisons, study = files(__package__), Comparisons.of(result), result.study
     # The claim is the result's own sentence, so that the page can never say more than the result does.
-    first, second, *_, ending = [*(lines := str(result).splitlines()), lines[-1]]
+    lines = str(result).splitlines()
     return environment.from_string((folder / "page.html").read_text(encoding="utf-8")).render(
         stylesheet=Markup((folder / "page.css").read_text(encoding="utf-8")),
         result=result,
         title=title,
-        claim=first if result.x is None else second,
-        ending=ending,
+        claim=lines[1],
+        ending=lines[-1],
         level=f"{100 * result.confidence:g}%",
         exact=study.exact if study else result.guarantee == "exact",
         objective=None
@@ -69,7 +71,7 @@ def _formula(problem: sbb.Problem) -> str:
 
 
 def _count(size: int) -> str:
-    return f"{size:,}" if size < 10**12 else f"over 10^{math.floor(math.log10(size - 1))}"
+    return f"{size:,}" if size < 10**12 else f"about 10{str(round(math.log10(size))).translate(_RAISED)}"
 
 
 def _picture(figure: Figure) -> str:

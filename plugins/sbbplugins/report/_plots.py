@@ -95,7 +95,7 @@ def _losses(comparisons: list[Comparison]) -> Figure | None:
         assert each.loss is not None
         draw_estimate(axes, row, each.loss, RED if each.misses else BLUE)
     labels = [
-        _words.text(_words.design(each.changes, 3), 48) + " (misses a limit)" * bool(each.misses)
+        _words.text(_words.design(each.changes, 2), 48) + " (misses a limit)" * bool(each.misses)
         for each in comparisons
     ]
     axes.set_yticks(range(len(labels)), labels)

@@ -1,5 +1,6 @@
 import itertools
 
+import attrs
 import pandas as pd
 import pytest
 
@@ -42,7 +43,7 @@ def test_a_cheaper_design_that_misses_a_limit_is_a_step_but_no_runner_up():
     assert all(row.loss.mean > 0 for row in comparisons.runners_up)
 
 
-def test_a_report_on_a_sampled_run_never_calls_the_model(tmp_path):
+def test_a_report_on_a_run_that_spent_its_budget_never_calls_the_model(tmp_path):
     calls = itertools.count()
     result = sbb.solve(desk_problem(lambda x, rng: desk(x, rng) | {"call": next(calls)}), budget=200, seed=1)
     report.write(result, tmp_path / "report.html")
@@ -71,14 +72,60 @@ class Peak:
         return sbb.Bound([(a - 5) ** 2 + 3.0 * b], point=(a, b))
 
 
-@pytest.mark.parametrize("limit", [{}, {"budget": 50}, {"time_limit": 600}])
-def test_an_exact_runs_steps_are_evaluated_only_if_the_user_set_no_limit(limit):
+@pytest.mark.parametrize("limit", [{}, {"time_limit": 600}])
+def test_an_exact_runs_steps_are_evaluated_unless_time_is_short(limit):
     table, preset = Table(), sbb.Preset(("widest", "serial", "gap"))
     constraint = sbb.Linear({"a": 1}, upper=5)
     result = sbb.maximize(
         "a table", {"a": range(9), "b": range(3)}, constraints=[constraint], use=[preset, table, Peak()], **limit
     )
     before, comparisons = table.calls, Comparisons.of(result)
-    assert table.calls - before == comparisons.evaluated == (0 if limit else 2)
+    assert table.calls - before == comparisons.added == (0 if limit else 2)
     expected = ["not run", "breaks a constraint", "not run"] if limit else [1, "breaks a constraint", 3]
     assert [row.why or row.loss.mean for row in comparisons.steps] == expected
+
+
+class Stays:
+    def search(self, study):
+        while True:
+            study.nominate((5, 0), settled=True)
+            yield [sbb.Runs((5, 0), 0, study.gateway.spent + 8)]
+
+
+class NoisyPeak(Peak):
+    """It clears every subset without a run at any design but the answer."""
+
+    def needs(self, query, study):
+        return [query.runs((5, 0))]
+
+    def bound(self, query, study):
+        return sbb.Bound(study.gateway.values(query.runs((5, 0)), query.measure).reshape(-1, query.size).mean(axis=1))
+
+
+def solved_unseen(budget):
+    calls = []
+
+    def model(x, rng):
+        calls.append(x)
+        if x == {"a": 5, "b": 1}:
+            raise ValueError
+        return (x["a"] - 5) ** 2 + rng.normal() + rng.normal(0, 0.1) * (x["a"] - 5)
+
+    options = {"use": [NoisyPeak(), Stays()], "start": {"a": 5, "b": 0}, "gap": 1, "seed": 1}
+    return sbb.minimize(model, {"a": range(2**20), "b": range(2**20)}, budget=budget, **options), calls
+
+
+def test_steps_that_the_bounds_ruled_out_unseen_are_run_afresh():
+    result, calls = solved_unseen(5000)
+    down, up, failing = (comparisons := Comparisons.of(result)).steps
+    assert len(calls) == result.observations + comparisons.added == result.observations + 3 * 40 + 1
+    assert all(step.runs == 40 and 0.5 < step.loss.low < 1 < step.loss.high < 1.5 for step in (down, up))
+    assert failing.why == "fails"
+
+
+def test_however_many_reports_are_made_the_budget_holds():
+    result, calls = solved_unseen(5000)
+    result = attrs.evolve(result, observations=4990)
+    before = len(calls)
+    assert Comparisons.of(result) == Comparisons.of(result)
+    assert 0 < len(calls) - before <= 10
