@@ -7,6 +7,7 @@ import itertools
 import math
 
 import numpy as np
+from attrs import evolve
 
 from sbbcore._bounding import Inquiry
 from sbbcore._certificate import FIRST_LOOK, Certificate
@@ -31,16 +32,23 @@ class SampledRun:
 
     def __init__(self, study: Study) -> None:
         self._study, self._search = study, Search(study)
-        budget, seconds = study.options.budget or math.inf, study.options.time_limit or math.inf
-        self._kept = min(max(10, budget // 25), budget // 4, 2000) if budget < math.inf else 2000
-        study.gateway._allow(budget - self._kept, 0.93 * seconds)
+        self._asked, self._budgets = study.options, _budgets(study)
+        self._plan()
         study.start = study.start or study.problem.feasible_point(study.rng("start"))
         study.problem.cost_at(study.start)  # a faulty cost function shows before any simulation
         study.propose(study.start)
         self._attempts: list[Certificate] = []
         self._numbers, self._steps = itertools.count(1), 0
         self._resume = 0.0  # after a rejection the search has until then to settle on another answer
+
+    def _plan(self) -> None:
+        """Take up the next budget. Earlier sittings' budgets come first, so that the search retraces theirs."""
+        study, budget = self._study, self._budgets.pop(0)
+        study.options, study.horizon = evolve(self._asked, budget=budget if budget < math.inf else None), math.inf
+        self._kept = min(max(10, budget // 25), budget // 4, 2000) if budget < math.inf else 2000
         self._counted: dict[float, int] = {}
+        spare = self._budgets[-1] - budget if self._budgets else 0
+        study.gateway._allow(budget - self._kept, 0.93 * (study.options.time_limit or math.inf), spare)
 
     @property
     def verdict(self) -> Verdict:
@@ -62,6 +70,8 @@ class SampledRun:
         if not all(self._is_eligible(each.answer) for each in self._attempts):
             self._attempts = [each for each in self._attempts if self._is_eligible(each.answer)]
             study.settled, self._resume = False, study.gateway.spent + (self._capacity() - study.gateway.spent) / 4
+        if self._budgets and study.gateway.left <= study.pace:
+            self._plan()
         if not self._attempts:
             return self._search_or_begin()
         attempt = self._attempts[-1]
@@ -108,6 +118,8 @@ class SampledRun:
     def _begin(self, scope: str, leaves: list[Node]) -> None:
         study = self._study
         assert study.answer is not None
+        if self._budgets:  # here an earlier sitting ended its search
+            return self._plan()
         # Designs share their scenarios, so a rare one may have passed them all by. The answer has to meet many.
         study.gateway.run([Runs(study.answer, 0, int(min(PILOT_SIZE, self._capacity() / 4, study.gateway.left / 3)))])
         if scope == "local":
@@ -197,3 +209,12 @@ class SampledRun:
         pilot = study.gateway.observations.pilot(runs.point, measure)
         sample = Sample(study.gateway.values(runs, measure), ends, pilot[np.isfinite(pilot)], planned=True)
         return Estimate(float(sample.values.mean()), -study.upper(-sample, delta), study.upper(sample, delta))
+
+
+def _budgets(study: Study) -> list[float]:
+    """The smaller budgets with which the checkpoint's study has been run, in order, and then this run's."""
+    budget, found = study.options.budget or math.inf, [0.0]
+    while found[-1] < budget:
+        key = ("budget after", found[-1], study.options.gap is None)
+        found.append(min(budget, study.gateway.recall(key, lambda: budget)))
+    return found[1:]

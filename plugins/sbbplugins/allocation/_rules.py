@@ -1,4 +1,4 @@
-"""The three rules of §3.3. Under each, every subset has a chance in every round, which gives condition (3.2)."""
+"""The three rules of §3.3. Under each, no subset is passed over for ever, which is condition (3.2)."""
 
 from __future__ import annotations
 
@@ -10,7 +10,7 @@ import numpy as np
 
 import sbbcore as sbb
 
-_BLIND = 1 / 8  # how often Lai's rule looks at any subset at all
+_BLIND = 1 / 4  # how often Lai's rule also takes the least observed subset
 
 
 class Uniform:
@@ -46,6 +46,6 @@ class LowestLimit:
             )
 
         chosen = heapq.nsmallest(count, nodes, key=limit)
-        if rng.random() < _BLIND and (anyone := nodes[rng.integers(len(nodes))]) not in chosen:
-            chosen[-1] = anyone
+        if rng.random() < _BLIND and (neglected := min(nodes, key=lambda node: node.count)) not in chosen:
+            chosen[-1] = neglected
         return chosen
