@@ -4,6 +4,7 @@ import sbbcore as sbb
 
 from ._audit import RecourseAudit
 from ._dual_cuts import DualCuts, Lagrangian
+from ._extensive import extensive_form
 from ._guided import CutGuided
 from ._highs import Program, Solver
 from ._lattice import LatticeSearch
@@ -26,6 +27,7 @@ __all__ = [
     "Solver",
     "TwoStage",
     "Uncertainty",
+    "extensive_form",
     "preset",
 ]
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Mapping
 
 import attrs
 import numpy as np
@@ -59,12 +60,24 @@ def relaxation(program: Program) -> Program:
     return attrs.evolve(program, integer=np.zeros_like(program.integer))
 
 
+def tolerances(gap: float | str, share: float = 1.0) -> dict[str, float | str]:
+    """HiGHS's options for a share of a gap, which is a number or a percentage."""
+    relative, absolute = (float(gap[:-1]) / 100, 0.0) if isinstance(gap, str) else (0.0, gap)
+    return {"mip_rel_gap": share * relative, "mip_abs_gap": share * absolute}
+
+
 def solve_extensive(
-    problem: TwoStage, subset: sbb.Subset, block: Block, seconds: float, *, relaxed: bool
+    problem: TwoStage,
+    subset: sbb.Subset,
+    block: Block,
+    seconds: float,
+    options: Mapping[str, float | str],
+    *,
+    relaxed: bool,
 ) -> tuple[float, sbb.Point | None]:
     """The lower bound that HiGHS proves in the time given, and its best design, rounded if need be."""
     program = extensive_form(problem, subset, block)
-    solver = Solver(relaxation(program) if relaxed else program, mip_rel_gap=5e-5)
+    solver = Solver(relaxation(program) if relaxed else program, **options)
     status = solver.run(max(_TIME_SHARE * seconds, 1e-3))
     if status == "unbounded":
         raise unbounded_recourse()

@@ -28,6 +28,15 @@ _STATUSES: dict[str, Status] = {
     "kObjectiveTarget": "stopped",
 }
 
+# For small programs, solved by the thousand: HiGHS's preparations for a long search then take most of the time.
+QUICK_MIP: dict[str, float | str] = {
+    "mip_pscost_minreliable": 0,
+    "mip_pool_soft_limit": 1,
+    "mip_allow_cut_separation_at_nodes": False,
+    "mip_find_analytic_centre": False,
+    "mip_detect_symmetry": False,
+}
+
 
 class OutOfTime(Exception):
     """The time ran out in the middle of a solve. Whoever set the deadline catches this."""

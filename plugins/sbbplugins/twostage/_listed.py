@@ -11,13 +11,16 @@ import numpy as np
 
 import sbbcore as sbb
 
+from ._handover import SMALL, Handover
 from ._master import Solution
 from ._pool import Anchor, Pool
 from ._sampler import RecourseSampler
-from ._uncertainty import Block
+from ._uncertainty import Block, Floats
 
 _GROUPS = 16
 _ROUNDS = 2
+_HARD = 2**40  # designs
+_PATIENCE = 400  # looks
 
 
 @attrs.frozen
@@ -50,6 +53,15 @@ class ListedCuts:
         self.solutions: dict[sbb.Subset, Solution] = {}
         self._next_dive = 30 * len(block.weights) + 1000
         self._integer_gaps = np.zeros(len(block.weights))
+        problem = self._problem
+        self._handover = handover = Handover(problem, self.pool, study.partition.root or problem.space.box)
+        has_strong_cuts = problem.form.shares_duals and len(study.sampler.maker.switches.rows) > 0
+        is_linear = not problem.form.integer.any()
+        self._is_hard = problem.space.box.size > _HARD and not has_strong_cuts and (is_linear or handover.is_extensive)
+        self._next_handover = _PATIENCE if is_linear or handover.entries <= SMALL else math.inf
+        self._floor, self._slice, self._longest_evaluation = -math.inf, 1.0, 0.0
+        self._looks, self._was_interrupted = 0, False
+        self._centre: Floats | None = None
 
     def bound(self, query: sbb.Query) -> sbb.Bound:
         key = ("dual-cuts", query.subset.low, query.subset.high, query.start)
@@ -58,20 +70,61 @@ class ListedCuts:
         return sbb.Bound(np.array([bound]), point=point and tuple(point), outputs=outputs, unfinished=unfinished)
 
     def look(self, query: sbb.Query) -> Look:
-        subset, first = query.subset, self._problem.first_stage
-        if subset.is_point:
-            return self._look_at_point(subset, query.cutoff)
+        if self._was_interrupted:  # what HiGHS had found by then has been handed in
+            raise KeyboardInterrupt
+        self._looks += 1
+        if self._floor >= query.cutoff:
+            return Look(self._floor, unfinished=True)
+        if self._is_hard or self._looks >= self._next_handover:
+            return self._hand_over(query)
+        look = self._look_at_point(query.subset, query.cutoff) if query.subset.is_point else self._look_at_box(query)
+        return attrs.evolve(look, bound=max(look.bound, self._floor))
+
+    def _hand_over(self, query: sbb.Query) -> Look:
+        """A hard first stage is HiGHS's for good, after a first short try. Any other is lent when the tree is slow."""
+        study, handover, pool, root = self._study, self._handover, self.pool, self._study.partition.root
+        assert root is not None
+        gateway, cutoff, bound, first = study.gateway, query.cutoff, self._floor, self._problem.first_stage
+        if not handover.is_extensive and self._centre is None:
+            solution = pool.refine_root(root, cutoff)
+            if solution is None:
+                return Look(math.inf)
+            self._centre, bound = solution.columns, solution.value
+        seconds = self._slice if self._is_hard else gateway.seconds / 2
+        self._slice = 4 * self._slice if study.options.checkpoint else math.inf
+        self._next_handover = 4 * self._looks
+        spare = 0.97 * gateway.seconds_left - 1.5 * self._longest_evaluation
+        if spare < 0.1:
+            self._is_hard = False
+            return Look(bound, unfinished=True)
+        outcome = handover.search(cutoff, study.options.gap or 0.0, min(seconds, spare))
+        self._floor, self._was_interrupted = max(bound, outcome.bound), outcome.was_interrupted
+        best, cuts = Look(math.inf), len(pool.master.rows)
+        for point in outcome.designs[: 1 if outcome.was_interrupted else None]:
+            began = gateway.seconds
+            if best.outputs and gateway.seconds_left < 1.5 * self._longest_evaluation:
+                break
+            if self._centre is not None:  # of a design's many multipliers, these are the best for other designs
+                pool.deepen(first.levels(0.999 * first.columns(point) + 0.001 * self._centre))
+            if (look := self.evaluate(point, min(cutoff, best.bound))).outputs and look.bound < best.bound:
+                best = look
+            self._longest_evaluation = max(self._longest_evaluation, gateway.seconds - began)
+        self._is_hard &= not outcome.is_finished or (not handover.is_extensive and len(pool.master.rows) > cuts)
+        return Look(self._floor, True, best.point, best.outputs)
+
+    def _look_at_box(self, query: sbb.Query) -> Look:
+        subset, cutoff, pool = query.subset, query.cutoff, self.pool
         is_root = subset == self._study.partition.root
-        solution = self.pool.refine(subset, query.cutoff, 5 * first.width if is_root else _ROUNDS)
-        if solution is None or solution.value >= query.cutoff:
+        solution = pool.refine_root(subset, cutoff) if is_root else pool.refine(subset, cutoff, _ROUNDS)
+        if solution is None or solution.value >= cutoff:
             return Look(solution.value if solution else math.inf)
         self.solutions[subset] = solution
         # Best-first search meets a whole design late. One is worked out early, in case the run is cut short.
-        point = first.nearest(solution.columns)
+        point = self._problem.first_stage.nearest(solution.columns)
         if self._study.gateway.spent >= self._next_dive and self._problem.space.allows(point):
-            found = self.evaluate(point, query.cutoff)
+            found = self.evaluate(point, cutoff)
             self._next_dive = 4 * self._study.gateway.spent if found.bound < math.inf else self._next_dive
-            return attrs.evolve(found, bound=solution.value)
+            return Look(solution.value, point=found.point, outputs=found.outputs)
         return Look(solution.value)
 
     def _look_at_point(self, subset: sbb.Subset, cutoff: float) -> Look:

@@ -77,6 +77,11 @@ class Pool:
         anchors = self.anchors
         return (cut for cut in cuts.tolist() if cut in anchors and self.at(anchors[cut].levels) is anchors[cut])
 
+    def best_cuts(self) -> Ints:
+        """The rows of the master, less those that a deeper anchor has replaced."""
+        every = np.arange(len(self.master.rows))
+        return np.array([*every[self.master.groups < 0], *self.current(every)], int)
+
     def floors(self, columns: Floats) -> Floats:
         """What the cuts say of designs, given as extended columns. Infinity marks those that a barrier rules out."""
         heights, groups = self.master.rows @ columns.T, self.master.groups
@@ -147,19 +152,30 @@ class Pool:
         self.master.add(rows, np.full(len(rows), BARRIER))
         return attrs.evolve(known, value=math.inf)
 
-    def refine(self, subset: sbb.Subset, cutoff: float, rounds: int) -> Solution | None:
-        """Add cuts where the master's solution lies, while they promise to lift the subset's bound to the cutoff."""
+    def refine(self, subset: sbb.Subset, cutoff: float, rounds: int, damping: float = 0.0) -> Solution | None:
+        """Add cuts where the master's solution lies, while they promise to lift the subset's bound to the cutoff.
+
+        Over many rounds that solution swings between extremes. With `damping`, the cuts are made short of it.
+        """
         first, solution, ceiling = self._first, self.master.solve(subset), math.inf
+        centre: Floats | None = None
         while solution is not None and solution.value < cutoff and (rounds > 0 or solution.value == -math.inf):
-            columns = solution.columns
+            columns = solution.columns if centre is None else damping * centre + (1 - damping) * solution.columns
             if first.positions(columns)[1].max() < _FRACTIONAL:
                 columns = first.columns(first.nearest(columns))
             known = self.at(levels := first.levels(columns))
-            if known and self.is_finished(known):
+            if known and self.is_finished(known) and centre is None:
                 break
             ceiling = min(ceiling, float(first.cost @ extended(columns)) + self.deepen(levels).value)
-            solution, rounds = self.master.solve(subset), rounds - 1
-            aim = cutoff if cutoff < math.inf else ceiling + 0.01 * abs(ceiling)
-            if solution and ceiling - solution.value < _CONVERGED * (aim - solution.value):
+            before, solution, rounds = solution, self.master.solve(subset), rounds - 1
+            if solution is None:
+                break
+            centre = columns if damping and not np.allclose(before.columns, solution.columns) else None
+            aim = min(cutoff, ceiling + 0.005 * abs(ceiling)) if damping else cutoff
+            if ceiling - solution.value < _CONVERGED * (aim - solution.value):
                 break
         return solution
+
+    def refine_root(self, root: sbb.Subset, cutoff: float) -> Solution | None:
+        """These cuts serve every subset, so they are worth many rounds."""
+        return self.refine(root, cutoff, 20 + 5 * self._first.width, damping=0.6)

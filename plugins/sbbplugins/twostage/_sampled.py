@@ -130,9 +130,8 @@ class SampledCuts:
         cutoff = math.inf if study.answer is None or self._problem.limits else self.cutoff(study.answer)
         cutoff += float(os.environ.get("M", 2)) * study.options.tolerance(cutoff) if cutoff < math.inf else 0
         if subset.size > MOST_LISTED:
-            return self.pool.refine(
-                subset, cutoff, 5 * self._first.width if subset == study.partition.root else _ROUNDS
-            )
+            is_root = subset == study.partition.root
+            return self.pool.refine_root(subset, cutoff) if is_root else self.pool.refine(subset, cutoff, _ROUNDS)
         points, columns = listed_designs(self._first, subset, self._first.walls)
         for _ in range(int(os.environ.get("PR", 12)) * bool(len(points))):
             floors = self.pool.floors(columns)

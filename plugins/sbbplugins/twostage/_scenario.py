@@ -13,7 +13,7 @@ import sbbcore as sbb
 
 from ._cuts import CutMaker
 from ._form import Form, extended
-from ._highs import OutOfTime, Program, Solver, Status, unbounded_recourse
+from ._highs import QUICK_MIP, OutOfTime, Program, Solver, Status, unbounded_recourse
 from ._uncertainty import Floats
 
 _WHOLE = 1e-7  # how near to a whole number counts as one
@@ -158,7 +158,7 @@ class ScenarioSolver:
 
     @cached_property
     def _mip(self) -> Solver:
-        return Solver(self._program(self._nowhere, integer=True), mip_rel_gap=1e-9)
+        return Solver(self._program(self._nowhere, integer=True), mip_rel_gap=1e-9, **QUICK_MIP)
 
     @cached_property
     def _whole_rows(self) -> Floats:
