@@ -13,6 +13,7 @@ import numpy as np
 
 import sbbcore as sbb
 
+SHARE_OF_GAP = 0.25
 MOST_MERGED = 4  # batches; enough to show what larger ones would gain
 
 
@@ -21,7 +22,8 @@ class Subproblem:
     """A subset, and the replications from `start` up to `stop` of a stream, whose mean objective is to be optimised.
 
     `choices` gives the values that each variable may take in the subset. The model may stop once `seconds` have
-    passed, or once it has proven that no design is better than `cutoff`.
+    passed, once it has proven that no design is better than `cutoff`, or once its bound is within `tolerance` of the
+    optimum. `incumbent` is the best design known, if it lies in the subset.
     """
 
     subset: sbb.Subset
@@ -32,11 +34,17 @@ class Subproblem:
     stop: int
     cutoff: float
     seconds: float = math.inf
+    incumbent: sbb.Point | None = None
+    options: sbb.Options = attrs.field(factory=sbb.Options, repr=False)
 
     @property
     def replications(self) -> list[sbb.Replication]:
         """The batch. The objective's `rng` is a replication's `rng()`, and its `seed` is the replication's."""
         return [sbb.Replication(self.root, self.stream, index) for index in range(self.start, self.stop)]
+
+    def tolerance(self, value: float) -> float:
+        """How far a bound may stay from an optimum of about this value: a small part of the gap that the run wants."""
+        return SHARE_OF_GAP * self.options.tolerance(value)
 
 
 @attrs.frozen
@@ -128,7 +136,11 @@ class Interchange:
         ends = zip(problem.space.variables, subset.low, subset.high, strict=True)
         choices = {variable.name: variable.values[low : high + 1] for variable, low, high in ends}
         root, cutoff, seconds = study.options.seed or 0, problem.sign * query.cutoff, study.gateway.seconds_left
-        subproblems = [Subproblem(subset, choices, root, query.stream, *span, cutoff, seconds) for span in spans]
+        incumbent = study.answer if study.answer is not None and study.answer in subset else None
+        # Only the gap goes to the workers. A run that asks for none wants what its budget can buy.
+        wanted = sbb.Options(gap=study.options.gap if study.options.gap is not None else "0.5%")
+        shared = cutoff, seconds, incumbent, wanted
+        subproblems = [Subproblem(subset, choices, root, query.stream, *span, *shared) for span in spans]
         optima = study.gateway.map(optimize, subproblems, cost=sum(stop - start for start, stop in spans))
         return [_read(optimum, subset, problem) for optimum in optima]
 

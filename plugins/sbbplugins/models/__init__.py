@@ -9,12 +9,13 @@ from . import _examples
 from ._bandit import Bandit
 from ._cargo import CargoNetwork
 from ._clinic import clinic
-from ._designs import Antithetic, Importance, LatinHypercube, Sobol, reduced_variance
+from ._defaults import preset
+from ._designs import DESIGNS, reduced_variance
 from ._expansion import ArcExpansion
 from ._facility import FacilityLocation
 from ._financing import ProjectFinancing
 from ._knapsack import Knapsack
-from ._one_stage import ScenarioSampler, preset
+from ._one_stage import ScenarioSampler
 from ._patient import Patient
 from ._pollution import PollutionControl
 from ._postponed import LargestPoint, postponed_start
@@ -50,13 +51,7 @@ EXAMPLES: dict[str, Callable[..., sbb.Problem]] = {
 
 @sbb.hookimpl
 def sbb_samplers() -> sbb.Offers[sbb.Sampler]:
-    designs = {
-        "antithetic": Antithetic(),
-        "latin-hypercube": LatinHypercube(),
-        "sobol": Sobol(),
-        "importance": Importance(),
-    }
-    return {"scenarios": ScenarioSampler} | {name: partial(reduced_variance, each) for name, each in designs.items()}
+    return {"scenarios": ScenarioSampler} | {name: partial(reduced_variance, each) for name, each in DESIGNS.items()}
 
 
 @sbb.hookimpl

@@ -11,6 +11,7 @@ from sbbplugins.twostage import Recourse, TwoStage
 
 from ._axes import Axes
 from ._data import Data, Fixed, Random
+from ._defaults import stratified
 from ._graph import Pairs, incidence
 
 
@@ -89,3 +90,7 @@ class CargoNetwork(TwoStage):
     def feasible_point(self, rng: np.random.Generator) -> sbb.Point:
         """No flights at all always balance."""
         return self.space.box.low
+
+    def preferred_plugins(self) -> tuple[str, ...]:
+        """The schedule is a hard integer program of its own, which is left to HiGHS."""
+        return stratified(self, "interchange", "sample-optimum")

@@ -108,11 +108,23 @@ def _growth(uncertainty: Uncertainty) -> Floats:
     return np.asarray(slopes / np.linalg.norm(slopes))
 
 
+DESIGNS: dict[str, Design] = {
+    "antithetic": Antithetic(),
+    "latin-hypercube": LatinHypercube(),
+    "sobol": Sobol(),
+    "importance": Importance(),
+}
+
+
+def has_quantiles(uncertainty: Uncertainty) -> bool:
+    return uncertainty.from_uniforms is not None and uncertainty.uniforms > 0
+
+
 def reduced_variance(design: Design, problem: sbb.Problem, options: sbb.Options) -> sbb.Sampler:
     """The model's own sampler, drawing its replications by this design."""
     if not isinstance(problem, OneStage | TwoStage):
         raise sbb.Decline("it runs the models of sbbplugins.models, and two-stage problems")
-    if problem.uncertainty.from_uniforms is None or not problem.uncertainty.uniforms:
+    if not has_quantiles(problem.uncertainty):
         raise sbb.Decline("it needs the data's quantiles: give scipy distributions or Scenarios, not a function of rng")
     if isinstance(design, Sobol) and problem.uncertainty.uniforms > SOBOL_DIMENSIONS:
         raise sbb.Decline(f"it serves at most {SOBOL_DIMENSIONS:,} random numbers; 'latin-hypercube' has no limit")

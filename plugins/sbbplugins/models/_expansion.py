@@ -11,6 +11,7 @@ from sbbplugins.twostage import RandomEntries, Recourse, TwoStage
 from ._arrays import Floats, plain
 from ._axes import Axes
 from ._data import Data, Fixed, Ragged, Random
+from ._defaults import stratified
 from ._graph import Pairs, incidence
 from ._joint import mapped
 
@@ -64,6 +65,10 @@ class ArcExpansion(TwoStage):
         )
         variables = {name: list(table) for name, table in prices.items()}
         super().__init__(variables, recourse, uncertainty, random, cost=prices)
+
+    def preferred_plugins(self) -> tuple[str, ...]:
+        """Economies of scale make the extensive form too weak for HiGHS, so the cuts stay."""
+        return stratified(self)
 
 
 def _with_demands(supply: Floats) -> Floats:

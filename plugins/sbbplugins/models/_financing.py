@@ -9,6 +9,7 @@ import numpy as np
 from sbbplugins.twostage import Recourse, TwoStage
 
 from ._data import Data, Fixed, Random
+from ._defaults import stratified
 
 
 class ProjectFinancing(TwoStage):
@@ -41,3 +42,7 @@ class ProjectFinancing(TwoStage):
         random += data.entries("income", "objective", column=np.arange(projects))
         cost = dict(zip(names, self.start_cost, strict=True))
         super().__init__(dict.fromkeys(names, range(2)), recourse, data.uncertainty(), random, sense="max", cost=cost)
+
+    def preferred_plugins(self) -> tuple[str, ...]:
+        """A batch of integer recourses is too much for HiGHS, so the cuts stay."""
+        return stratified(self)

@@ -5,20 +5,35 @@ from __future__ import annotations
 import math
 
 import sbbcore as sbb
+from sbbplugins.twostage import TwoStage
 
-LEAST_REPLICATIONS = 256  # they miss a 2% event less than 1% of the time
+from ._designs import DESIGNS
+
+LEAST_SCENARIOS = 256  # they miss a 2% event less than 1% of the time
 
 
 class Patient:
-    """Gives no limit until a sample rests on enough replications, and then leaves it to the next interval plugin.
+    """Gives no limit until a sample rests on enough scenarios, and then leaves it to the next interval plugin.
 
     A rare gain that only one design enjoys shows in no other design's noise, so no pilot warns of it: the design's own
     sample has to be long enough to meet it.
     """
 
     def __init__(self, problem: sbb.Problem, options: sbb.Options) -> None:
-        pass
+        self._least = LEAST_SCENARIOS / _scenarios_per_replication(problem, options)
 
     def upper(self, sample: sbb.Sample, delta: float) -> float | None:
-        is_short = len(sample.values) * sample.batch < LEAST_REPLICATIONS
+        is_short = len(sample.values) * sample.batch < self._least
         return math.inf if is_short and sample.range is None and not sample.planned else None
+
+
+def _scenarios_per_replication(problem: sbb.Problem, options: sbb.Options) -> int:
+    """For the sampler that the user chose, or else the model's own. One that is not known counts as plain."""
+    usual = problem.preferred_plugins() if isinstance(problem, TwoStage) else ()
+    samplers = {offer.name for offer in sbb.installed() if offer.kind == "sampler"} if options.use else set()
+    for chosen in (*options.use, *usual):
+        if isinstance(chosen, sbb.Sampler):
+            return len(chosen.stream.weights) if hasattr(chosen, "stream") else 1
+        if isinstance(chosen, str) and (chosen in DESIGNS or chosen in samplers):
+            return len(DESIGNS[chosen].weights) if chosen in DESIGNS else 1
+    return 1

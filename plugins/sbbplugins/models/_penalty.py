@@ -43,13 +43,14 @@ class PenalisedPollution(OneStage):
     def optimize_batch(self, batch: Batch) -> Optimum:
         """Tangents gather around the optimum of the relaxation, and then around the best designs."""
         scenarios, deadline = batch.scenarios, time.perf_counter() + batch.subproblem.seconds
+        tolerance = batch.subproblem.tolerance
         transfer = np.ascontiguousarray(self._transfer(scenarios.data))
         master = _Master(self._region, batch.subproblem.subset, self._penalty.floor)
         bound, best, design = float(self._penalty.floor.sum()), np.inf, None
         for integer in [False] * MOST_LINEAR_ROUNDS + [True] * MOST_INTEGER_ROUNDS:
             if master.is_settled and not integer:
                 continue
-            proven, shares = master.solve(integer, batch.tolerance(bound), deadline - time.perf_counter())
+            proven, shares = master.solve(integer, tolerance(bound), deadline - time.perf_counter())
             bound = max(bound, proven)
             if shares is None or bound >= batch.subproblem.cutoff:
                 break
@@ -61,8 +62,8 @@ class PenalisedPollution(OneStage):
             )
             if integer and heights.sum() < best:
                 best, design = heights.sum(), master.design(shares)
-            master.is_settled = heights.sum() - bound <= batch.tolerance(bound) / 4
-            if best - bound <= 2 * batch.tolerance(bound):
+            master.is_settled = heights.sum() - bound <= tolerance(bound) / 4
+            if best - bound <= 2 * tolerance(bound):
                 break
         return Optimum(bound, design)
 

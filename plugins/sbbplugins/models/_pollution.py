@@ -10,6 +10,7 @@ import numpy as np
 from sbbplugins.twostage import Limit, Recourse, TwoStage
 
 from ._arrays import Floats
+from ._defaults import stratified
 from ._penalty import PenalisedPollution
 from ._region import Region
 
@@ -62,3 +63,7 @@ class PollutionControl(TwoStage):
             levels=levels,
             limits=limits,
         )
+
+    def preferred_plugins(self) -> tuple[str, ...]:
+        """The recourse is small, so HiGHS solves a whole batch quickly."""
+        return stratified(self, "interchange", "sample-optimum")

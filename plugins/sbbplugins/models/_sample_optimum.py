@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 import sbbcore as sbb
 from sbbplugins.bounds import Interchange
 
-FIRST_SIZE = 128  # it settles on twice this at the least, by when rare events have shown themselves
+FIRST_SCENARIOS = 16
 SHARE_OF_GAP = 1 / 8  # what the last answer may lose on twice the sample, if the next is to count as settled
 
 
@@ -25,7 +25,9 @@ class SampleOptimum:
             return
         # The run's own provider keeps what it has solved, so the search and this share their batches.
         own = (each for each in study.plugins["bound"] if getattr(each, "name", None) == "interchange")
-        provider, size, calm = next(own, self._interchange), int(max(1, min(FIRST_SIZE, gateway.left / 40))), 0
+        provider, calm = next(own, self._interchange), 0
+        stream = getattr(study.sampler, "stream", None)
+        size = int(max(1, min(FIRST_SCENARIOS / (len(stream.weights) if stream else 1), gateway.left / 40)))
         answer = study.start or study.problem.feasible_point(study.rng("start"))
         while True:
             query = sbb.Query(root, study.problem.goal, sbb.SEARCH, 0, 1, size)
@@ -34,10 +36,15 @@ class SampleOptimum:
             calm = calm + 1 if old - new <= SHARE_OF_GAP * study.options.tolerance(new) else 0
             answer, size = found if new <= old else answer, 2 * size
             study.nominate(answer)
-            # Once settled it still keeps pace with the run, so that no answer is final.
-            while not _is_affordable(size, study) or (calm >= 2 and 32 * size > gateway.spent):
+            # Once settled it still keeps pace with the search, so that no answer is final.
+            while not _is_affordable(size, study) or (calm >= 2 and size > _reached(study)):
                 study.nominate(answer, settled=True)
                 yield []
+
+
+def _reached(study: sbb.Study) -> float:
+    """The size of the search's largest batches, taken together."""
+    return max(4 * max(node.size for node in study.partition), study.gateway.spent / 256)
 
 
 def _is_affordable(size: int, study: sbb.Study) -> bool:
