@@ -6,6 +6,7 @@ import math
 import pickle
 from collections import Counter, deque
 from collections.abc import Callable, Generator, Iterator, Sequence
+from contextlib import suppress
 from typing import Any, Protocol
 
 import sbbcore as sbb
@@ -94,7 +95,8 @@ class Dispatcher:
     def close(self) -> None:
         if self._hired is not None:
             crew, self._hired = self._hired[1], None
-            crew.close()
+            with suppress(KeyboardInterrupt):  # it only hurries the workers out, and must not cost the result
+                crew.close()
 
 
 def _settle(ticket: range, answer: Answer, deaths: Counter[int]) -> tuple[Reply, list[range]]:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 import os
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -79,7 +80,8 @@ class SqliteJournal:
     def close(self) -> None:
         if self._store is not None:
             store, self._store = self._store, None
-            store.close()
+            with suppress(KeyboardInterrupt):  # the run is over, and its result must not be lost now
+                store.close()
 
 
 def _from_numpy(value: Any) -> Any:
