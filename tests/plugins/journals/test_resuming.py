@@ -1,5 +1,6 @@
 import math
 import random
+import shutil
 import sqlite3
 import time
 from contextlib import closing
@@ -47,16 +48,30 @@ def test_an_interrupted_run_resumes_to_the_unbroken_result(file, moment):
     assert rest.calls <= expected.observations - (moment - 1) + SPOT_CHECKS
 
 
-@pytest.mark.parametrize(
-    ("before", "after"),
-    [({"budget": 400}, {"budget": 1200}), ({"gap": 1.5, "budget": None}, {"gap": 0.2, "budget": None})],
-    ids=["budget", "gap"],
-)
-def test_asking_for_more_reuses_the_file_and_gives_what_a_fresh_run_would(file, before, after):
-    first, more = solve(checkpoint=file, **before), Counted()
-    second = solve(more, checkpoint=file, **after)
-    assert essence(second) == essence(solve(**after))
+def test_a_tighter_gap_reuses_the_file_and_gives_what_a_fresh_run_would(file):
+    first, more = solve(checkpoint=file, gap=1.5, budget=None), Counted()
+    second = solve(more, checkpoint=file, gap=0.2, budget=None)
+    assert essence(second) == essence(solve(gap=0.2, budget=None))
     assert more.calls <= second.observations - first.observations / 2
+
+
+def test_a_larger_budget_reuses_the_search(file):
+    def run(objective, budget):
+        return sbb.minimize(objective, {"a": range(40), "b": range(40)}, budget=budget, seed=1, checkpoint=file)
+
+    first, more = run(bowl, 500), Counted()
+    second = run(more, 1200)
+    assert first.observations < second.observations <= 1200
+    assert more.calls <= second.observations - first.observations / 2
+
+
+def test_stored_observations_save_time_and_change_nothing(file):
+    """This is why the guarantee of an extended study holds."""
+    solve(checkpoint=file)
+    bare = shutil.copy(file, file.with_name("bare.db"))
+    with closing(sqlite3.connect(bare)) as connection, connection:
+        assert connection.execute("""DELETE FROM entries WHERE key LIKE '["run",%'""").rowcount > 200
+    assert essence(solve(checkpoint=file, budget=900)) == essence(solve(checkpoint=bare, budget=900))
 
 
 def test_the_journal_conforms():
