@@ -1,5 +1,6 @@
 """Stochastic branch and bound: choose a discrete design under uncertainty, and know how good the choice is."""
 
+from sbbcore._certificate import Certificate, Reading, Trial
 from sbbcore._errors import Decline, Error, Failure, Infeasible, ModelError
 from sbbcore._hooks import (
     Allocation,
@@ -18,6 +19,7 @@ from sbbcore._hooks import (
     Reader,
     Sample,
     Sampler,
+    Schedule,
     StoppingRule,
     hookimpl,
 )
@@ -31,46 +33,13 @@ from sbbcore._space import Linear, Point, Subset
 from sbbcore._streams import SEARCH, Replication, Runs
 from sbbcore._study import Study
 
-__all__ = [
-    "SEARCH",
-    "Allocation",
-    "Audit",
-    "Bound",
-    "BoundProvider",
-    "Decline",
-    "Error",
-    "Estimate",
-    "Executor",
-    "Failure",
-    "Finder",
-    "Infeasible",
-    "Interval",
-    "Journal",
-    "Linear",
-    "Measure",
-    "ModelError",
-    "Node",
-    "Offers",
-    "Options",
-    "Output",
-    "PartitionRule",
-    "Point",
-    "Preset",
-    "Problem",
-    "Progress",
-    "Query",
-    "Reader",
-    "Replication",
-    "Result",
-    "Runs",
-    "Sample",
-    "Sampler",
-    "StoppingRule",
-    "Study",
-    "Subset",
-    "hookimpl",
-    "installed",
-    "maximize",
-    "minimize",
-    "solve",
-]
+__all__ = [  # noqa: RUF022 (in order of use)
+    # To state a problem, solve it and read the result:
+    "minimize", "maximize", "solve", "Problem", "Output", "Linear", "Result", "Estimate", "Error", "ModelError",
+    # To offer plugins:
+    "hookimpl", "installed", "Offers", "Options", "Decline", "Preset", "PartitionRule", "BoundProvider", "Sampler",
+    "StoppingRule", "Interval", "Allocation", "Finder", "Schedule", "Audit", "Executor", "Journal", "Reader",
+    # What plugins are handed, and hand back:
+    "Study", "Subset", "Point", "Node", "Measure", "Query", "Bound", "Runs", "SEARCH", "Replication", "Sample",
+    "Progress", "Certificate", "Trial", "Reading", "Failure", "Infeasible",
+]  # fmt: skip

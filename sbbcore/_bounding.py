@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Literal
+from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 from attrs import evolve
@@ -11,7 +11,9 @@ from attrs import evolve
 from sbbcore._errors import Error
 from sbbcore._hooks import Bound, BoundProvider, Query
 from sbbcore._streams import Runs
-from sbbcore._study import Study
+
+if TYPE_CHECKING:
+    from sbbcore._study import Study
 
 
 class _Itself:
@@ -79,6 +81,6 @@ def gain(bound: Bound) -> float:
     return bound.merged - level(bound) if bound.merged is not None and np.isfinite(level(bound)) else 0.0
 
 
-def needs_larger_batches(shortfall: float, gained: float) -> bool:
-    """Whether a bound falls short more for its small batches than for its large subset."""
-    return 0 < shortfall < 3 * gained
+def covers(look: list[Inquiry]) -> bool:
+    """Whether valid bounds can clear a subset: the goal's, and a limit's too if the goal is all cost."""
+    return look[0].valid and (bool(look[0].query.measure.weights) or any(each.valid for each in look[1:]))

@@ -2,29 +2,29 @@
 
 The claim fails only if the answer is wrongly confirmed, or the one subset that holds the optimum is wrongly cleared.
 How a subset splits is fixed before this stream is drawn, so the chain of subsets around the optimum is fixed too,
-and the error probability is shared out along a chain, never across the partition.
+and the error probability is shared out along a chain, never across the partition. Every limit holds at every look,
+so a schedule may call these methods in any order, guided by any data.
 """
 
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable
+from collections.abc import Mapping, Sequence
 
 import numpy as np
-from attrs import define, evolve
+from attrs import define, evolve, frozen
 
-from sbbcore._bounding import ITSELF, Inquiry, gain, level, needs_larger_batches
+from sbbcore._bounding import ITSELF, Inquiry, gain, level
 from sbbcore._hooks import Bound, Query, Sample
 from sbbcore._observations import standard_error
-from sbbcore._partition import Node
 from sbbcore._space import Point, Subset
 from sbbcore._streams import Runs
 from sbbcore._study import Study
 
-FIRST_LOOK = 10  # batches
+_MANY = 20  # subsets; with more, the whole set is looked at first, so that a run that ends early still has a gap
 
 
-@define
+@frozen
 class Reading:
     """A mean that the certificate wants to be low, its standard error, and its upper confidence limit."""
 
@@ -32,35 +32,27 @@ class Reading:
     error: float = math.inf
     upper: float = math.inf
 
-    def growth(self, target: float) -> float:
-        """About how many times longer the sample must be for the limit to come down to the target."""
-        room = target - self.mean + self.error / 2
-        if not 0 < room < math.inf:
-            return 0.0 if self.upper <= target else math.inf
-        return max((4 * self.error / room) ** 2, min(self.upper - self.mean, 40 * self.error or math.inf) / room)
-
 
 @define(eq=False)
 class Trial:
     """A subset on trial. No design in it that meets the limits beats the answer by more than `ceiling`.
 
+    It has been observed in `batches` of `size` replications, and `gain` is what merging them adds to its bound.
     `advantage` is the answer minus the subset's bound. `slack` is minus its bound on the limit it seems to miss most.
+    `parts` is how it splits, where the search has settled that already.
     """
 
     subset: Subset
-    weight: float
-    ceiling: float = math.inf
     size: int = 1
+    ceiling: float = math.inf
+    weight: float = 1.0
     depth: int = 0
     doublings: int = 0
+    parts: Sequence[Trial] = ()
     batches: int = 0
     gain: float = 0.0
-    advantage: Reading = Reading()  # noqa: RUF009 (readings are replaced, never changed)
-    slack: Reading = Reading()  # noqa: RUF009
-
-    def effort(self, target: float) -> float:
-        """About how many batches it takes to clear the subset as it is."""
-        return self.batches * min(self.advantage.growth(target), self.slack.growth(0.0))
+    advantage: Reading = Reading()
+    slack: Reading = Reading()
 
     @property
     def share(self) -> float:
@@ -71,160 +63,82 @@ class Trial:
 
 
 class Certificate:
-    """Attempt `number`, against the `leaves`: a partition of all designs if the `scope` is global, else neighbours."""
+    """Judges the `answer` against the `trials`: all designs if the `scope` is global, or else its neighbours."""
 
-    def __init__(self, study: Study, number: int, scope: str, leaves: Iterable[Node]) -> None:
-        assert study.answer is not None
-        self._study, self._patience, self._began = study, study.patience, study.gateway.spent
-        self.answer, self.scope, self.stream = study.answer, scope, f"certificate {number}"
-        problem = study.problem
-        self._delta = (
-            (1 - study.options.confidence)
-            * _portion(number - 1)
-            / (2 + bool(problem.goal.weights) if problem.limits else 1)
-        )
-        self._pilots = {each: study.gateway.observations.pilot(self.answer, each) for each in problem.measures}
-        self.trials = [Trial(leaf.subset, 1.0, size=leaf.size) for leaf in leaves]
-        self._next: list[Trial] = []
-        if scope == "global" and study.partition.root and len(self.trials) > 2 * FIRST_LOOK:
-            # One look at the whole set first, so that a run that ends early still has a gap.
-            self._next = [evolve(trial, weight=7 / 8) for trial in self.trials]
-            self.trials = [Trial(study.partition.root, 1 / 8)]
-        self._floor, self._checked = 0.0, 0
+    def __init__(self, study: Study, answer: Point, number: int, scope: str, leaves: Mapping[Subset, int]) -> None:
+        self._study, problem = study, study.problem
+        self.answer, self.scope, self.stream = answer, scope, f"certificate {number}"
+        ways_to_fail = 2 + bool(problem.goal.weights) if problem.limits else 1
+        self._delta = (1 - study.options.confidence) * _portion(number - 1) / ways_to_fail
+        self._pilots = {measure: study.gateway.observations.pilot(answer, measure) for measure in problem.measures}
         self.confirmed = not problem.limits
-        self.rival: Point | None = None
+        self.trials: dict[Trial, None] = {}
+        if scope == "global" and len(leaves) > _MANY and study.partition.root:
+            parts = [Trial(subset, size, weight=7 / 8) for subset, size in leaves.items()]
+            self._enter([Trial(study.partition.root, weight=1 / 8, parts=parts)])
+        else:
+            self._enter([Trial(subset, size) for subset, size in leaves.items()])
 
     @property
     def gap(self) -> float:
         return max([0.0, *(trial.ceiling for trial in self.trials)]) if self.confirmed else math.inf
 
-    def confirm(self) -> None:
-        """Observe the answer's limits. A false claim needs only one of them misjudged, so each may use all of delta."""
-        study, limits = self._study, self._study.problem.limits
-        self._checked = max(
-            self._checked + 1, min(_grown(self._checked), self._checked + int(min(study.gateway.left, 1e9)))
-        )
-        queries = [Query(Subset(self.answer, self.answer), limit, self.stream, 0, self._checked) for limit in limits]
-        bounds = [ITSELF.bound(query, study) for query in queries]
+    def confirm(self, count: int) -> list[Reading]:
+        """Read the answer's limits. A false claim needs only one of them misjudged, so each may use all of delta."""
+        limits, itself = self._study.problem.limits, Subset(self.answer, self.answer)
+        bounds = {limit: ITSELF.bound(Query(itself, limit, self.stream, 0, count), self._study) for limit in limits}
         readings = [
-            self._read(Sample(bound.values, bound.range, self._pilots[limit]), self._delta)
-            for bound, limit in zip(bounds, limits, strict=True)
+            self._read(Sample(b.values, b.range, self._pilots[limit]), self._delta) for limit, b in bounds.items()
         ]
-        self.confirmed = all(reading.upper <= 0 for reading in readings)
-        if any(reading.mean > 3 * reading.error for reading in readings):
-            study.rejected[self.answer] = "missed a limit on fresh runs"
-        elif (
-            not self.confirmed
-            and self._checked * min(4, max(1, *(each.growth(0) for each in readings))) >= self._patience
-        ):
-            study.rejected[self.answer] = "is too close to a limit to tell"
+        self.confirmed |= all(reading.upper <= 0 for reading in readings)
+        return readings
 
-    def step(self, target: float) -> bool:
-        """Work on the subsets that keep the gap widest. False if none of them can be worked on."""
-        gateway, room = self._study.gateway, self._study.pace
-        looks: dict[Trial, list[Inquiry]] = {}
-        tasks: dict[object, None] = {}
-        trials, aim = dict.fromkeys(self.trials), self._aim(target)
-        waiting = sorted((trial for trial in trials if trial.ceiling > max(aim, self._floor)), key=_urgency)
-        progressed = bool(waiting)
-        efforts = sorted(trial.effort(aim) for trial in trials if trial.batches)
-        usual = [effort for effort in efforts if effort < math.inf]
-        worth = max(10 * FIRST_LOOK, 2 * usual[len(usual) // 2] if usual else 0)
-        while waiting and len(tasks) < room and len(looks) <= 8 + len(trials) // 4 and self.rival is None:
-            trial = waiting.pop()
-            trial.ceiling = min(trial.ceiling, self._known_ceiling(trial.subset))
-            if trial.ceiling <= target:
-                continue
-            look = self._inquire(trial, _grown(trial.batches, trial.effort(target)))
-            if (successors := self._replace(trial, look, aim, worth)) is not None:
-                del trials[trial]
-                trials |= dict.fromkeys(successors)
-                waiting += successors
-                room -= 1
-            elif self._is_worth_observing(trial, target):
-                more = self._tasks(look, tasks)
-                while len(more) > gateway.left and look[0].query.stop > max(FIRST_LOOK, trial.batches + 1):
-                    look = self._inquire(trial, max(FIRST_LOOK, (look[0].query.stop + trial.batches) // 2))
-                    more = self._tasks(look, tasks)
-                if len(more) > gateway.left and looks:
-                    break
-                looks[trial], tasks = look, more
-        self.trials = list(trials)
-        gateway.run(runs for look in looks.values() for runs in self._needs(look))
-        for trial, look in looks.items():
-            self._judge(trial, look)
-        return progressed
+    def needs(self, trial: Trial, batches: int) -> list[Runs] | None:
+        """The simulations behind a look at so many batches; None if no provider can bound the subset."""
+        goal, *limits = look = self._inquire(trial, batches)
+        if not any(each.valid for each in limits) and len(goal.providers) <= (not goal.query.measure.weights):
+            return None
+        own = [goal.query.runs(self.answer)] if goal.query.measure.weights else []
+        return own + [runs for inquiry in look for runs in inquiry.needs]
 
-    def _aim(self, target: float) -> float:
-        """The target, or the gap that the budget seems to allow if that is wider."""
-        spent, gap = self._study.gateway.spent - self._began, self.gap
-        return max(target, gap * spent / (spent + self._study.gateway.left + 1)) if gap < math.inf else target
+    def observe(self, looks: Mapping[Trial, int]) -> None:
+        """Judge each of these trials on its first so many batches."""
+        self._study.gateway.run(runs for look in looks.items() for runs in self.needs(*look) or ())
+        for trial, batches in looks.items():
+            self._judge(trial, *self._inquire(trial, batches))
 
-    def _known_ceiling(self, subset: Subset) -> float:
+    def split(self, trial: Trial) -> list[Trial]:
+        """Put the pieces of a box in its place. A box that cannot be observed has used none of the chain's delta."""
+        depth = trial.depth + (trial.batches > 0 or self.needs(trial, 1) is not None)
+        pieces = trial.parts or [
+            Trial(piece, 1 if piece.is_point else trial.size, math.inf, trial.weight, depth, trial.doublings)
+            for piece in self._study.partition.pieces(trial.subset)
+        ]
+        return self._enter([evolve(piece, ceiling=trial.ceiling) for piece in pieces], trial)
+
+    def enlarge(self, trial: Trial) -> Trial:
+        """Try a box again, with batches of twice the size."""
+        larger = Trial(trial.subset, 2 * trial.size, trial.ceiling, trial.weight, trial.depth, trial.doublings + 1)
+        return self._enter([evolve(larger, parts=trial.parts)], trial)[0]
+
+    def _enter(self, trials: list[Trial], former: Trial | None = None) -> list[Trial]:
         """What holds without simulation: the answer ties with itself, and a goal that is all cost has no noise."""
         problem = self._study.problem
-        least = None if problem.goal.weights else problem.least_cost(subset)
-        if least is not None:
-            return problem.cost_at(self.answer) - least
-        return 0.0 if subset.is_point and subset.low == self.answer else math.inf
+        for trial in trials:
+            if not problem.goal.weights and (least := problem.least_cost(trial.subset)) is not None:
+                trial.ceiling = min(trial.ceiling, problem.cost_at(self.answer) - least)
+            elif trial.subset == Subset(self.answer, self.answer):
+                trial.ceiling = min(trial.ceiling, 0.0)
+        self.trials |= dict.fromkeys(trials)  # before the former leaves, lest an interrupt find a hole in the partition
+        if former is not None:
+            del self.trials[former]
+        return trials
 
     def _inquire(self, trial: Trial, batches: int) -> list[Inquiry]:
         study, span = self._study, (0, batches, trial.size)
         return [Inquiry(Query(trial.subset, measure, self.stream, *span), study) for measure in study.problem.measures]
 
-    def _needs(self, look: list[Inquiry]) -> list[Runs]:
-        own = [look[0].query.runs(self.answer)] if look[0].query.measure.weights else []
-        return own + [runs for inquiry in look for runs in inquiry.needs]
-
-    def _tasks(self, look: list[Inquiry], others: dict[object, None]) -> dict[object, None]:
-        return others | self._study.gateway.missing(self._needs(look))
-
-    def _replace(self, trial: Trial, look: list[Inquiry], target: float, worth: float) -> list[Trial] | None:
-        """What takes the trial's place, if observing it more is of no use."""
-        if trial.subset.is_point:
-            return None
-        observable = any(inquiry.valid and inquiry.query.measure.weights for inquiry in look) or (
-            len(look[0].providers) > 1
-        )
-        if observable and not trial.batches:
-            return None
-        if self._next:
-            successors, self._next = [evolve(each, ceiling=trial.ceiling) for each in self._next], []
-            return successors
-        if observable and trial.effort(target) - trial.batches <= worth and trial.batches < self._patience:
-            return None
-        if observable and needs_larger_batches(trial.advantage.mean - target / 2, trial.gain):
-            return [Trial(trial.subset, trial.weight, trial.ceiling, 2 * trial.size, trial.depth, trial.doublings + 1)]
-        depth = trial.depth + (observable or trial.batches > 0 or trial.doublings > 0)
-        return [
-            Trial(piece, trial.weight, trial.ceiling, 1 if piece.is_point else trial.size, depth, trial.doublings)
-            for piece in self._study.partition._pieces(trial.subset)
-        ]
-
-    def _is_worth_observing(self, trial: Trial, target: float) -> bool:
-        """Not a design that is clearly better than the answer, nor one that patience has run out on."""
-        study, point, advantage = self._study, trial.subset.low, trial.advantage
-        if not trial.subset.is_point or not trial.batches:
-            return True
-        # Near the target a rival is cheaper to clear than a whole new attempt is to make.
-        better = advantage.mean > 2.5 * advantage.error and trial.effort(target) > study.gateway.spent - self._began
-        slack = trial.slack  # a rival must meet the limits by enough to be confirmed with what is left
-        allowed = (
-            slack.mean > 2 * slack.error
-            and trial.batches * (4 * slack.error / slack.mean) ** 2 < study.gateway.left / 2
-        )
-        allowed = allowed or not study.problem.limits
-        affordable = study.gateway.left >= 1.5 * FIRST_LOOK * (len(self.trials) + 1)
-        if better and allowed and affordable and point not in study.rejected:
-            self.rival = point
-        elif trial.batches >= self._patience and (advantage.upper == math.inf or (better and study.problem.limits)):
-            self._floor = max(self._floor, trial.ceiling)
-        else:
-            return True
-        return False
-
-    def _judge(self, trial: Trial, look: list[Inquiry]) -> None:
-        goal, *limits = look
+    def _judge(self, trial: Trial, goal: Inquiry, *limits: Inquiry) -> None:
         own = ITSELF.bound(evolve(goal.query, subset=Subset(self.answer, self.answer)), self._study)
         if level(own) == math.inf:  # the answer itself has failed
             return
@@ -260,11 +174,3 @@ class Certificate:
 def _portion(earlier: int) -> float:
     """The part of the error probability for a try that follows so many earlier ones. The parts sum to 1."""
     return 1 / (4 * earlier * (earlier + 1)) if earlier else 3 / 4
-
-
-def _grown(batches: int, needed: float = math.inf) -> int:
-    return max(FIRST_LOOK, math.ceil(min(1.6 * batches, max(1.2 * batches, needed))))
-
-
-def _urgency(trial: Trial) -> tuple[float, int]:
-    return trial.ceiling, -trial.batches

@@ -21,6 +21,7 @@ from sbbcore._space import Point, Subset
 from sbbcore._streams import Replication, Runs
 
 if TYPE_CHECKING:
+    from sbbcore._certificate import Certificate
     from sbbcore._partition import Node
     from sbbcore._result import Result
     from sbbcore._study import Study
@@ -192,6 +193,20 @@ class Finder(Protocol):
 
 
 @runtime_checkable
+class Schedule(Protocol):
+    """Shares a sampled run between the search and the certificates. The core keeps the error probabilities."""
+
+    def decide(self, study: Study) -> str | None:
+        """None to search on; "global" or "local" to freeze `study.answer` and judge it; or a reason to end the run."""
+
+    def pursue(self, certificate: Certificate, target: float, study: Study) -> bool:
+        """Do a round of work towards the target gap. False if nothing is worth doing, which ends the run.
+
+        Give the answer up by nominating another design, or by entering it in `study.rejected`.
+        """
+
+
+@runtime_checkable
 class Audit(Protocol):
     """Checks what a guarantee assumes."""
 
@@ -295,6 +310,10 @@ class Hooks:
         """Offer point finders. All take part, in order."""
 
     @_hookspec
+    def sbb_schedules(self) -> Offers[Schedule] | None:
+        """Offer schedules. The first takes part."""
+
+    @_hookspec
     def sbb_audits(self) -> Offers[Audit] | None:
         """Offer audits. All take part, in order."""
 
@@ -322,6 +341,7 @@ KINDS: dict[str, tuple[str, type]] = {
     "bound": ("sbb_bound_providers", BoundProvider),
     "allocation": ("sbb_allocations", Allocation),
     "finder": ("sbb_finders", Finder),
+    "schedule": ("sbb_schedules", Schedule),
     "interval": ("sbb_intervals", Interval),
     "stopping": ("sbb_stopping_rules", StoppingRule),
     "audit": ("sbb_audits", Audit),

@@ -86,7 +86,7 @@ class Partition:
     def _delete(self, node: Node) -> None:
         self._entries.pop(node, None)
 
-    def _pieces(self, subset: Subset) -> list[Subset]:
+    def pieces(self, subset: Subset) -> list[Subset]:
         """P″(Y), less the pieces that are proven empty."""
         for rule in self._rules:
             if (pieces := rule.split(subset, self._study)) is not None:
@@ -99,7 +99,7 @@ class Partition:
     def _split(self, node: Node) -> list[Node]:
         children = [
             Node(piece, node.lower_bound, size=1 if piece.is_point else node.size, excess=dict(node.excess))
-            for piece in self._pieces(node.subset)
+            for piece in self.pieces(node.subset)
         ]
         for child in children:
             self._rank(child)

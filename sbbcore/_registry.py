@@ -16,7 +16,7 @@ from sbbcore._hooks import KINDS, Hooks, Preset
 from sbbcore._options import Options
 from sbbcore._problem import Problem
 
-_ONLY_ONE = ("sampler", "allocation", "executor", "journal")
+_ONLY_ONE = ("sampler", "allocation", "schedule", "executor", "journal")
 
 
 @frozen
@@ -70,7 +70,7 @@ class Plugins:
         kinds = {name: self._offer(name).kind for name in self.preset.plugins}
         for kind in KINDS:
             self._fill(kind, [name for name in kinds if kinds[name] == kind], strangers=kind == "sampler")
-        required = ["partition", "executor", *["journal"] * (options.checkpoint is not None)]
+        required = ["partition", "schedule", "executor", *["journal"] * (options.checkpoint is not None)]
         for kind in required:
             if not self[kind]:
                 raise self._nothing_serves(kind)

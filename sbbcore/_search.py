@@ -7,7 +7,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from sbbcore._bounding import Inquiry, gain, level, needs_larger_batches
+from sbbcore._bounding import Inquiry, covers, gain, level
 from sbbcore._hooks import Query
 from sbbcore._partition import Node
 from sbbcore._streams import SEARCH, Runs
@@ -18,7 +18,7 @@ _GUESS_SHARE = 1 / 25
 
 
 class Search:
-    """It is `closed` while no subset with a valid bound seems to hold a design better than the answer."""
+    """Steps the partition and the finders together, so that a round has enough work to fill many workers."""
 
     def __init__(self, study: Study) -> None:
         self._study, self._rng = study, study.rng("allocation")
@@ -27,7 +27,6 @@ class Search:
         self._guessed: set[Node] = set()
         self._shortfall: dict[Node, float] = {}
         self._credit, self._bounded = 0.0, False
-        self.closed = False
 
     def step(self) -> None:
         """One iteration: partition the record set, estimate bounds, delete what is infeasible, look for x′."""
@@ -39,6 +38,8 @@ class Search:
         else:
             self._credit = max(study.pace - asked, study.pace // 2)
         looks = self._looks(int(self._credit)) if self._credit >= study.pace // 2 else {}
+        if looks and study.answer is not None:  # so that the designs proposed can be compared with it
+            wanted = [*wanted, Runs(study.answer, 0, 1)]
         study.gateway.run([*wanted, *(runs for look in looks.values() for each in look for runs in each.needs)])
         for node, look in looks.items():
             self._estimate(node, look)
@@ -72,7 +73,7 @@ class Search:
         boxes = [node for node in study.partition if not node.subset.is_point and not node.violation]
         self._shortfall = self._shortfalls(boxes)
         weak = sorted((node for node in boxes if self._shortfall[node] > 0), key=lambda node: -self._shortfall[node])
-        self.closed = self._guessed.issuperset(weak)
+        study.closed = self._guessed.issuperset(weak)
         if record is not None and not record.subset.is_point:
             yield record
         yield from (node for node in weak if node is not record)
@@ -80,7 +81,7 @@ class Search:
     def _shortfalls(self, nodes: list[Node]) -> dict[Node, float]:
         """How far each bound is below what the answer needs, both taken on the same replications."""
         study, answer = self._study, self._study.answer
-        if answer is None or answer in study.gateway.excluded or not nodes:
+        if answer is None or answer in study.gateway.excluded or not nodes or not self._bounded:
             return dict.fromkeys(nodes, math.inf)
         lengths = [max(1, node.count * node.size) for node in nodes]
         longest = max([1, *(length for node, length in zip(nodes, lengths, strict=True) if node not in self._guessed)])
@@ -93,7 +94,7 @@ class Search:
         return {node: needed[min(n, longest) - 1] - node.lower_bound for node, n in zip(nodes, lengths, strict=True)}
 
     def _refine(self, node: Node) -> list[Node]:
-        if node.count and needs_larger_batches(self._shortfall.get(node, 0.0), node.gain):
+        if node.count and 0 < self._shortfall.get(node, 0.0) < 3 * node.gain:  # its batches weaken it more than its size
             node.size, node.count = 2 * node.size, 0
         elif node.count or node in self._guessed or node.subset != self._study.partition.root:
             self._guessed.discard(node)
@@ -128,8 +129,3 @@ class Search:
             for point in dict.fromkeys(answer.point for answer in answers if answer.point is not None):
                 study.propose(point)
         return study.partition._rank(node)
-
-
-def covers(look: list[Inquiry]) -> bool:
-    """Whether valid bounds can clear a subset: the goal's, and a limit's too if the goal is all cost."""
-    return look[0].valid and (bool(look[0].query.measure.weights) or any(each.valid for each in look[1:]))

@@ -11,7 +11,7 @@ from sbbcore._exact import ExactRun
 from sbbcore._hooks import Progress
 from sbbcore._problem import Problem
 from sbbcore._result import Estimate, Result
-from sbbcore._schedule import SampledRun
+from sbbcore._sampled import SampledRun
 from sbbcore._study import Study
 
 _GRACE = 2.0  # seconds in which an interrupted run may still estimate its answer's value

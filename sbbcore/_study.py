@@ -11,16 +11,17 @@ from typing import Any
 import numpy as np
 from attrs import evolve
 
+from sbbcore._bounding import Inquiry, covers
 from sbbcore._errors import Error
 from sbbcore._gateway import Gateway
-from sbbcore._hooks import Progress, Sample, Sampler
+from sbbcore._hooks import Progress, Query, Sample, Sampler
 from sbbcore._options import Options
 from sbbcore._partition import Partition
 from sbbcore._problem import Problem
 from sbbcore._registry import Plugins
 from sbbcore._replicate import rerun
-from sbbcore._space import Point
-from sbbcore._streams import Replication
+from sbbcore._space import Point, Subset
+from sbbcore._streams import SEARCH, Replication
 
 _WIDTH = 32  # a round's size is a multiple of this, to fill many workers whether or not there are any
 
@@ -30,7 +31,8 @@ class Study(ExitStack):
 
     `options` has the seed and the preset's limits filled in. `answer` is the design that would be judged now, and
     `start` the user's design or any feasible one. `candidates` lists, oldest first, the designs proposed so far, and
-    `rejected` says why a certificate turned one down. The search expects to end at `horizon` observations.
+    `rejected` says why a certificate turned one down. The search expects to end at `horizon` observations, and is
+    `closed` while no subset with a valid bound seems to hold a design better than the answer.
     """
 
     def __init__(self, problem: Problem, **options: Any) -> None:
@@ -58,7 +60,7 @@ class Study(ExitStack):
         self.gateway = Gateway(problem, self.options, self.sampler, executor, journal)
         self.partition = Partition(self, self.plugins["partition"])
         self.answer: Point | None = None
-        self.settled = False
+        self.settled = self.closed = False
         self.candidates: list[Point] = []
         self.rejected: dict[Point, str] = {}
         self.horizon = math.inf
@@ -69,6 +71,14 @@ class Study(ExitStack):
         """How many observations a round should ask for. It grows with the run, so rounds stay few."""
         usual = _WIDTH * (1 + self.gateway.spent // (16 * _WIDTH))
         return int(max(1, min(usual, (self.options.budget or math.inf) / 12, self.gateway.left)))
+
+    @property
+    def capacity(self) -> float:
+        """The observations that the run will have made when it ends. The clock counts once it shows a steady rate."""
+        spent, seconds, seconds_left = self.gateway.spent, self.gateway.seconds, self.gateway.seconds_left
+        return spent + min(
+            self.gateway.left, spent * seconds_left / seconds if seconds > seconds_left / 9 else math.inf
+        )
 
     @property
     def patience(self) -> float:
@@ -89,6 +99,10 @@ class Study(ExitStack):
         barred = point in self.rejected or point in self.gateway.excluded
         if not barred and (point == self.answer or self.problem.space.allows(point)):
             self.answer, self.settled = point, settled
+
+    def can_bound(self, subset: Subset) -> bool:
+        """Whether valid bounds could clear the subset without splitting it."""
+        return covers([Inquiry(Query(subset, measure, SEARCH, 0, 1), self) for measure in self.problem.measures])
 
     def upper(self, sample: Sample, delta: float) -> float:
         """The upper confidence limit that the run's interval plugins give."""

@@ -12,6 +12,7 @@ _COMMON = {
     "sbb_partition_rules": ("influential",),
     "sbb_allocations": ("lai",),
     "sbb_finders": ("descent",),
+    "sbb_schedules": ("balanced",),
     "sbb_intervals": ("betting", "skew-aware"),
     "sbb_stopping_rules": ("gap", "budget", "time"),
 }
@@ -25,12 +26,12 @@ def sbb_presets() -> sbb.Offers[sbb.Preset]:
 def _default(problem: sbb.Problem, options: sbb.Options) -> sbb.Preset:
     """Two-stage problems and the paper's models bring presets of their own, and this fills in the kinds left open."""
     preset = (
-        getattr(twostage, "preset", lambda *_: None)(problem, options)
-        or getattr(models, "preset", lambda *_: None)(problem, options)
+        twostage.preset(problem, options)
+        or models.preset(problem, options)
         or sbb.Preset(_SIMULATION, gap="1%", budget=10_000 if options.gap is None else 1_000_000)
     )
     common = [name for hook, names in _COMMON.items() if _shipped(hook).isdisjoint(preset.plugins) for name in names]
-    machinery = [*executors.sbb_executors(), *getattr(journals, "sbb_journals", dict)()]
+    machinery = [*executors.sbb_executors(), *journals.sbb_journals()]
     return evolve(preset, plugins=(*preset.plugins, *common, *machinery))
 
 

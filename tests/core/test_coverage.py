@@ -103,5 +103,5 @@ def test_the_error_probability_is_shared_out_along_a_chain():
     box, point = sbb.Subset((0,), (1,)), sbb.Subset((0,), (0,))
     for depths in (0, 1, 5, 40):
         boxes = itertools.product(range(depths), range(30))
-        chain = [_certificate.Trial(box, 1.0, depth=depth, doublings=doublings) for depth, doublings in boxes]
-        assert 0.98 < sum(trial.share for trial in [*chain, _certificate.Trial(point, 1.0, depth=depths)]) <= 1
+        chain = [_certificate.Trial(box, depth=depth, doublings=doublings) for depth, doublings in boxes]
+        assert 0.98 < sum(trial.share for trial in [*chain, _certificate.Trial(point, depth=depths)]) <= 1

@@ -1,4 +1,4 @@
-"""A sampled run: how its budget is shared between the search, the certificates and the answer's value."""
+"""A sampled run: the search, then certificates, then the answer's value, each on a stream of its own."""
 
 from __future__ import annotations
 
@@ -9,29 +9,23 @@ import math
 import numpy as np
 from attrs import evolve
 
-from sbbcore._bounding import Inquiry
-from sbbcore._certificate import FIRST_LOOK, Certificate
+from sbbcore._certificate import Certificate
 from sbbcore._errors import Exhausted
-from sbbcore._hooks import Query, Sample
+from sbbcore._hooks import Sample
 from sbbcore._observations import PILOT_SIZE, standard_error
-from sbbcore._partition import Node
 from sbbcore._problem import Measure
 from sbbcore._result import Estimate, Verdict
-from sbbcore._search import Search, covers
+from sbbcore._search import Search
 from sbbcore._space import Point, Subset
 from sbbcore._streams import SEARCH, Runs
 from sbbcore._study import Study
 
-_MOST_COMPARED = 20_000  # designs, or subsets with a bound, that a global certificate may start from
-_LEAST_SEARCH = 200  # observations; with fewer, a rare event may not have shown itself
-_LONG_SEARCH = 10_000
-
 
 class SampledRun:
-    """Searches until the answer is ripe or its share is spent, then certifies. A better design starts a new attempt."""
+    """Searches until the schedule freezes the answer. A new answer starts a new attempt; a rejected one, more search."""
 
     def __init__(self, study: Study) -> None:
-        self._study, self._search = study, Search(study)
+        self._study, self._search, self._schedule = study, Search(study), study.plugins["schedule"][0]
         self._asked, self._budgets = study.options, _budgets(study)
         self._plan()
         study.start = study.start or study.problem.feasible_point(study.rng("start"))
@@ -39,14 +33,12 @@ class SampledRun:
         study.propose(study.start)
         self._attempts: list[Certificate] = []
         self._numbers, self._steps = itertools.count(1), 0
-        self._resume = 0.0  # after a rejection the search has until then to settle on another answer
 
     def _plan(self) -> None:
         """Take up the next budget. Earlier sittings' budgets come first, so that the search retraces theirs."""
         study, budget = self._study, self._budgets.pop(0)
         study.options, study.horizon = evolve(self._asked, budget=budget if budget < math.inf else None), math.inf
         self._kept = min(max(10, budget // 25), budget // 4, 2000) if budget < math.inf else 2000
-        self._counted: dict[float, int] = {}
         spare = self._budgets[-1] - budget if self._budgets else 0
         study.gateway._allow(budget - self._kept, 0.93 * (study.options.time_limit or math.inf), spare)
 
@@ -67,92 +59,39 @@ class SampledRun:
         study, self._steps = self._study, self._steps + 1
         if self._steps > 1000 + 10 * study.gateway.spent:  # plugins that spend nothing would never meet the budget
             return "undecided"
-        if not all(self._is_eligible(each.answer) for each in self._attempts):
-            self._attempts = [each for each in self._attempts if self._is_eligible(each.answer)]
-            study.settled, self._resume = False, study.gateway.spent + (self._capacity() - study.gateway.spent) / 4
         if self._budgets and study.gateway.left <= study.pace:
             self._plan()
+        self._attempts = [each for each in self._attempts if self._is_eligible(each.answer)]
         if not self._attempts:
-            return self._search_or_begin()
+            study.answer = answer if (answer := self._answer()) and self._is_eligible(answer) else None
+            decision: str | None = self._schedule.decide(study)
+            if decision is None:
+                self._search.step()
+            elif decision in ("global", "local"):
+                self._begin(decision, {node.subset: node.size for node in study.partition})
+            return None if decision in ("global", "local") else decision
         attempt = self._attempts[-1]
-        study.answer = attempt.answer
-        if not attempt.confirmed:
-            attempt.confirm()
-        elif attempt.rival is not None:
-            study.answer, attempt.rival = attempt.rival, None
-            # A subset that was shown to miss a limit stays cleared: that error was paid for by the earlier attempt.
-            left = [Node(trial.subset, size=trial.size) for trial in attempt.trials if trial.ceiling > -math.inf]
-            self._begin(attempt.scope, left)
-        elif not attempt.step(target := self._value(attempt.answer, attempt.stream)[1]):
+        study.answer, target = attempt.answer, self._value(attempt.answer, attempt.stream)[1]
+        if not self._schedule.pursue(attempt, target, study):
             return "gap" if attempt.gap <= target else "undecided"
+        if study.answer != attempt.answer:
+            # A subset that was shown to miss a limit stays cleared: the earlier attempt has paid for that error.
+            trials = [part for trial in attempt.trials for part in trial.parts or [trial]]
+            self._begin(attempt.scope, {each.subset: each.size for each in trials if each.ceiling > -math.inf})
         return None
 
-    def _search_or_begin(self) -> str | None:
-        study, answer, spent = self._study, self._answer(), self._study.gateway.spent
-        capacity, seen = self._capacity(), study.gateway.observations.seen
-        study.answer = answer if answer and self._is_eligible(answer) else None
-        aimed = study.options.gap is not None
-        ripe = study.settled and spent >= (min(_LEAST_SEARCH, capacity / 4) if aimed else capacity / 8)
-        due = spent >= capacity / (3 if study.problem.limits else 2)
-        if spent < self._resume and not study.settled:
-            pass
-        elif study.answer is None or any(seen(study.answer, limit).sum() > 0 for limit in study.problem.limits):
-            if study.partition.record_set is None or (aimed and study.settled and spent >= _LONG_SEARCH):
-                return "infeasible"
-        elif (ripe or due) and self._is_comparable(study.answer, capacity):
-            if due or self._search.closed:
-                leaves = list(study.partition)
-                few = len(leaves) * FIRST_LOOK <= capacity - spent or not study.partition.root
-                return self._begin("global", leaves if few else [Node(study.problem.space.box)])
-        elif due or ripe or study.horizon == math.inf:
-            first_looks = 1.3 * FIRST_LOOK * (len(study.problem.space.neighbours(study.answer)) + 1)
-            reserve = max(first_looks, 0.08 * capacity) if first_looks <= 0.3 * capacity else 0.0
-            study.horizon = (
-                capacity * (0.85 if study.problem.limits else 1.0) - reserve if capacity < math.inf else capacity
-            )
-            if (spent + study.pace / 2 >= study.horizon and (reserve or study.problem.limits)) or (ripe and aimed):
-                return self._begin("local", [])
-        self._search.step()
-        return None
-
-    def _begin(self, scope: str, leaves: list[Node]) -> None:
-        study = self._study
-        assert study.answer is not None
-        if self._budgets:  # here an earlier sitting ended its search
-            return self._plan()
-        # Designs share their scenarios, so a rare one may have passed them all by. The answer has to meet many.
-        study.gateway.run([Runs(study.answer, 0, int(min(PILOT_SIZE, self._capacity() / 4, study.gateway.left / 3)))])
+    def _begin(self, scope: str, leaves: dict[Subset, int]) -> None:
+        study, answer = self._study, self._study.answer
+        if self._budgets or answer is None:  # here an earlier sitting ended its search
+            return self._plan() if self._budgets else None
         if scope == "local":
-            leaves = [Node(Subset(point, point)) for point in study.problem.space.neighbours(study.answer)]
-        self._attempts.append(Certificate(study, next(self._numbers), scope, leaves))
-
-    def _capacity(self) -> float:
-        """The observations that the run will have made when it ends. The clock counts once it shows a steady rate."""
-        gateway = self._study.gateway
-        timed = gateway.seconds > gateway.seconds_left / 9
-        return gateway.spent + min(
-            gateway.left, gateway.spent * gateway.seconds_left / gateway.seconds if timed else math.inf
-        )
-
-    def _is_comparable(self, answer: Point, capacity: float) -> bool:
-        """Whether the designs fall into few enough subsets that have a valid bound, single points included."""
-        study, problem = self._study, self._study.problem
-        most = int(max(1, min(_MOST_COMPARED, 0.35 * capacity / FIRST_LOOK)))
-        dearest = math.inf if problem.goal.weights else problem.cost_at(answer)  # what costs no less is cleared free
-        if dearest not in self._counted:
-            count, boxes = 0, [study.partition.root] if study.partition.root else []
-            for _ in range(20 * most + 1000):
-                if not boxes or count > most:
-                    break
-                box = boxes.pop()
-                if dearest < math.inf and (least := problem.least_cost(box)) is not None and least >= dearest:
-                    continue
-                if covers([Inquiry(Query(box, measure, SEARCH, 0, 1), study) for measure in problem.measures]):
-                    count += 1
-                else:
-                    boxes += study.partition._pieces(box)
-            self._counted[dearest] = _MOST_COMPARED + 1 if boxes else count
-        return self._counted[dearest] <= most
+            leaves = {Subset(point, point): 1 for point in study.problem.space.neighbours(answer)}
+        elif 10 * len(leaves) > study.capacity - study.gateway.spent and study.partition.root:
+            leaves = {study.partition.root: 1}  # too many to look at each
+        # Designs share their scenarios, so a rare one may have passed them all by. The answer has to meet many.
+        spare = study.capacity - study.gateway.spent - 12 * len(leaves) * (scope == "local")
+        study.gateway.run([Runs(answer, 0, int(min(PILOT_SIZE, study.capacity / 4, max(0, spare) / 3)))])
+        return self._attempts.append(Certificate(study, answer, next(self._numbers), scope, leaves))
 
     def _is_eligible(self, point: Point) -> bool:
         return point not in self._study.rejected and point not in self._study.gateway.excluded
