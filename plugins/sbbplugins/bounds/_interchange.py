@@ -10,6 +10,7 @@ from typing import Any, Literal, Protocol, runtime_checkable
 
 import attrs
 import numpy as np
+from numpy.typing import NDArray
 
 import sbbcore as sbb
 
@@ -103,15 +104,17 @@ class Interchange:
     def bound(self, query: sbb.Query, study: sbb.Study) -> sbb.Bound:
         size = query.size
         spans = [(0, 1)] if study.exact else [(at * size, (at + 1) * size) for at in range(query.start, query.stop)]
-        # The first few stand for all: one problem over every batch could cost more than the batches together.
-        merged = min(len(spans), MOST_MERGED) if self._merges else 1
-        *batches, (together, point) = self._solve(query, [*spans, (spans[0][0], spans[merged - 1][1])], study)
-        values = np.array([value for value, _ in batches])
+        batches = self._solve(query, spans, study)
+        values, point = np.array([value for value, _ in batches]), batches[0][1]
         if study.exact:
             return sbb.Bound(values, point=point, outputs=_true_outputs(point, study) if point else None)
-        if merged == 1 or not np.isfinite([*values, together]).all():
+        if len(spans) == 1 or not self._merges or not np.isfinite(values).all():
             return sbb.Bound(values, point=point)
-        return sbb.Bound(values, merged=values.mean() + together - values[:merged].mean(), point=point)
+        few = attrs.evolve(query, stop=min(query.stop, query.start + MOST_MERGED))
+        if (gain := _gain_of_exact(few, values, point, study)) is None:
+            ((together, point),) = self._solve(query, [(few.start * size, few.stop * size)], study)
+            gain = together - values[:MOST_MERGED].mean()
+        return sbb.Bound(values, merged=values.mean() + gain if math.isfinite(gain) else None, point=point)
 
     def _optimizer(self, study: sbb.Study) -> Optimize | None:
         if self._given is not None:
@@ -137,9 +140,7 @@ class Interchange:
         choices = {variable.name: variable.values[low : high + 1] for variable, low, high in ends}
         root, cutoff, seconds = study.options.seed or 0, problem.sign * query.cutoff, study.gateway.seconds_left
         incumbent = study.answer if study.answer is not None and study.answer in subset else None
-        # Only the gap goes to the workers. A run that asks for none wants what its budget can buy.
-        wanted = sbb.Options(gap=study.options.gap if study.options.gap is not None else "0.5%")
-        shared = cutoff, seconds, incumbent, wanted
+        shared = cutoff, seconds, incumbent, _wanted(study)
         subproblems = [Subproblem(subset, choices, root, query.stream, *span, *shared) for span in spans]
         optima = study.gateway.map(optimize, subproblems, cost=sum(stop - start for start, stop in spans))
         return [_read(optimum, subset, problem) for optimum in optima]
@@ -161,6 +162,31 @@ def _read(optimum: Any, subset: sbb.Subset, problem: sbb.Problem) -> _Solved:
         raise sbb.Error(f"`optimize` returned {optimum.x}, which is not in the subset. Keep to `subproblem.choices`.")
     # A relaxation's design may break a constraint.
     return problem.sign * float(optimum.value), point if point and problem.space.allows(point) else None
+
+
+def _gain_of_exact(
+    query: sbb.Query, values: NDArray[np.float64], first: sbb.Point | None, study: sbb.Study
+) -> float | None:
+    """What larger batches would gain, if the model solves a batch all but exactly; None if it only bounds it.
+
+    Their optimum then tends to the value of the subset's best design, and running a good design on these batches costs
+    far less than solving them as one.
+    """
+    if first is None:
+        return None
+    own = study.gateway.values(query.runs(first), query.measure).reshape(-1, query.size).mean(axis=1)
+    slack = own[0] - values[0]
+    if not slack <= 2 * SHARE_OF_GAP * _wanted(study).tolerance(values[0]) + 1e-9 * abs(values[0]):
+        return None
+    best = own.mean()
+    if study.answer is not None and study.answer in query.subset:
+        best = min(best, study.gateway.values(query.runs(study.answer), query.measure).mean())
+    return max(0.0, float(best - values[: len(own)].mean() - slack))
+
+
+def _wanted(study: sbb.Study) -> sbb.Options:
+    """Only the gap goes to the workers. A run that asks for none wants what its budget can buy."""
+    return sbb.Options(gap="0.5%" if study.options.gap is None else study.options.gap)
 
 
 def _true_outputs(point: sbb.Point, study: sbb.Study) -> dict[str, float] | None:

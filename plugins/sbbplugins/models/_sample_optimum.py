@@ -8,6 +8,7 @@ import sbbcore as sbb
 from sbbplugins.bounds import Interchange
 
 FIRST_SCENARIOS = 16
+PILOT = 200  # replications of the answer, which show its noise far more cheaply than more batches would
 SHARE_OF_GAP = 1 / 8  # what the last answer may lose on twice the sample, if the next is to count as settled
 
 
@@ -29,6 +30,7 @@ class SampleOptimum:
         stream = getattr(study.sampler, "stream", None)
         size = int(max(1, min(FIRST_SCENARIOS / (len(stream.weights) if stream else 1), gateway.left / 40)))
         answer = study.start or study.problem.feasible_point(study.rng("start"))
+        pilot = int(min(PILOT, gateway.left / 10))
         while True:
             query = sbb.Query(root, study.problem.goal, sbb.SEARCH, 0, 1, size)
             found = provider.bound(query, study).point or answer
@@ -39,12 +41,12 @@ class SampleOptimum:
             # Once settled it still keeps pace with the search, so that no answer is final.
             while not _is_affordable(size, study) or (calm >= 2 and size > _reached(study)):
                 study.nominate(answer, settled=True)
-                yield []
+                yield [sbb.Runs(answer, 0, pilot)]
 
 
 def _reached(study: sbb.Study) -> float:
-    """The size of the search's largest batches, taken together."""
-    return max(4 * max(node.size for node in study.partition), study.gateway.spent / 256)
+    """The largest batch that keeps ahead of the search's own."""
+    return max(2 * max(node.size for node in study.partition), study.gateway.spent / 256)
 
 
 def _is_affordable(size: int, study: sbb.Study) -> bool:
