@@ -45,13 +45,13 @@ def test_the_cheapest_staffing_is_the_one_that_erlangs_formula_gives():
         return sum(rate * erlang_wait(rate, service, x[name]) for name, (rate, service) in DESKS.items()) / 1.75
 
     plans = [dict(zip(DESKS, plan, strict=True)) for plan in itertools.product(range(1, 7), repeat=3)]
-    cheapest = min((x for x in plans if wait(x) <= 1.4), key=lambda x: sum(WAGES[name] * x[name] for name in x))
+    cheapest = min((x for x in plans if wait(x) <= 0.7), key=lambda x: sum(WAGES[name] * x[name] for name in x))
     result = sbb.minimize(
         SimPyModel(hall, until=200, warm_up=50),
         dict.fromkeys(DESKS, range(1, 7)),
         cost=WAGES,
-        outputs={"wait": sbb.Output(at_most=1.4, falls_with=list(DESKS))},
-        budget=1500,
+        outputs={"wait": sbb.Output(at_most=0.7, falls_with=list(DESKS))},
+        budget=1200,
         seed=0,
     )
     assert (result.x, result.feasible, result.guarantee) == (cheapest, True, "global")
