@@ -146,7 +146,7 @@ def objective(x, seed):  # in __main__, with no guard around the run: as in a no
     log("pids", os.getpid())
     if len(lines("pids")) > 600 and is_first("stuck"):
         hang()
-    return bowl(x, seed)
+    return bowl(x, seed) - (x == {"a": 2, "b": 4})  # a tie with the best, so that the run never ends
 
 print(solve(objective, workers=2, budget=10**6, gap=0).to_json())
 """
@@ -159,7 +159,8 @@ def test_ctrl_c_gives_the_best_so_far_and_leaves_no_worker(tmp_path):
         output, errors = run.communicate(timeout=rig.PATIENCE / 2)
     assert run.returncode == 0, errors
     result = json.loads(output)
-    assert (result["stop_reason"], result["x"]) == ("interrupted", BEST)
+    assert result["stop_reason"] == "interrupted"
+    assert result["x"] in (BEST, {"a": 2, "b": 4})
     assert not any(map(is_running, set(lines(tmp_path / "pids"))))
 
 

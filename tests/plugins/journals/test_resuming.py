@@ -149,7 +149,6 @@ def objective(x, seed):
     return bowl(x, seed)
 
 solve(objective, checkpoint="run.db", workers={workers})
-hang()
 """
 
 
@@ -160,7 +159,7 @@ def test_kill_9_at_random_moments(tmp_path, workers):
         (tmp_path / "calls").unlink(missing_ok=True)
         with rig.script(tmp_path, SLOW.format(workers=workers)) as run:
             calls = rng.randrange(1, 90)
-            wait_until(lambda calls=calls: len(lines(tmp_path / "calls")) >= calls)
+            wait_until(lambda calls=calls, run=run: len(lines(tmp_path / "calls")) >= calls or run.poll() == 0)
             run.kill()
     assert essence(solve(checkpoint=tmp_path / "run.db", seed=None)) == essence(solve())
 
