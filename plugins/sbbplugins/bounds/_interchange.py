@@ -110,9 +110,8 @@ class Interchange:
             return sbb.Bound(values, point=point, outputs=_true_outputs(point, study) if point else None)
         if len(spans) == 1 or not self._merges or not np.isfinite(values).all():
             return sbb.Bound(values, point=point)
-        few = attrs.evolve(query, stop=min(query.stop, query.start + MOST_MERGED))
-        if (gain := _gain_of_exact(few, values, point, study)) is None:
-            ((together, point),) = self._solve(query, [(few.start * size, few.stop * size)], study)
+        if (gain := _gain_of_exact(query, values, point, study)) is None:
+            ((together, point),) = self._solve(query, [(spans[0][0], spans[:MOST_MERGED][-1][1])], study)
             gain = together - values[:MOST_MERGED].mean()
         return sbb.Bound(values, merged=values.mean() + gain if math.isfinite(gain) else None, point=point)
 
@@ -174,14 +173,20 @@ def _gain_of_exact(
     """
     if first is None:
         return None
-    own = study.gateway.values(query.runs(first), query.measure).reshape(-1, query.size).mean(axis=1)
-    slack = own[0] - values[0]
+
+    def excess(point: sbb.Point, batches: int) -> NDArray[np.float64]:
+        runs = attrs.evolve(query, stop=query.start + batches).runs(point)
+        return study.gateway.values(runs, query.measure).reshape(batches, -1).mean(axis=1) - values[:batches]
+
+    slack, *others = own = excess(first, min(len(values), MOST_MERGED))
     if not slack <= 2 * SHARE_OF_GAP * _wanted(study).tolerance(values[0]) + 1e-9 * abs(values[0]):
         return None
-    best = own.mean()
+    lost = float(np.mean(others))  # on the batches that did not choose it
     if study.answer is not None and study.answer in query.subset:
-        best = min(best, study.gateway.values(query.runs(study.answer), query.measure).mean())
-    return max(0.0, float(best - values[: len(own)].mean() - slack))
+        answer = excess(study.answer, len(values))
+        is_beaten = len(own) == MOST_MERGED and (own < answer[:MOST_MERGED]).all()
+        lost = lost if is_beaten else float(answer.mean())
+    return max(0.0, lost - slack)
 
 
 def _wanted(study: sbb.Study) -> sbb.Options:

@@ -10,7 +10,7 @@ from ._bandit import Bandit
 from ._cargo import CargoNetwork
 from ._clinic import clinic
 from ._defaults import preset
-from ._designs import DESIGNS, reduced_variance
+from ._designs import DESIGNS
 from ._expansion import ArcExpansion
 from ._facility import FacilityLocation
 from ._financing import ProjectFinancing
@@ -18,8 +18,10 @@ from ._knapsack import Knapsack
 from ._one_stage import ScenarioSampler
 from ._patient import Patient
 from ._pollution import PollutionControl
+from ._portfolio_sampler import PortfolioSampler
 from ._postponed import LargestPoint, postponed_start
 from ._random import Scenarios
+from ._reduced import reduced_variance
 from ._sample_optimum import SampleOptimum
 from ._site_prices import SitePrices
 
@@ -51,7 +53,8 @@ EXAMPLES: dict[str, Callable[..., sbb.Problem]] = {
 
 @sbb.hookimpl
 def sbb_samplers() -> sbb.Offers[sbb.Sampler]:
-    return {"scenarios": ScenarioSampler} | {name: partial(reduced_variance, each) for name, each in DESIGNS.items()}
+    reduced = {name: partial(reduced_variance, design) for name, design in DESIGNS.items()}
+    return {"scenarios": ScenarioSampler, "portfolios": PortfolioSampler, **reduced}
 
 
 @sbb.hookimpl

@@ -9,7 +9,6 @@ from ._designs import has_quantiles
 from ._one_stage import OneStage
 
 BUDGET = 5_000_000  # a one-stage model's observations are cheap, and most are spent in batches
-INTERVALS = "patient", "betting", "skew-aware"
 
 
 def preset(problem: sbb.Problem, options: sbb.Options) -> sbb.Preset | None:
@@ -18,13 +17,13 @@ def preset(problem: sbb.Problem, options: sbb.Options) -> sbb.Preset | None:
         return None
     finder = "race" if problem.limits else "sample-optimum"  # a batch's optimum knows nothing of limits
     gap = "1%" if problem.uncertainty.scenarios is None else "0.01%"
-    return sbb.Preset(("scenarios", "interchange", finder, *INTERVALS), gap, BUDGET)
+    return sbb.Preset(("scenarios", "interchange", finder, "patient", "betting", "skew-aware"), gap, BUDGET)
 
 
-def stratified(problem: TwoStage, *plugins: str) -> tuple[str, ...]:
+def stratified(problem: TwoStage, *plugins: str, plain: str = "recourse") -> tuple[str, ...]:
     """These plugins, or else the engine's, on Latin hypercubes where the data allow it."""
     usual = TwoStage.preferred_plugins(problem)
     if problem.limits or not problem.recourse.complete:
-        return (*usual, *INTERVALS)
-    sampler = "latin-hypercube" if has_quantiles(problem.uncertainty) else "recourse"
-    return (sampler, *(plugins or [name for name in usual if name != "recourse"]), *INTERVALS)
+        return usual
+    sampler = "latin-hypercube" if has_quantiles(problem.uncertainty) else plain
+    return (sampler, *(plugins or [name for name in usual if name != "recourse"]))

@@ -5,13 +5,9 @@ from __future__ import annotations
 import attrs
 import numpy as np
 
-import sbbcore as sbb
-from sbbplugins.twostage import Design, RecourseSampler, TwoStage, Uncertainty
+from sbbplugins.twostage import Design, Uncertainty
 
 from ._arrays import Floats
-from ._one_stage import OneStage, ScenarioSampler
-
-SOBOL_DIMENSIONS = 21_201  # scipy's limit
 
 
 @attrs.frozen
@@ -118,14 +114,3 @@ DESIGNS: dict[str, Design] = {
 
 def has_quantiles(uncertainty: Uncertainty) -> bool:
     return uncertainty.from_uniforms is not None and uncertainty.uniforms > 0
-
-
-def reduced_variance(design: Design, problem: sbb.Problem, options: sbb.Options) -> sbb.Sampler:
-    """The model's own sampler, drawing its replications by this design."""
-    if not isinstance(problem, OneStage | TwoStage):
-        raise sbb.Decline("it runs the models of sbbplugins.models, and two-stage problems")
-    if not has_quantiles(problem.uncertainty):
-        raise sbb.Decline("it needs the data's quantiles: give scipy distributions or Scenarios, not a function of rng")
-    if isinstance(design, Sobol) and problem.uncertainty.uniforms > SOBOL_DIMENSIONS:
-        raise sbb.Decline(f"it serves at most {SOBOL_DIMENSIONS:,} random numbers; 'latin-hypercube' has no limit")
-    return (ScenarioSampler if isinstance(problem, OneStage) else RecourseSampler)(problem, options, design)

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+import sbbcore as sbb
 from sbbplugins.twostage import Recourse, TwoStage
 
 from ._data import Data, Fixed, Random
@@ -44,5 +45,12 @@ class ProjectFinancing(TwoStage):
         super().__init__(dict.fromkeys(names, range(2)), recourse, data.uncertainty(), random, sense="max", cost=cost)
 
     def preferred_plugins(self) -> tuple[str, ...]:
-        """A batch of integer recourses is too much for HiGHS, so the cuts stay."""
-        return stratified(self)
+        """Its own sampler solves the recourse, and a batch, faster than HiGHS does."""
+        return stratified(self, "interchange", "sample-optimum", plain="portfolios")
+
+
+def financing(problem: sbb.Problem) -> ProjectFinancing:
+    """The problem, for a plugin that serves no other kind."""
+    if not isinstance(problem, ProjectFinancing):
+        raise sbb.Decline("it serves ProjectFinancing only")
+    return problem

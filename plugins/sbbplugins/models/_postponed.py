@@ -12,18 +12,12 @@ import sbbcore as sbb
 from sbbplugins.bounds import Interchange, Optimum, Subproblem
 from sbbplugins.twostage import Program, Solver
 
-from ._financing import ProjectFinancing
-
-
-def _financing(problem: sbb.Problem) -> ProjectFinancing:
-    if not isinstance(problem, ProjectFinancing):
-        raise sbb.Decline("it serves ProjectFinancing only")
-    return problem
+from ._financing import ProjectFinancing, financing
 
 
 def postponed_start(problem: sbb.Problem, options: sbb.Options) -> Interchange:
     """The profit if projects could be started once the scenario is known: one knapsack for each scenario."""
-    return Interchange(problem, options, partial(_postpone, _financing(problem)), "postponed-start", merges=False)
+    return Interchange(problem, options, partial(_postpone, financing(problem)), "postponed-start", merges=False)
 
 
 def _postpone(model: ProjectFinancing, sampler: Any, subproblem: Subproblem) -> Optimum:
@@ -51,7 +45,7 @@ class LargestPoint:
     """
 
     def __init__(self, problem: sbb.Problem, options: sbb.Options) -> None:
-        _financing(problem)
+        financing(problem)
 
     def search(self, study: sbb.Study) -> Iterator[Sequence[sbb.Runs]]:
         tried: dict[sbb.Point, None] = {}
