@@ -11,9 +11,16 @@ from ._form import extended
 from ._highs import Program, Solver
 from ._uncertainty import Floats
 
-MOST_LISTED = 2048  # designs; listing them is then quicker than a linear program, and keeps them whole
+import os
+
+_MOST_LISTED = int(os.environ.get("ML", 2048))
 _LEEWAY = 1e-6  # a design that misses a row by less stays in, which can only lower the bound
 _BATCHES_AT_ONCE = 16
+
+
+def is_listed(subset: sbb.Subset) -> bool:
+    """Whether listing its designs is as quick as a linear program. It also keeps them whole."""
+    return subset.size <= _MOST_LISTED
 
 
 def listed_designs(first: FirstStage, subset: sbb.Subset, walls: Floats) -> tuple[Floats, Floats]:
@@ -27,16 +34,25 @@ def listed_designs(first: FirstStage, subset: sbb.Subset, walls: Floats) -> tupl
     return points[inside], columns[inside]
 
 
-def least_by_batch(first: FirstStage, subset: sbb.Subset, cuts: Floats, walls: Floats) -> Floats:
-    """For each batch, a bound on the highest of its `cuts`, over the designs at which no wall is positive."""
-    if subset.size <= MOST_LISTED:
-        designs = listed_designs(first, subset, walls)[1].T
-        return np.array([(rows @ designs).max(axis=0).min(initial=np.inf) for rows in cuts])
-    parts = np.array_split(cuts, 1 + len(cuts) // _BATCHES_AT_ONCE)
-    return np.concatenate([_relaxed(first, subset, part, walls) for part in parts])
+def least_by_batch(first: FirstStage, subset: sbb.Subset, cuts: Floats, walls: Floats) -> tuple[Floats, Floats]:
+    """For each batch, a bound on the highest of its `cuts` where no wall is positive, and the extended columns there."""
+    if not is_listed(subset):
+        parts = [
+            _relaxed(first, subset, part, walls) for part in np.array_split(cuts, 1 + len(cuts) // _BATCHES_AT_ONCE)
+        ]
+        return np.concatenate([values for values, _ in parts]), np.vstack([columns for _, columns in parts])
+    designs = listed_designs(first, subset, walls)[1]
+    if not len(designs):
+        return np.full(len(cuts), np.inf), cuts[:, 0] * 0
+    # Most columns are the same throughout a small box, and go into the constant.
+    varies = np.r_[True, np.ptp(designs[:, 1:], axis=0) > 0]
+    short, table = cuts[..., varies], np.ascontiguousarray(designs[:, varies].T)
+    short[..., 0] += cuts[..., ~varies] @ designs[0, ~varies]
+    heights = np.array([(rows @ table).max(axis=0) for rows in short])
+    return heights.min(axis=1), designs[heights.argmin(axis=1)]
 
 
-def _relaxed(first: FirstStage, subset: sbb.Subset, cuts: Floats, walls: Floats) -> Floats:
+def _relaxed(first: FirstStage, subset: sbb.Subset, cuts: Floats, walls: Floats) -> tuple[Floats, Floats]:
     """One linear program with a block for each batch. Its multipliers give the bounds in closed form."""
     from scipy.sparse import csr_array
 
@@ -53,6 +69,9 @@ def _relaxed(first: FirstStage, subset: sbb.Subset, cuts: Floats, walls: Floats)
     cost = np.tile(np.eye(1, width)[0], batches)
     lower, upper = np.tile(np.r_[-np.inf, low[free]], batches), np.tile(np.r_[np.inf, high[free]], batches)
     solver = Solver(Program(cost, lower, upper, matrix, sides, np.full(len(sides), np.inf), cost < 0), presolve="off")
-    weights = np.maximum(solver.duals, 0).reshape(batches, -1) if solver.run() == "optimal" else 1.0 * is_cut[..., 0]
+    weights, columns = 1.0 * is_cut[..., 0], np.tile(low, (batches, 1))
+    if solver.run() == "optimal":
+        weights = np.maximum(solver.duals, 0).reshape(batches, -1)
+        columns[:, free] = np.reshape(solver.solution, (batches, width))[:, 1:]
     weights /= weights[:, :count].sum(axis=1, keepdims=True)
-    return first.least(np.einsum("br,brc->bc", weights, rows), subset)
+    return first.least(np.einsum("br,brc->bc", weights, rows), subset), extended(columns)

@@ -20,12 +20,16 @@ class DualCuts:
     _prices_limits = False
 
     def __init__(self, problem: sbb.Problem, options: sbb.Options) -> None:
-        two_stage(problem)
+        self._problem = two_stage(problem)
         self._cuts: ListedCuts | SampledCuts | None = None
 
     def cuts(self, study: sbb.Study) -> ListedCuts | SampledCuts:
         if self._cuts is None:
-            self._cuts = ListedCuts(study) if study.exact else SampledCuts(study, prices_limits=self._prices_limits)
+            self._cuts = (
+                ListedCuts(study)
+                if study.exact
+                else SampledCuts(study, self._problem, prices_limits=self._prices_limits)
+            )
         return self._cuts
 
     def needs(self, query: sbb.Query, study: sbb.Study) -> Sequence[sbb.Runs] | None:

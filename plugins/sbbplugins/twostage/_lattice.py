@@ -69,23 +69,22 @@ class LatticeSearch:
         if not points or not pooled or not isinstance(study.sampler, RecourseSampler):
             return points
         cuts, first = pooled[0].cuts(study), self._problem.first_stage
-        if not isinstance(cuts, SampledCuts) or (best is not None and self._rank(best, study)[0] > 0):
+        if not isinstance(cuts, SampledCuts) or (best is not None and self._excess(best, study) > 0):
             return points
-        cutoff = math.inf if best is None else cuts.cutoff(best)
+        cutoff = math.inf if best is None else cuts.planner.cutoff(best, 0.5)
         while points:
             floors = cuts.pool.floors(extended(first.columns(np.array(points))))
             points = [points[index] for index in np.argsort(floors, kind="stable") if floors[index] < cutoff]
-            if points and cuts.estimate(points[0], cutoff) < cutoff:
+            if points and cuts.planner.estimate(points[0], cutoff) < cutoff:
                 break
             points = points[1:]
         return points
 
-    def _rank(self, point: sbb.Point, study: sbb.Study) -> tuple[float, float]:
+    def _excess(self, point: sbb.Point, study: sbb.Study) -> float:
         """By how much the design seems to miss the limits, with a margin that a certificate could confirm."""
         seen = study.gateway.observations.seen
         samples = [seen(point, limit) for limit in self._problem.limits]
-        excess = sum(max(0.0, each.mean() + 2 * each.std() / math.sqrt(_LONGEST)) for each in samples if len(each))
-        return excess, 0.0
+        return sum(max(0.0, each.mean() + 2 * each.std() / math.sqrt(_LONGEST)) for each in samples if len(each))
 
     def _wins(
         self, rival: sbb.Point, best: sbb.Point | None, study: sbb.Study
@@ -100,7 +99,7 @@ class LatticeSearch:
             lead, error = float((other - own).mean()), float((other - own).std()) / math.sqrt(length)
             is_last = study.exact or length >= _LONGEST or gateway.left < 20 * length
             if self._problem.limits:
-                (excess, _), (to_beat, _) = self._rank(rival, study), self._rank(best, study)
+                excess, to_beat = self._excess(rival, study), self._excess(best, study)
                 if not to_beat and lead < -3 * error:
                     return False
                 if is_last:

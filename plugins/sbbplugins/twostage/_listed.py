@@ -41,6 +41,11 @@ def distinct(block: Block) -> Block:
     return Block(data[order], weights[order])
 
 
+def has_strong_cuts(sampler: RecourseSampler) -> bool:
+    """Whether the pool knows more than HiGHS would see in the extensive form."""
+    return sampler.problem.form.shares_duals and len(sampler.maker.switches.rows) > 0
+
+
 class ListedCuts:
     """Bounds boxes by the pool. A point's scenarios are solved a few at a time, until their sum loses."""
 
@@ -55,9 +60,12 @@ class ListedCuts:
         self._integer_gaps = np.zeros(len(block.weights))
         problem = self._problem
         self._handover = handover = Handover(problem, self.pool, study.partition.root or problem.space.box)
-        has_strong_cuts = problem.form.shares_duals and len(study.sampler.maker.switches.rows) > 0
         is_linear = not problem.form.integer.any()
-        self._is_hard = problem.space.box.size > _HARD and not has_strong_cuts and (is_linear or handover.is_extensive)
+        self._is_hard = (
+            problem.space.box.size > _HARD
+            and not has_strong_cuts(study.sampler)
+            and (is_linear or handover.is_extensive)
+        )
         self._next_handover = _PATIENCE if is_linear or handover.entries <= SMALL else math.inf
         self._floor, self._slice, self._longest_evaluation = -math.inf, 1.0, 0.0
         self._looks, self._was_interrupted = 0, False
@@ -140,13 +148,10 @@ class ListedCuts:
 
     def evaluate(self, point: sbb.Point, cutoff: float) -> Look:
         """The true value of a design, unless it proves to be no better than the cutoff."""
-        pool, cost = self.pool, self._problem.cost_at(point)
-        levels = self._problem.first_stage.levels_at(point)
-        anchor = pool.at(levels) or pool.deepen(levels)
-        while not pool.is_finished(anchor) and cost + anchor.value < cutoff:
-            anchor = pool.deepen(levels)
-        if cost + anchor.value >= cutoff:
-            return Look(cost + anchor.value, unfinished=True)
+        cost = self._problem.cost_at(point)
+        anchor = self.pool.sharpen(self._problem.first_stage.levels_at(point), cutoff - cost)
+        if anchor.value >= cutoff - cost:
+            return Look(max(cost + anchor.value, cutoff), unfinished=True)
         return self._solve_integer(point, anchor, cutoff)
 
     def _solve_integer(self, point: sbb.Point, anchor: Anchor, cutoff: float) -> Look:

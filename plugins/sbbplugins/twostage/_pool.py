@@ -101,6 +101,13 @@ class Pool:
         self._latest[(levels + 0.0).tobytes()] = anchor
         return anchor
 
+    def sharpen(self, levels: Floats, cutoff: float) -> Anchor:
+        """Deepen the anchor at these levels until it is finished, or its value reaches the cutoff."""
+        anchor = self.at(levels) or self.deepen(levels)
+        while anchor.value < cutoff and not self.is_finished(anchor):
+            anchor = self.deepen(levels)
+        return anchor
+
     def _choose(self, known: Anchor) -> Ints:
         """Mostly dear scenarios: multipliers are large there, so that borrowed ones lose the most."""
         depth = max(_FIRST_DEPTH, _DEEPER * len(known.solved))

@@ -7,163 +7,87 @@ bound is a function of that plan and that batch alone. So a certificate's batche
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
-from itertools import islice
+import os
 
 import attrs
 import numpy as np
 
 import sbbcore as sbb
 
-from ._batches import MOST_LISTED, least_by_batch, listed_designs
-from ._form import extended
-from ._master import BARRIER, LIMIT, Solution
+from ._batches import least_by_batch
 from ._planes import StreamPlanes, batch_means
-from ._pool import Anchor, Pool
-from ._sampler import RecourseSampler
+from ._plans import Plan, Planner
+from ._statement import TwoStage
 from ._uncertainty import Floats
 
-import os
-
-_SCENARIOS, _UNSHARED_SCENARIOS, _DEEPEST = 512, 32, int(os.environ.get("DEEP", 64))
-_ROUNDS = int(os.environ.get("R", 3))
-_SPARE_CUTS = int(os.environ.get("SP", 16))
-
-
-@attrs.frozen(eq=False)
-class Plan:
-    """A batch's bound is the least, inside the `walls`, of the highest of the anchors' cuts plus the priced limits."""
-
-    anchors: Sequence[Anchor]
-    walls: Floats
-    prices: Floats
-    point: sbb.Point | None
+_USUAL_BATCH = int(os.environ.get("CAP", 32))
+_STEPS, _BATCHES_A_STEP = 4, 8
 
 
 class SampledCuts:
-    """Answers the queries of a sampled run."""
+    """Answers the queries of a sampled run. It puts a price on the limits if it is told to."""
 
-    def __init__(self, study: sbb.Study, *, prices_limits: bool) -> None:
-        assert isinstance(study.sampler, RecourseSampler)
-        self._study, self._problem = study, study.sampler.problem
-        self._first, self._form = self._problem.first_stage, self._problem.form
-        count = _SCENARIOS if self._form.shares_duals else _UNSHARED_SCENARIOS
-        block = self._problem.uncertainty.sample(study.rng("dual-cuts"), count)
-        self._priced = self._problem.limits if prices_limits else ()
-        rows = [block.weights @ self._problem.limit_at(limit, block.data) for limit in self._priced]
-        rows = np.reshape(rows, (-1, 1 + self._first.width))
-        self._scales = np.maximum(np.abs(rows[:, 1:]).max(axis=1), 1e-12)
-        self.pool = Pool(study, block, groups=1, deepest=_DEEPEST, limits=rows / self._scales[:, None])
+    def __init__(self, study: sbb.Study, problem: TwoStage, *, prices_limits: bool) -> None:
+        self._study, self._problem, self._first = study, problem, problem.first_stage
+        self._priced = problem.limits if prices_limits else ()
+        self.planner = Planner(study, problem, self._priced)
+        self.pool, self.solutions = self.planner.pool, self.planner.solutions
         self._planes = StreamPlanes(study, self.pool)
-        self.solutions: dict[sbb.Subset, Solution] = {}
         self._plans: dict[sbb.Subset, Plan | None] = {}
         self._values: dict[tuple[Plan, str, int], Floats] = {}
-        self._integer_gaps: dict[sbb.Point, float] = {}
 
     def bound(self, query: sbb.Query) -> sbb.Bound:
         subset, count, first = query.subset, query.stop - query.start, self._first
         if query.measure != self._problem.goal:
             rows = self._problem.limit_at(query.measure, batch_means(query, self._study))
             return sbb.Bound(first.least(rows, subset), merged=float(first.least(rows.mean(axis=0), subset)))
-        is_search = query.stream == sbb.SEARCH
-        if subset not in self._plans or (is_search and not query.start):
-            self._plans[subset] = self._plan(
-                subset, self._learn(subset) if is_search else self.pool.master.solve(subset)
-            )
-        if (plan := self._plans[subset]) is None or not plan.anchors:
-            return sbb.Bound(np.full(count, -math.inf if plan else math.inf))
-        cuts = first.cost + first.rows(self._planes.by_batch(plan.anchors, query))
-        for limit, price in zip(self._priced, plan.prices, strict=True):
-            cuts += price * self._problem.limit_at(limit, batch_means(query, self._study))[:, None]
-        # A certificate asks again from its first batch on.
-        key = plan, query.stream, query.size
+        if query.stream == sbb.SEARCH and not query.start:
+            self.planner.learn(subset)
+            self._plans[subset] = self._with_better_prices(self.planner.plan(subset), query)
+        elif subset not in self._plans:
+            self._plans[subset] = self.planner.plan(subset)
+        if (plan := self._plans[subset]) is None:
+            return sbb.Bound(np.full(count, math.inf))
+        if not plan.anchors or not np.isfinite(cuts := self._cuts(plan, query)[0]).all():
+            return sbb.Bound(np.full(count, -math.inf))
+        key = plan, query.stream, query.size  # a certificate asks again from its first batch on
         known = np.zeros(0) if query.start else self._values.get(key, np.zeros(0))[:count]
-        new = least_by_batch(first, subset, np.vstack([cuts[len(known) :], cuts.mean(axis=0)[None]]), plan.walls)
+        new = least_by_batch(first, subset, np.vstack([cuts[len(known) :], cuts.mean(axis=0)[None]]), plan.walls)[0]
         values = np.r_[known, new[:-1]]
-        if not is_search and not query.start:
+        if not query.start:
             self._values[key] = values
-        if os.environ.get("V"):
-            print(
-                query.stream[:6],
-                "free",
-                subset.size.bit_length() - 1,
-                query.start,
-                query.stop,
-                "k",
-                query.size,
-                "m",
-                len(plan.anchors),
-                "lp",
-                round(self.solutions[subset].value) if subset in self.solutions else 0,
-                "cut",
-                self._study.answer and round(self.cutoff(self._study.answer)),
-                "mean",
-                values.mean().round(),
-                "gain",
-                (new[-1] - values.mean()).round(),
-                self._study.gateway.spent,
-            )
-        may_grow = query.size < max(int(os.environ.get("CAP", 32)), self._study.gateway.spent / 1000)
+        # A larger batch costs the answer more solves, and a split costs none: only a long run should prefer it.
+        may_grow = query.size < max(_USUAL_BATCH, self._study.gateway.spent / 1000)
         return sbb.Bound(values, merged=float(new[-1]) if may_grow else None, point=plan.point)
 
-    def estimate(self, point: sbb.Point, cutoff: float = math.inf) -> float:
-        """The objective on the pool's own scenarios, from below. It is made no sharper once it reaches the cutoff."""
-        levels, cost = self._first.levels_at(point), self._problem.cost_at(point)
-        anchor = self.pool.at(levels) or self.pool.deepen(levels)
-        while cost + anchor.value < cutoff and not self.pool.is_finished(anchor):
-            anchor = self.pool.deepen(levels)
-        return cost + anchor.value
+    def _cuts(self, plan: Plan, query: sbb.Query) -> tuple[Floats, Floats]:
+        """Rows of the Lagrangian (4.4) by batch and anchor, and rows of the limits' excesses by limit and batch."""
+        cuts = self._first.cost + self._first.rows(self._planes.by_batch(plan.anchors, query))
+        if not self._priced:
+            return cuts, np.zeros(0)
+        means = batch_means(query, self._study)
+        limits = np.array([self._problem.limit_at(limit, means) for limit in self._priced])
+        return cuts + np.tensordot(plan.prices, limits, 1)[:, None], limits
 
-    def cutoff(self, point: sbb.Point) -> float:
-        """The estimate above which a design is no rival to this one."""
-        value = self.estimate(point)
-        if self._form.integer.any() and value < math.inf:
-            anchor, block = self.pool.deepen(self._first.levels_at(point)), self.pool.block
-            if point not in self._integer_gaps:
-                costs = self.pool.solves.solve(anchor.levels, block.data[anchor.solved])
-                self._integer_gaps[point] = float((costs - anchor.heights[anchor.solved]).mean())
-            value += self._integer_gaps[point]
-        return value + self._study.options.tolerance(value) / 2 if value < math.inf else value
+    def _with_better_prices(self, plan: Plan | None, query: sbb.Query) -> Plan | None:
+        """Projected subgradient steps on h(λ) of §4.2, from the prices that would be best for an endless batch.
 
-    def _learn(self, subset: sbb.Subset) -> Solution | None:
-        study = self._study
-        cutoff = math.inf if study.answer is None or self._problem.limits else self.cutoff(study.answer)
-        cutoff += float(os.environ.get("M", 2)) * study.options.tolerance(cutoff) if cutoff < math.inf else 0
-        if subset.size > MOST_LISTED:
-            is_root = subset == study.partition.root
-            return self.pool.refine_root(subset, cutoff) if is_root else self.pool.refine(subset, cutoff, _ROUNDS)
-        points, columns = listed_designs(self._first, subset, self._first.walls)
-        for _ in range(int(os.environ.get("PR", 12)) * bool(len(points))):
-            floors = self.pool.floors(columns)
-            points, columns, floors = points[floors < cutoff], columns[floors < cutoff], floors[floors < cutoff]
-            levels = (self._first.levels_at(points[index]) for index in np.argsort(floors, kind="stable"))
-            wanted = (at for at in levels if (known := self.pool.at(at)) is None or not self.pool.is_finished(known))
-            if (lowest := next(wanted, None)) is None:
+        They use batches that neither the search nor a certificate sees.
+        """
+        if plan is None or not plan.anchors or not self._priced:
+            return plan
+        query, best, reach = attrs.evolve(query, stream="prices", stop=_BATCHES_A_STEP), (-math.inf, plan), 0.0
+        for step in range(1, _STEPS + 1):
+            cuts, limits = self._cuts(plan, query)
+            if not np.isfinite(cuts).all():
                 break
-            self.pool.deepen(lowest)
-        return self.pool.refine(subset, cutoff, 0)
-
-    def _plan(self, subset: sbb.Subset, solution: Solution | None) -> Plan | None:
-        if solution is None:
-            return None
-        self.solutions[subset], master, first = solution, self.pool.master, self._first
-        is_limit = master.groups[solution.cuts] == LIMIT
-        prices = np.bincount(solution.cuts[is_limit], solution.weights[is_limit], len(self._priced)) / self._scales
-        heights = master.rows @ extended(solution.columns)
-        nearest = np.argsort(-heights, kind="stable")
-        barriers = nearest[master.groups[nearest] == BARRIER][: 2 * first.width]
-        walls = np.vstack([first.walls, master.rows[barriers]])
-        # A batch's optimum lies elsewhere than the pool's, so the cuts that almost bind matter too.
-        spare = islice(self.pool.current(nearest), _SPARE_CUTS if self._form.shares_duals else 2)
-        point = first.nearest(solution.columns)
-        if subset.size <= MOST_LISTED and self.pool.anchors:
-            points, columns = listed_designs(first, subset, walls)
-            if not len(points):
-                return None
-            cuts = np.array(list(self.pool.current(np.arange(len(heights)))) or list(self.pool.anchors))
-            table = columns @ (master.rows[cuts] + first.cost).T
-            order = np.argsort(table.max(axis=1), kind="stable")
-            spare = islice(dict.fromkeys(cuts[table.argmax(axis=1)[order]].tolist()), 2 * _SPARE_CUTS)
-            point = tuple(points[order[0]].tolist())
-        anchors = dict.fromkeys(self.pool.anchors[cut] for cut in [*solution.cuts[~is_limit], *spare])
-        return Plan(list(anchors), walls, prices, point if self._problem.space.allows(point) else None)
+            values, columns = least_by_batch(self._first, query.subset, cuts, plan.walls)
+            best = max(best, (values.mean(), plan), key=lambda tried: tried[0])
+            slope = np.einsum("lbc,bc->l", limits, columns) / len(values)
+            slope[(plan.prices == 0) & (slope < 0)] = 0
+            if not slope.any() or not np.isfinite(values).all():
+                break
+            # Polyak's step, with a guess at what there is to gain: the gap asked for, or the batches' noise.
+            reach = reach or max(self._study.options.tolerance(values.mean()), values.std() / len(values))
+            plan = attrs.evolve(plan, prices=np.maximum(plan.prices + reach / step * slope / (slope @ slope), 0))
+        return best[1]

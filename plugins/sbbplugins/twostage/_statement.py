@@ -112,10 +112,14 @@ class TwoStage(sbb.Problem):
     ) -> None:
         self.recourse = recourse
         self.uncertainty = uncertainty or Uncertainty.listed([[]])
-        self.random, self.constant = tuple(random), constant
+        self.random, self.constant = (random,) if isinstance(random, RandomEntries) else tuple(random), constant
         self.limit_rows = dict(limits or {})
         if not isinstance(recourse, Recourse) or not isinstance(self.uncertainty, Uncertainty):
             raise sbb.Error("`recourse` must be a Recourse, and `uncertainty` an Uncertainty or None.")
+        if not all(isinstance(each, RandomEntries) for each in self.random):
+            raise sbb.Error(f"`random` must be a list of RandomEntries, not {random!r:.80}.")
+        if not all(isinstance(each, Limit) for each in self.limit_rows.values()):
+            raise sbb.Error(f"`limits` must map names to Limit, not {limits!r:.80}.")
         if callable(cost) or not all(isinstance(each, sbb.Linear) for each in constraints):
             raise sbb.Error("HiGHS cannot follow a function. Give `cost` as a mapping and `constraints` as sbb.Linear.")
         if RECOURSE in self.limit_rows:

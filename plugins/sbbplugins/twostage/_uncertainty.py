@@ -57,7 +57,10 @@ class Uncertainty:
     @classmethod
     def listed(cls, values: ArrayLike, probabilities: ArrayLike | None = None) -> Uncertainty:
         """All scenarios, one a row. They are equally likely unless `probabilities` says otherwise."""
-        data = np.asarray(values, dtype=float)
+        try:
+            data = np.asarray(values, dtype=float)
+        except (TypeError, ValueError):
+            data = np.zeros(0)
         if data.ndim != 2 or not len(data) or not np.isfinite(data).all():
             raise sbb.Error("`values` must be a table of finite numbers with a row for each scenario.")
         weights = _checked_probabilities(probabilities, len(data))
@@ -84,6 +87,8 @@ class Uncertainty:
         data = np.asarray(self.draw(rng, count), dtype=float)
         if data.shape != (count, self.size):
             raise sbb.Error(f"`draw` returned the shape {data.shape}; {count} scenarios need {(count, self.size)}.")
+        if not (np.abs(data) < LARGEST).all():
+            raise sbb.Error(f"`draw` returned NaN, an infinity or a number beyond {LARGEST:g}. Return finite numbers.")
         return Block(data, np.full(count, 1 / count))
 
 

@@ -1,0 +1,115 @@
+"""What a sampled run learns from scenarios of its own: for each subset, which cuts are to bound its batches."""
+
+from __future__ import annotations
+
+import math
+import os
+from collections.abc import Iterable, Sequence
+from itertools import islice
+
+import attrs
+import numpy as np
+
+import sbbcore as sbb
+
+from ._batches import is_listed, listed_designs
+from ._form import extended
+from ._master import BARRIER, LIMIT, Solution
+from ._pool import Anchor, Pool
+from ._statement import TwoStage
+from ._uncertainty import Floats
+
+_SCENARIOS, _UNSHARED_SCENARIOS, _DEEPEST = 512, 32, int(os.environ.get("DEEP", 64))
+_ROUNDS, _LISTED_ROUNDS = int(os.environ.get("R", 3)), int(os.environ.get("PR", 12))
+_SPARE_CUTS, _UNSHARED_SPARE_CUTS = int(os.environ.get("SP", 24)), 4
+_MARGIN = float(
+    os.environ.get("M", 2.5)
+)  # gaps: a design this near to the answer needs cuts of its own, or a batch's noise would lift it
+
+
+@attrs.frozen(eq=False)
+class Plan:
+    """A batch's bound is the least, inside the `walls`, of the highest of the anchors' cuts plus the priced limits."""
+
+    anchors: Sequence[Anchor]
+    walls: Floats
+    prices: Floats
+    point: sbb.Point | None
+
+
+class Planner:
+    """`solutions` holds where the cuts put the optimum of each subset that has a plan."""
+
+    def __init__(self, study: sbb.Study, problem: TwoStage, limits: Sequence[sbb.Measure]) -> None:
+        self._study, self._problem, self._first = study, problem, problem.first_stage
+        self._shares_duals = problem.form.shares_duals
+        count = _SCENARIOS if self._shares_duals else _UNSHARED_SCENARIOS
+        block = problem.uncertainty.sample(study.rng("dual-cuts"), count)
+        means = [block.weights @ problem.limit_at(limit, block.data) for limit in limits]
+        self._limits = np.reshape(means, (-1, 1 + self._first.width))
+        self._scales = np.maximum(np.abs(self._limits[:, 1:]).max(axis=1), 1e-12)
+        self.pool = Pool(study, block, groups=1, deepest=_DEEPEST, limits=self._limits / self._scales[:, None])
+        self.solutions: dict[sbb.Subset, Solution] = {}
+        self._integer_gaps: dict[sbb.Point, float] = {}
+
+    def estimate(self, point: sbb.Point, cutoff: float = math.inf) -> float:
+        """The objective on the pool's scenarios, from below. It is made no sharper once it reaches the cutoff."""
+        cost = self._problem.cost_at(point)
+        return cost + self.pool.sharpen(self._first.levels_at(point), cutoff - cost).value
+
+    def cutoff(self, point: sbb.Point, gaps: float) -> float:
+        """The estimate of a design that is worse than this one by so many times the gap asked for."""
+        value, anchor = self.estimate(point), self.pool.sharpen(self._first.levels_at(point), math.inf)
+        if self._problem.form.integer.any() and value < math.inf:
+            if point not in self._integer_gaps:
+                costs = self.pool.solves.solve(anchor.levels, self.pool.block.data[anchor.solved])
+                self._integer_gaps[point] = float((costs - anchor.heights[anchor.solved]).mean())
+            value += self._integer_gaps[point]
+        return value + gaps * self._study.options.tolerance(value) if value < math.inf else value
+
+    def learn(self, subset: sbb.Subset) -> None:
+        """Add cuts wherever the subset might hold a rival to the answer."""
+        study, pool, first = self._study, self.pool, self._first
+        cutoff = math.inf if study.answer is None else self.cutoff(study.answer, _MARGIN)
+        if subset == study.partition.root:
+            pool.refine_root(subset, math.inf)
+        solution = pool.refine(subset, cutoff, 0 if is_listed(subset) else _ROUNDS)
+        if solution is None or solution.value >= cutoff or not is_listed(subset):
+            return
+        points, columns = listed_designs(first, subset, first.walls)
+        penalties = np.maximum(columns @ self._limits.T, 0) @ self._prices(solution)
+        for _ in range(_LISTED_ROUNDS):
+            floors = pool.floors(columns) + penalties
+            points, columns, penalties, floors = (
+                each[floors < cutoff] for each in (points, columns, penalties, floors)
+            )
+            levels = (first.levels_at(points[index]) for index in np.argsort(floors, kind="stable"))
+            wanted = (at for at in levels if (known := pool.at(at)) is None or not pool.is_finished(known))
+            if (lowest := next(wanted, None)) is None:
+                break
+            pool.deepen(lowest)
+
+    def _prices(self, solution: Solution) -> Floats:
+        is_limit = self.pool.master.groups[solution.cuts] == LIMIT
+        return np.bincount(solution.cuts[is_limit], solution.weights[is_limit], len(self._scales)) / self._scales
+
+    def plan(self, subset: sbb.Subset) -> Plan | None:
+        """From the pool as it stands. None if the subset has no feasible design."""
+        pool, master, first = self.pool, self.pool.master, self._first
+        if (solution := master.solve(subset)) is None:
+            return None
+        self.solutions[subset], prices, point = solution, self._prices(solution), first.nearest(solution.columns)
+        # A batch's optimum lies elsewhere than the pool's, so the cuts that almost bind matter too.
+        nearest = np.argsort(-(master.rows @ extended(solution.columns)), kind="stable")
+        walls = np.vstack([first.walls, master.rows[nearest[master.groups[nearest] == BARRIER][: 2 * first.width]]])
+        spare: Iterable[int] = pool.current(nearest)
+        if is_listed(subset) and len(cuts := np.array([*pool.current(nearest)], int)):
+            points, columns = listed_designs(first, subset, walls)
+            if not len(points):
+                return None
+            table = columns @ (master.rows[cuts] + first.cost).T
+            order = np.argsort(table.max(axis=1) + np.maximum(columns @ self._limits.T, 0) @ prices, kind="stable")
+            spare, point = dict.fromkeys(cuts[table.argmax(axis=1)[order]].tolist()), tuple(points[order[0]].tolist())
+        chosen = [*solution.cuts, *islice(spare, _SPARE_CUTS if self._shares_duals else _UNSHARED_SPARE_CUTS)]
+        anchors = dict.fromkeys(pool.anchors[cut] for cut in chosen if cut in pool.anchors)
+        return Plan(list(anchors), walls, prices, point if self._problem.space.allows(point) else None)
