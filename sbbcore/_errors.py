@@ -34,8 +34,8 @@ class Infeasible(Error):
     """Raised by a sampler when a scenario proves that the design is not feasible."""
 
 
-class Exhausted(Exception):
-    """The budget or the time is used up. It unwinds the run from any depth, and never reaches the user."""
+class Exhausted(BaseException):
+    """The budget or the time is used up. It unwinds the run from any depth, past any `except Exception`."""
 
 
 @frozen

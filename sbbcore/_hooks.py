@@ -71,6 +71,7 @@ class Query:
 class Bound:
     """A provider's answer. `values` has one number per batch; infinity proves that the subset has no feasible point.
 
+    Beware that an excluded design reads as infinity too. A bound on the goal may skip designs that miss a limit.
     `merged` is the bound for all these batches taken as one, where larger batches make it stronger. `range` is
     (low, high) if no value could lie outside it. `point` is a promising design, and `outputs` are its true means,
     if an exact run has worked them out. An exact run asks again about an `unfinished` subset before it splits it.

@@ -72,7 +72,9 @@ class Problem:
         listed: Any = constraints if isinstance(constraints, Iterable) else [constraints] if constraints else []
         self.space = Space(variables, list(listed))
         self.cost = cost
-        self._prices = () if cost is None or callable(cost) else terms(cost, self.space.variables, self.space.axes, "the cost")
+        self._prices = (
+            () if cost is None or callable(cost) else terms(cost, self.space.variables, self.space.axes, "the cost")
+        )
         declared = outputs or {"value": Output(weight=1)}
         self.outputs = {name: self._checked(name, output) for name, output in declared.items()}
         weights = tuple((name, self.sign * float(each.weight)) for name, each in self.outputs.items() if each.weight)

@@ -56,7 +56,7 @@ def installed() -> list[Offer]:
 
 
 class Plugins:
-    """The plugins of one run: `plugins[kind]` lists them, `names` says what they are called, `declined` who would not."""
+    """The plugins of one run: `plugins[kind]` lists them, `names` has their names, `declined` who would not."""
 
     def __init__(self, problem: Problem, options: Options) -> None:
         self._problem, self._options, self._offers = problem, options, installed()

@@ -80,8 +80,11 @@ class Result:
         return summary(self)
 
     def _repr_html_(self) -> str:
-        first, *rest = map(escape, summary(self).splitlines())
-        return f"<div><p><strong>{first}</strong></p><p style='white-space: pre-wrap'>{'<br>'.join(rest)}</p></div>"
+        design, claim, *rest = map(escape, summary(self).splitlines())
+        tone = "#c77712" if self.guarantee == "none" else "#16795a"
+        style = f"border-left: 4px solid {tone}; padding: 4px 14px; white-space: pre-wrap; text-align: left"
+        text = "<br>".join([f"<b style='font-size: 115%'>{design}</b>", f"<b>{claim}</b>", *rest])
+        return f"<div class='tex2jax_ignore mathjax_ignore' style='{style}'>{text}</div>"
 
     def to_json(self) -> str:
         """Strict JSON: what is infinite or NaN is null, and a label that JSON cannot hold is its `repr`."""

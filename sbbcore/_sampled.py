@@ -22,7 +22,7 @@ from sbbcore._study import Study
 
 
 class SampledRun:
-    """Searches until the schedule freezes the answer. A new answer starts a new attempt; a rejected one, more search."""
+    """Searches until the schedule freezes the answer. A new answer starts a new attempt; a rejection, more search."""
 
     def __init__(self, study: Study) -> None:
         self._study, self._search, self._schedule = study, Search(study), study.plugins["schedule"][0]

@@ -30,7 +30,7 @@ class Search:
 
     def step(self) -> None:
         """One iteration: partition the record set, estimate bounds, delete what is infeasible, look for x′."""
-        study, partition = self._study, self._study.partition
+        study = self._study
         wanted = self._find() if self._wanted is None else self._wanted
         asked, before = len(study.gateway.missing(wanted)), study.gateway.spent
         if asked and self._guessed and not self._bounded:  # guesses only keep the view wide, so their share is small
@@ -74,7 +74,8 @@ class Search:
         self._shortfall = self._shortfalls(boxes)
         weak = sorted((node for node in boxes if self._shortfall[node] > 0), key=lambda node: -self._shortfall[node])
         study.closed = self._guessed.issuperset(weak)
-        if record is not None and not record.subset.is_point:
+        ready = study.closed and self._bounded and study.settled and study.options.gap is not None
+        if record is not None and not record.subset.is_point and not ready:  # each piece would have to be certified
             yield record
         yield from (node for node in weak if node is not record)
 
@@ -94,7 +95,7 @@ class Search:
         return {node: needed[min(n, longest) - 1] - node.lower_bound for node, n in zip(nodes, lengths, strict=True)}
 
     def _refine(self, node: Node) -> list[Node]:
-        if node.count and 0 < self._shortfall.get(node, 0.0) < 3 * node.gain:  # its batches weaken it more than its size
+        if node.count and 0 < self._shortfall.get(node, 0.0) < 3 * node.gain:  # small batches are what weakens it
             node.size, node.count = 2 * node.size, 0
         elif node.count or node in self._guessed or node.subset != self._study.partition.root:
             self._guessed.discard(node)

@@ -26,7 +26,7 @@ from sbbcore._streams import SEARCH, Replication
 _WIDTH = 32  # a round's size is a multiple of this, to fill many workers whether or not there are any
 
 
-class Study(ExitStack):
+class Study:
     """One run, as plugins see it. Leaving its `with` block releases the workers and the checkpoint.
 
     `options` has the seed and the preset's limits filled in. `answer` is the design that would be judged now, and
@@ -36,7 +36,6 @@ class Study(ExitStack):
     """
 
     def __init__(self, problem: Problem, **options: Any) -> None:
-        super().__init__()
         if not isinstance(problem, Problem):
             raise Error(f"expected an sbb.Problem, not {problem!r:.80}. For a plain function use sbb.minimize.")
         given = Options.of(options)
@@ -53,7 +52,7 @@ class Study(ExitStack):
             if journal is not None:
                 opened.callback(journal.close)
                 seed = journal.open(self.sampler, seed, partial(rerun, executor, self.sampler))
-            self.push(opened.pop_all())
+            self._opened = opened.pop_all()
         preset, unlimited = self.plugins.preset, given.budget is None and given.time_limit is None
         gap = preset.gap if given.gap is None and (unlimited or self.exact) else given.gap
         self.options = evolve(given, seed=seed, gap=gap, budget=preset.budget if unlimited else given.budget)
@@ -65,6 +64,12 @@ class Study(ExitStack):
         self.rejected: dict[Point, str] = {}
         self.horizon = math.inf
         self.history: list[Progress] = []
+
+    def __enter__(self) -> Study:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self._opened.close()
 
     @property
     def pace(self) -> int:

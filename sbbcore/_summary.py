@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from decimal import ROUND_CEILING, Context
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
@@ -30,13 +31,14 @@ def summary(result: Result) -> str:
     if result.excluded:
         lines.append(f"{len(result.excluded):,} designs failed or proved infeasible; `excluded` lists them.")
     ending = _ENDINGS.get(result.stop_reason, f"Stopped ({result.stop_reason})")
-    lines += [*result.notes, f"{ending} after {result.observations:,} observations and {result.seconds:.1f} s. Seed: {result.seed}."]
+    spent = f"{result.observations:,} observations and {result.seconds:.1f} s"
+    lines += [*result.notes, f"{ending} after {spent}. Seed: {result.seed}."]
     return "\n".join("".join(each if each.isprintable() else repr(each)[1:-1] for each in line) for line in lines)
 
 
 def _claim(result: Result, level: str) -> list[str]:
     if result.x is None:
-        return ["No feasible design was found."]
+        return ["No feasible design was found.", "No guarantee."]
     design, limits = ", ".join(f"{name} = {value}" for name, value in result.x.items()), "; ".join(result.limits)
     if result.limits and not result.feasible:
         return [f"Nearest miss: {design}", f"No design was confirmed to meet the limits ({limits}): no guarantee."]
@@ -54,8 +56,7 @@ def _claim(result: Result, level: str) -> list[str]:
 
 def _rounded_up(gap: float) -> str:
     """Three digits, never less than the gap: rounding must not strengthen a claim."""
-    unit = 10.0 ** (math.floor(math.log10(gap)) - 2)
-    return f"{math.ceil(gap / unit) * unit:,.10g}"
+    return f"{float(Context(prec=3, rounding=ROUND_CEILING).create_decimal(repr(gap))):,.10g}"
 
 
 def _estimate(mean: float, low: float, high: float, level: str) -> str:

@@ -132,7 +132,7 @@ def test_the_summary_states_the_guarantee_and_keeps_names_as_text():
     result = sbb.minimize(lambda x, rng: len(x["<b>"]) + rng.normal(), {"<b>": ["\x1b[2J", "longer label"]}, seed=0)
     assert "Global guarantee: with 95% confidence" in str(result)
     assert "\x1b" not in str(result)
-    assert "<b>" not in result._repr_html_()
+    assert "&lt;b&gt; = " in result._repr_html_()
 
 
 @pytest.mark.parametrize(

@@ -29,7 +29,7 @@ def check_problem(problem: sbb.Problem, options: dict[str, Any]) -> tuple[list[s
         for finding in check_plugins(study, seconds=seconds * 0.4):
             verdict = "FAULTY" if finding.fault else "; ".join(finding.checked) or "nothing to check"
             lines.append(f"  {finding.kind} {finding.name}: {verdict}")
-            faults += [f"The {finding.kind} plugin {finding.name!r}: {finding.fault}"] * bool(finding.fault)
+            faults += [finding.fault] if finding.fault else []
     return [*lines, *([f"Warning: {fault}" for fault in faults] or ["Nothing to mend was found."])], not faults
 
 
