@@ -85,7 +85,8 @@ class _Judge:
         self._answer, self._goal = answer, study.problem.sign * (result.value or 0.0)
         self._failed = {*study.gateway.excluded, *(point for point in made if math.isnan(made[point][-1][0]))}
         self._made = {point: np.array(runs) for point, runs in made.items() if point not in self._failed}
-        self._pilot = self._observations.pilot(answer, study.problem.goal)
+        pilot = self._observations.pilot(answer, study.problem.goal)
+        self._pilot = np.append(pilot, -pilot)  # a jump may strike either design of a pair
 
     def compare(self, point: sbb.Point, *, interval: bool = False) -> Comparison:
         problem, positions = self._problem, zip(self._problem.space.variables, point, self._answer, strict=True)

@@ -21,6 +21,7 @@ PROTOCOLS: dict[str, type] = {
     "bound": sbb.BoundProvider,
     "allocation": sbb.Allocation,
     "finder": sbb.Finder,
+    "schedule": sbb.Schedule,
     "interval": sbb.Interval,
     "stopping": sbb.StoppingRule,
     "audit": sbb.Audit,

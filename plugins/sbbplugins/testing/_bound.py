@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import itertools
 import math
+from collections import Counter
 from collections.abc import Iterator
 
 import attrs
@@ -78,7 +79,8 @@ def _ask(subject: Subject, query: sbb.Query) -> sbb.Bound | None:
     values = np.asarray(bound.values, dtype=float)
     if values.shape != (batches,) or np.isnan(values).any():
         raise Fault(f"{where} it gave {values} for {batches} batches of {query.size}. Give one number for each batch.")
-    if _replications(study) > made and not study.exact:
+    # It cannot list a design that it finds only while bounding, so runs of one design are let pass.
+    if len(_replications(study) - made) > 1 and not study.exact:
         raise Fault(f"{where} `bound` ran replications that `needs` did not list, so workers cannot share them.")
     if bound.range and not (_is_below(bound.range[0], values) & _is_below(values, bound.range[1])).all():
         raise Fault(f"{where} it gave {values}, outside the `range` {bound.range} that it states.")
@@ -87,8 +89,11 @@ def _ask(subject: Subject, query: sbb.Query) -> sbb.Bound | None:
     return attrs.evolve(bound, values=values)
 
 
-def _replications(study: sbb.Study) -> int:
-    return sum(len(rows) for stream in study.gateway.observations.rows.values() for rows in stream.values())
+def _replications(study: sbb.Study) -> Counter[sbb.Point]:
+    counts: Counter[sbb.Point] = Counter()
+    for stream in study.gateway.observations.rows.values():
+        counts.update({point: len(rows) for point, rows in stream.items()})
+    return counts
 
 
 def _compare(subject: Subject, query: sbb.Query) -> bool:

@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import sbbcore as sbb
 
-from ._subject import Fault, Subject
+from ._subject import Fault, Subject, fresh_runs
 
 _ROUNDS = 12
 
 
 def asks_for_feasible_designs_on_the_search_stream(subject: Subject) -> bool:
-    study, others = subject.study, _other_streams(subject.study)
+    study, others = subject.study, fresh_runs(subject.study)
     study.propose(subject.design())
     rounds = subject.plugin.search(study)
     for _ in range(_ROUNDS if subject.thorough else 1):
@@ -20,13 +20,8 @@ def asks_for_feasible_designs_on_the_search_stream(subject: Subject) -> bool:
                 raise Fault(f"a round holds {runs!r:.80}. Yield a list of sbb.Runs.")
             if not study.problem.space.allows(runs.point):
                 raise Fault(f"it asked for the point {runs.point}, which `study.problem.space.allows` refuses.")
-        if any(runs.stream != sbb.SEARCH for runs in wanted) or _other_streams(study) != others:
+        if any(runs.stream != sbb.SEARCH for runs in wanted) or fresh_runs(study) != others:
             raise Fault("it used a stream other than `sbb.SEARCH`. The others must stay fresh, to judge the answer.")
         if subject.thorough:
             study.gateway.run(sbb.Runs(runs.point, 0, 1) if study.exact else runs for runs in wanted)
     return True
-
-
-def _other_streams(study: sbb.Study) -> int:
-    rows = study.gateway.observations.rows
-    return sum(len(made) for stream in rows if stream != sbb.SEARCH for made in rows[stream].values())

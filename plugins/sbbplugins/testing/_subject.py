@@ -75,6 +75,12 @@ def global_randomness() -> bytes:
     return pickle.dumps((random.getstate(), np.random.get_state()))
 
 
+def fresh_runs(study: sbb.Study) -> int:
+    """The replications made so far on the streams that judge the answer."""
+    rows = study.gateway.observations.rows
+    return sum(len(made) for stream in rows if stream != sbb.SEARCH for made in rows[stream].values())
+
+
 def difference(one: sbb.Result, other: sbb.Result) -> str | None:
     """The first thing in which two runs differ, in words."""
     for name in ("seed", "x", "observations", "guarantee", "gap", "value"):

@@ -24,6 +24,7 @@ from . import (
     _reader,
     _run,
     _sampler,
+    _schedule,
     _stopping,
 )
 from ._benches import PROTOCOLS, Candidate
@@ -48,6 +49,7 @@ _ACROSS_STUDIES: dict[str, list[Callable[[Bench], bool]]] = {
         _sampler.a_worker_gets_a_faithful_copy,
     ],
     "partition": [_partition.splits_depend_on_the_search_stream_alone],
+    "schedule": [_schedule.leaves_the_verdict_to_the_certificate],
     "audit": [_audit.never_strengthens_a_claim],
     "journal": [_journal.gives_back_what_was_written, _journal.a_resumed_run_keeps_its_seed_and_its_result],
 }

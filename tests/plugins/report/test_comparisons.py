@@ -74,7 +74,7 @@ class Peak:
 
 @pytest.mark.parametrize("limit", [{}, {"time_limit": 600}])
 def test_an_exact_runs_steps_are_evaluated_unless_time_is_short(limit):
-    table, preset = Table(), sbb.Preset(("widest", "serial", "gap"))
+    table, preset = Table(), sbb.Preset(("widest", "balanced", "serial", "gap"))
     constraint = sbb.Linear({"a": 1}, upper=5)
     result = sbb.maximize(
         "a table", {"a": range(9), "b": range(3)}, constraints=[constraint], use=[preset, table, Peak()], **limit

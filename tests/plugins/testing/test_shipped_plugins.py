@@ -88,8 +88,8 @@ def test_a_shipped_plugin_conforms(offer, options, tmp_path):
         tried = [each for each in problems() if accepts(offer, each)]
         tried = tried if offer.kind == "bound" and offer.name != "sampling" else tried[:1]
         assert tried, "no problem here is one that it serves: add one"
-    finding = assert_conforms(offer.name, *tried, **options, budget=60)
+    finding = assert_conforms(offer.name, *tried, **options, budget=400 if offer.kind == "schedule" else 60)
     assert finding.kind == offer.kind
-    assert finding.checked
+    assert len(finding.checked) > (offer.kind == "schedule")
     if offer.kind == "bound" and offer.factory(tried[0], sbb.Options()).validity != "heuristic":
         assert "bounds do not exceed the minimum" in finding.checked

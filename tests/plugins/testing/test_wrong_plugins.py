@@ -25,6 +25,10 @@ def test_the_plugins_that_they_were_made_from_pass(plugin, kind):
     assert len(finding.checked) >= 3
 
 
+def test_the_schedule_that_the_wrong_ones_were_made_from_passes():
+    assert "leaves the verdict to the certificate" in assert_conforms(wrong.Hasty, budget=60).checked
+
+
 def test_an_instance_will_do():
     assert assert_conforms(wrong.Halves(None, None), budget=20).kind == "partition"
     with pytest.raises(Fault, match="not disjoint"):

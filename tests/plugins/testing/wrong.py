@@ -293,6 +293,31 @@ class IgnoresConstraints(Plugin):
         yield [sbb.Runs(point, 0, 1) for point in self.problem.space.box]
 
 
+class Hasty(Plugin):
+    def decide(self, study):
+        return "local" if study.answer else None
+
+    def pursue(self, certificate, target, study):
+        certificate.observe(dict.fromkeys(certificate.trials, 2))
+        return False
+
+
+@wrong("changed a certificate or a trial by hand")
+class TrustsTheMean(Hasty):
+    def pursue(self, certificate, target, study):
+        super().pursue(certificate, target, study)
+        for trial in certificate.trials:
+            trial.ceiling = trial.advantage.mean
+        return False
+
+
+@wrong("`decide` used a stream other than")
+class LooksAhead(Hasty):
+    def decide(self, study):
+        study.gateway.run([sbb.Runs(study.start, 0, 2, "certificate 1")])
+        return super().decide(study)
+
+
 @wrong("a claim that was not certified")
 class Boasts(Plugin):
     def begin(self, study):

@@ -1,0 +1,72 @@
+"""The contract of a schedule. It may steer a certificate as it likes, but only through the certificate's methods."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import attrs
+
+import sbbcore as sbb
+
+from ._subject import Bench, Fault, fresh_runs
+
+
+def leaves_the_verdict_to_the_certificate(bench: Bench) -> bool:
+    with bench.open() as subject:
+        watched = _Watched(subject.plugin)
+        bench.solve(use=[watched])
+    return bool(watched.guards)
+
+
+@attrs.frozen
+class _Watched:
+    schedule: sbb.Schedule
+    guards: dict[sbb.Certificate, Any] = attrs.Factory(dict)
+
+    def decide(self, study: sbb.Study) -> str | None:
+        before, decision = fresh_runs(study), self.schedule.decide(study)
+        if fresh_runs(study) != before:
+            raise Fault("`decide` used a stream other than `sbb.SEARCH`. The others must stay fresh.")
+        if decision is not None and not (isinstance(decision, str) and decision):
+            raise Fault(f"`decide` returned {decision!r:.60}. Return None, 'global', 'local' or a reason to end.")
+        return decision
+
+    def pursue(self, certificate: sbb.Certificate, target: float, study: sbb.Study) -> bool:
+        guard = self.guards.setdefault(certificate, _Guard(certificate))
+        worked = self.schedule.pursue(guard, target, study)
+        guard.verify()
+        return worked
+
+
+class _Guard:
+    """Stands in for a certificate, and notices what changes in it between the calls of its methods."""
+
+    def __init__(self, certificate: sbb.Certificate) -> None:
+        vars(self).update(certificate=certificate, last=_state(certificate))
+
+    def verify(self) -> None:
+        if _state(self.certificate) != self.last:
+            raise Fault(
+                "it changed a certificate or a trial by hand, which voids the guarantee. Only call its methods."
+            )
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        setattr(self.certificate, name, value)
+
+    def __getattr__(self, name: str) -> Any:
+        found = getattr(self.certificate, name)
+        if name not in ("confirm", "observe", "split", "enlarge"):
+            return found
+
+        def guarded(*arguments: Any, **keywords: Any) -> Any:
+            self.verify()
+            returned = found(*arguments, **keywords)
+            vars(self)["last"] = _state(self.certificate)
+            return returned
+
+        return guarded
+
+
+def _state(certificate: sbb.Certificate) -> object:
+    trials = [(trial.subset, trial.ceiling, trial.share, trial.size) for trial in certificate.trials]
+    return certificate.answer, certificate.scope, certificate.stream, certificate.confirmed, trials
