@@ -12,7 +12,7 @@ import sbbcore as sbb
 from ._lattice import Flags, Floats, Ints, points_of
 from ._model import Model
 
-_BLOCK = 4  # designs that share replications
+_BLOCK = 6  # designs that share replications
 _CAUTION = 0.5  # standard deviations that count against a design's goal; twice as many against its limits
 
 
@@ -38,11 +38,13 @@ class Contest:
         self._favourite = int(model.ranking(values)[0])
         errors = np.sqrt(np.maximum(np.diagonal(covariances, axis1=1, axis2=2), 0)).T
         errors[:, 0] = np.sqrt(np.maximum(_against(covariances[0], self._favourite).diagonal(), 0)) / 2
-        cautious = model.ranking(values + 2 * _CAUTION * errors)
+        cautious = model.ranking(values + errors * np.where(np.arange(errors.shape[1]), 1.5, 1.0))
         self._at = at = int(cautious[eligible[cautious].argmax()])
         self.answer, self.doubts = self._points[at], np.append(0, errors[at, 1:])
         self._favourite = int(model.ranking(values + _CAUTION * errors)[0])
         self.favourite = self._points[self._favourite]
+        if 0 in model.surfaces:
+            covariances[0] += np.diag(self._suspicion(model.surfaces[0].noise))
         covariances[0] = _against(covariances[0], at)
         self._gaps = values - np.append(values[at, 0], np.zeros(values.shape[1] - 1))
         self.loss = float(self._stakes()[0].max())
@@ -63,7 +65,7 @@ class Contest:
                 taken[:] = False
                 if 0 in surfaces:  # a new block has a level of its own, which its first runs must find
                     covariances[0] = _against(covariances[0], self._at)
-                    level = np.full(len(taken), surfaces[0].common / replications + errors[0].min() / 8)
+                    level = np.full(len(taken), surfaces[0].common / replications + errors[0].min() / _BLOCK)
                     covariances[0] += level
             at = (
                 (self._at, self._favourite)[turn]
@@ -77,6 +79,15 @@ class Contest:
                 _condition(covariances[index], at, error[at])
         blocks[0].update(dict.fromkeys(set(guests) - blocks[0].keys(), replications))
         return blocks
+
+    def _suspicion(self, noise: float) -> Floats:
+        """Variance for what a smooth fit cannot know: until it has been run, a close rival may be off by its whole gap."""
+        runs: Counter[sbb.Point] = Counter()
+        for entry in self._model.entries:
+            runs[entry.point] += entry.count
+        best = self._values[self._model.ranking(self._values)[: 2 * len(self.answer) + 2], 0]
+        prior = (np.median(best) - best.min()) ** 2
+        return np.asarray(prior / (1 + prior * np.array([runs[point] for point in self._points]) / (noise + 1e-100)))
 
     def _stakes(self) -> tuple[Floats, Floats]:
         """Each design's expected gain on the answer, and per measure what less variance in it is worth."""

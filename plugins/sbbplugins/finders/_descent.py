@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import os
 from collections.abc import Generator, Iterator, Sequence
 
 import numpy as np
@@ -16,8 +15,8 @@ from ._ledger import Ledger
 from ._restarts import Restarts
 from ._survey import survey
 
-_FITS = int(os.environ.get("FITS", 22))  # among which a finish shares out its observations, each getting more
-_EVOLVED, _SURVEYED = float(os.environ.get("SHARE", 0.45)), 0.36  # the most of a campaign that finding a region takes
+_FITS = 22  # among which a finish shares out its observations, each getting more
+_EVOLVED, _SURVEYED = 0.45, 0.36  # the most of a campaign that finding a region takes
 _FEW_VARIABLES, _FEW_RUNS = 3, 90  # up to so many variables, or below so many runs for each, a survey finds the region
 
 
@@ -61,10 +60,13 @@ class Descent:
             allowance = int(max(4, _SURVEYED * left))
             entries = entries + (yield from survey(lattice, ledger, np.array(answer), allowance, most, self._rng))
         else:
+            spare = left * (
+                1 - _EVOLVED / (1.5 if study.problem.limits else 1)
+            )  # only the model can place a limit well
             restarts = Restarts(study, lattice, ledger, most * 4 // 5, self._rng)
             if last or study.options.start is not None:
                 restarts.regions[answer] = entries
-            answer, entries = yield from restarts.explore(answer, lambda: self._left() - (1 - _EVOLVED) * left)
+            answer, entries = yield from restarts.explore(answer, lambda: self._left() - spare)
         return Finish(study, lattice, ledger, answer, entries, most)
 
     def _finish(self, finish: Finish) -> Iterator[Sequence[sbb.Runs]]:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import os
 from collections import Counter, deque
 from collections.abc import Iterator, Sequence
 
@@ -12,13 +11,19 @@ import numpy as np
 import sbbcore as sbb
 
 from ._contest import Contest
-from ._lattice import Floats, Lattice, points_of
+from ._lattice import Floats, Ints, Lattice, points_of
 from ._ledger import WAVE, Entry, Ledger
 from ._model import Model
 from ._scout import Scout
 
-_SWING = float(os.environ.get("SWING", 1.3))  # how far a pair climbs: standard errors, times the root of the dimension
+_SWING = 1.3  # how far a pair climbs: standard errors, times the root of the dimension
 _NARROW = 4  # with so many graded variables, half the runs go to mirrored pairs; with more, more
+
+
+def _grouped(pairs: list[Ints]) -> list[list[sbb.Point]]:
+    """The designs of about four pairs at a time."""
+    count = -(-len(pairs) // 5)
+    return [points_of(np.vstack(pairs[first::count])) for first in range(count)]
 
 
 class Finish:
@@ -42,31 +47,45 @@ class Finish:
     def step(self, allowance: float, *, settled: bool = False) -> Iterator[Sequence[sbb.Runs]]:
         """One fit, then about so many observations."""
         dimension, graded = self._lattice.dimension, int(self._lattice.graded.sum())
+        guests = self._guests()
         self._model = model = Model(self._study, self._lattice, self.entries, self._model)
         scout = Scout(self._lattice, model, self._rng)
         contest = self._judge(model, scout)
         self._study.nominate(self.answer, settled=settled)
         turns = int(max(8, min(12 + 1.6 * dimension, 64, max(allowance, 1.5 * dimension))))
-        runs, guests = max(1, round(allowance / turns)), self._guests()
+        runs = max(1, round(allowance / turns))
         if allowance > 0.6 * WAVE:
             turns = max(4, WAVE * round(max(allowance, turns) / WAVE) // runs - len(guests))
         swings = np.full(len(model.room), np.inf)
         for index, surface in model.surfaces.items():
-            swings[index] = _SWING * math.sqrt(dimension * surface.noise / runs) + 1e-100
+            swings[index] = _SWING * math.sqrt(dimension * surface.typical_noise / runs) + 1e-100
         self.error = math.sqrt(model.surfaces[0].noise / runs) if 0 in model.surfaces else 0.0
         swings[0] = max(swings[0], 2 * self.progress)
-        pairs = min(round(turns / 2 * graded / (graded + _NARROW)), turns // 2 - 1)
-        blocks = contest.blocks(turns - 2 * pairs, runs, guests)
-        for at, pair in enumerate(scout.pairs(np.array(self._trail), pairs, swings) if pairs else ()):
-            blocks[at % len(blocks)] |= Counter(dict.fromkeys(points_of(pair), runs))
+        # Only its own runs show for sure that the answer meets the limits.
+        checks = turns // 4 if self._study.problem.limits and runs > 1 else 0
+        count = min(round((turns - checks) / 2 * graded / (graded + _NARROW)), (turns - checks) // 2 - 1)
+        groups = _grouped(scout.pairs(np.array(self._trail), count, swings) if count else [])
+        # Common noise cancels best between close designs, so wide pairs then get blocks of their own, with the centre.
+        apart = any(each.common > each.noise / 4 for each in model.surfaces.values())
+        blocks = contest.blocks(max(2, turns - checks - 2 * count - apart * len(groups)), runs, guests)
+        blocks[0][self.answer] += checks * runs
+        for at, group in enumerate(groups):
+            if apart:
+                blocks.append(Counter(dict.fromkeys([contest.favourite, *group], runs)))
+            else:
+                blocks[at % len(blocks)] |= Counter(dict.fromkeys(group, runs))
         self.entries = self._kept(model, swings) + (yield from self._ledger.observe(blocks))
 
     def _judge(self, model: Model, scout: Scout) -> Contest:
         study = self._study
         designs, values, observed = scout.shortlist(np.array(self.answer), self._doubts)
         barred = np.array([point in study.rejected or point in study.gateway.excluded for point in points_of(designs)])
-        usable = ~barred | barred.all()
-        contest = Contest(model, designs[usable], values[usable], (np.arange(len(designs)) < observed)[usable])
+        usable, eligible = ~barred | barred.all(), np.arange(len(designs)) < observed
+        if limits := study.problem.limits:  # a design whose own runs miss a limit comes last
+            seen = study.gateway.observations.seen
+            met = [all(seen(point, limit).sum() <= 0 for limit in limits) for point in points_of(designs[:observed])]
+            eligible[:observed] = met if (met & usable[:observed]).any() else True
+        contest = Contest(model, designs[usable], values[usable], eligible[usable])
         before, after = model.means(np.array([self.answer, contest.answer]))[:, 0]
         self.progress = max(before - after, 0.7 * self.progress)
         self.age = self.age + 1 if contest.answer == self.answer else 0
@@ -82,7 +101,9 @@ class Finish:
             swings = np.append(np.quantile(heights[:, 0], 0.3) + 1e-100, swings[1:])
         excess = np.maximum((heights / swings).max(axis=1) / 2, 1)
         worth = np.array([entry.count for entry in model.entries]) / excess * np.linspace(0.5, 1, len(excess))
-        return [model.entries[at] for at in sorted(np.argsort(-worth, kind="stable")[: self._most])]
+        # Entries that tower over the best few dozen would only keep the model from closing in.
+        near = np.flatnonzero(excess <= 100 * np.sort(excess)[: 20 + 8 * self._lattice.dimension][-1])
+        return [model.entries[at] for at in sorted(near[np.argsort(-worth[near], kind="stable")[: self._most]])]
 
     def _guests(self) -> list[sbb.Point]:
         """The best design that others have proposed since the last fit, unless it has already lost to the answer."""

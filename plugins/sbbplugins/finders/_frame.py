@@ -11,6 +11,8 @@ _OCTAVES = ((0, 2), (2, 5), (5, 11), (11, 22))  # harmonics of the waves along e
 _LENGTHS = (2.0, 0.8, 0.3, 0.1, 1e-4)  # of the bumps, in the frame's units; the last is one design's own quirk
 _MOST_PAIRED = 40  # coordinates, of which every pair has a product with a relevance of its own
 PRODUCTS = 2  # the place of those products among the shapes
+EVEN = (1, 2, 3)  # the shapes that are alike on both sides of the centre
+ODD = 4  # the broad shape that makes one side steeper than the other
 SHAPES = 5 + len(_OCTAVES) + len(_LENGTHS)
 
 

@@ -2,21 +2,22 @@
 
 from __future__ import annotations
 
-import os
 from collections.abc import Sequence
 
 import numpy as np
 
-from ._frame import SHAPES, Placed
+from ._frame import EVEN, ODD, SHAPES, Placed
 from ._lattice import Floats
 from ._ledger import Entry
 
 _PRIOR_FREEDOM = 8  # the usual noise counts as this many of an entry's own residuals
-_INERTIA = float(os.environ.get("INERTIA", 0.3))
-_MOST_MISFIT = 0.04  # the variance by which an entry may miss the surface, as a share of its squared height
+_OFF_CENTRE = 0.2
+_SKEW = 0.12
+_INERTIA = 0.3
+_MOST_MISFIT = 0.25  # the variance by which an entry may miss the surface, as a share of its squared height
 _BLOCK, _NOISE, _MISFIT = SHAPES, SHAPES + 1, SHAPES + 2
 # In degrees of freedom: what a rough shape must explain to stay in the fit. The plane and the bowl stay in any case.
-_TOLLS = np.array([0, 0, 0.1, 0.2, 0.4, 0.4, 0.5, 0.5, 0.2, 0.1, 0.2, 0.5, 0.5, 0.5, 0, 0, 0]) * float(
+_TOLLS = np.array([0, 0, 0.1, 0.2, 0.15, 0.4, 0.5, 0.5, 0.2, 0.1, 0.2, 0.5, 0.5, 0.5, 0, 0, 0]) * float(
     os.environ.get("TOLL", 3)
 )
 _GRANTS = np.array([0.5, 0.2, *[0] * (SHAPES + 1)])
@@ -46,7 +47,7 @@ class Surface:
         failed = ~np.isfinite(values)
         values[failed] = values[~failed].max(initial=0.0) + 1e-9 if failed.all() else values[~failed].max()
         self._level = 0.0 if self._is_limit else float(guess.min())
-        self._measured, variances = _noise(entries, index, np.abs(guess - self._level))
+        self._profile, variances = _noise(entries, index, np.abs(guess - self._level))
         errors = np.sqrt(variances / counts + (earlier.common + earlier.noise if earlier else 0.0) / counts)
         heights = np.maximum(np.abs(guess - self._level), np.abs(values - self._level) - 3 * errors)
         # Beyond the knee values are taken on a logarithmic scale, so that a cliff is a hill that the shapes can follow.
@@ -64,7 +65,8 @@ class Surface:
         fixed = variances / counts / over**2 + 1e-9 * scale
         self._variances = np.append(scale * _FIRST_GUESS, 1e-3) if earlier is None else earlier._variances.copy()
         self._fit(shapes, shared, np.array([1 / counts, heights**2]), fixed, scale, 10 if earlier is None else 3)
-        self.noise = self._measured + float(self._variances[_NOISE])
+        self.noise = float(self._profile[1][0]) + float(self._variances[_NOISE])
+        self.typical_noise = float(np.median(self._profile[1]) + self._variances[_NOISE])
         self.common = float(self._variances[_BLOCK])
         self._coefficients = [
             variance * (features.T @ self._weights)
@@ -104,6 +106,10 @@ class Surface:
             variances *= np.clip(steps, 0.1, 10)
             wanted = (seen > 1.2 * expected) & (expected > 0) & (sweep < sweeps - 1)  # a dropped shape may return
             variances[wanted] = np.maximum(variances[wanted], np.minimum(2 / expected[wanted], scale))
+            # The frame's centre is only an estimate, so a surface that curves about it must be free to slope there too.
+            even = variances[list(EVEN)].sum()
+            variances[0] = max(variances[0], even * 4 * _OFF_CENTRE**2 / self._placed.white.shape[1])
+            variances[ODD] = max(variances[ODD], even * _SKEW**2)
             variances[_MISFIT] = np.clip(variances[_MISFIT], 1e-6, _MOST_MISFIT)
 
     def mean(self, placed: Placed, joint: Floats) -> Floats:
@@ -129,19 +135,20 @@ class Surface:
 
     def error(self, means: Floats, count: int) -> Floats:
         """The variance with which so many replications would measure designs of these means."""
-        error: Floats = self.noise / count + self._variances[_MISFIT] * (means - self._level) ** 2
+        heights = np.abs(means - self._level)
+        noise = np.interp(heights, *self._profile) + self._variances[_NOISE]
+        error: Floats = noise / count + self._variances[_MISFIT] * heights**2
         return error
 
 
-def _noise(entries: Sequence[Entry], index: int, heights: Floats) -> tuple[float, Floats]:
-    """The variance of a replication among the lowest entries, and at each: its own, shrunk towards that of its like."""
+def _noise(entries: Sequence[Entry], index: int, heights: Floats) -> tuple[Floats, Floats]:
+    """The variance of a replication at some heights, and at each entry: its own, shrunk towards that of its like."""
     order = np.argsort(heights)
     squares = np.array([entry.squares[index] for entry in entries])
     freedom = np.array([entry.freedom for entry in entries])
     if freedom.sum() < _PRIOR_FREEDOM:
-        return 0.0, np.zeros(len(entries))
+        return np.zeros((2, 1)), np.zeros(len(entries))
     told = order[freedom[order] > 0]
-    usual = np.zeros(len(entries))
     groups = np.array_split(told, int(max(1, min(len(told) // 10, freedom.sum() // 40, 6))))
     each = squares / np.maximum(freedom, 1e-9)
     caps = [50 * np.quantile(each[group], 0.7) or np.inf for group in groups]  # a wild design is not like the others
@@ -149,5 +156,5 @@ def _noise(entries: Sequence[Entry], index: int, heights: Floats) -> tuple[float
         np.average(np.minimum(each[group], cap), weights=freedom[group])
         for group, cap in zip(groups, caps, strict=True)
     ]
-    usual = np.interp(heights, [np.median(heights[group]) for group in groups], pooled)
-    return float(pooled[0]), (squares + _PRIOR_FREEDOM * usual) / (freedom + _PRIOR_FREEDOM)
+    profile = np.array([[np.median(heights[group]) for group in groups], pooled])
+    return profile, (squares + _PRIOR_FREEDOM * np.interp(heights, *profile)) / (freedom + _PRIOR_FREEDOM)
