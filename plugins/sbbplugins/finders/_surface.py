@@ -17,9 +17,7 @@ _INERTIA = 0.3
 _MOST_MISFIT = 0.25  # the variance by which an entry may miss the surface, as a share of its squared height
 _BLOCK, _NOISE, _MISFIT = SHAPES, SHAPES + 1, SHAPES + 2
 # In degrees of freedom: what a rough shape must explain to stay in the fit. The plane and the bowl stay in any case.
-_TOLLS = np.array([0, 0, 0.1, 0.2, 0.15, 0.4, 0.5, 0.5, 0.2, 0.1, 0.2, 0.5, 0.5, 0.5, 0, 0, 0]) * float(
-    os.environ.get("TOLL", 3)
-)
+_TOLLS = np.array([0, 0, 0.3, 0.6, 0.45, 1.2, 1.5, 1.5, 0.6, 0.3, 0.6, 1.5, 1.5, 1.5, 0, 0, 0])
 _GRANTS = np.array([0.5, 0.2, *[0] * (SHAPES + 1)])
 _FIRST_GUESS = np.array([0.1, 0.1, 0.03, 0.03, 0.01, 0.01, 0.01, 0.01, 0.03, 0.03, 0.03, 0.01, 0.01, 0.01, 0.1, 0.3])
 
