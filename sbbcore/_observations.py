@@ -112,8 +112,8 @@ def deviations(values: Floats) -> Floats:
     """Deviations from the mean, scaled to have the variance of the values. Equal values give exact zeros."""
     if len(values) < 2:
         return np.zeros(0)
-    shifted = values - values[0]
-    return (shifted - shifted.mean()) * math.sqrt(len(values) / (len(values) - 1))
+    shifted: Floats = values - values[0]
+    return (shifted - float(shifted.mean())) * math.sqrt(len(values) / (len(values) - 1))
 
 
 def standard_error(values: Floats) -> float:

@@ -25,20 +25,14 @@ def _gap(given: Any) -> float | str | None:
     return None if given is None else float(given)
 
 
-def _whole(name: str, least: int) -> Callable[[Any], int | None]:
-    def convert(given: Any) -> int | None:
-        if given is not None and (isinstance(given, bool) or number(given, name) % 1 or given < least):
-            raise Error(f"{name} must be a whole number, {least} or more, not {given!r}.")
-        return None if given is None else int(given)
-
-    return convert
+def _whole(given: Any, name: str, least: int) -> int | None:
+    if given is not None and (isinstance(given, bool) or number(given, name) % 1 or given < least):
+        raise Error(f"{name} must be a whole number, {least} or more, not {given!r}.")
+    return None if given is None else int(given)
 
 
 def _listed(given: Any) -> tuple[Any, ...]:
     return tuple(given) if isinstance(given, list | tuple) else () if given is None else (given,)
-
-
-_budget, _seed = _whole("budget", 1), _whole("seed", 0)
 
 
 @frozen(kw_only=True)
@@ -47,9 +41,9 @@ class Options:
 
     gap: float | str | None = field(default=None, converter=_gap)
     confidence: float = 0.95
-    budget: int | None = field(default=None, converter=_budget)
+    budget: int | None = field(default=None, converter=lambda given: _whole(given, "budget", 1))
     time_limit: float | None = None
-    seed: int | None = field(default=None, converter=_seed)
+    seed: int | None = field(default=None, converter=lambda given: _whole(given, "seed", 0))
     start: Mapping[str, Any] | None = None
     use: tuple[Any, ...] = field(default=(), converter=_listed)
     workers: Any = None

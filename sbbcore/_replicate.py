@@ -28,7 +28,7 @@ def replicate(sampler: Sampler, task: tuple[dict[str, Any], Replication] | None)
     except (Exception, SystemExit) as cause:
         origin: BaseException = cause
         while type(origin.__cause__) is type(origin):  # SimPy raises a copy of what a process raised
-            origin = origin.__cause__  # type: ignore[assignment]
+            origin = origin.__cause__
         frames = traceback.extract_tb(origin.__traceback__)[-1:]
         where = "".join(f"It came from line {frame.lineno} of {frame.filename}." for frame in frames)
         return Failure(f"raised {type(cause).__name__}: {cause}", where, cause=cause)

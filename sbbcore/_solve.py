@@ -100,8 +100,8 @@ def _conclude(study: Study, run: ExactRun | SampledRun, reason: str, seconds: fl
     local = verdict.answer is not None and verdict.guarantee == "local"
     result = Result(
         x=None if verdict.answer is None else decode(verdict.answer),
-        value=goal and goal.mean,
-        interval=goal and (goal.low, goal.high),
+        value=goal.mean if goal else None,
+        interval=(goal.low, goal.high) if goal else None,
         gap=float(verdict.gap) if verdict.guarantee != "none" else None,
         guarantee=verdict.guarantee,
         feasible=verdict.feasible,

@@ -40,7 +40,8 @@ class MostInfluential:
 
     def _prices(self, subset: sbb.Subset, problem: sbb.Problem) -> NDArray[np.float64]:
         ends = ((*subset.low[:axis], high, *subset.low[axis + 1 :]) for axis, high in enumerate(subset.high))
-        return np.abs(np.array([problem.cost_at(end) for end in ends]) - problem.cost_at(subset.low))
+        least = problem.cost_at(subset.low)
+        return np.array([abs(problem.cost_at(end) - least) for end in ends])
 
     def _fit(self, study: sbb.Study) -> NDArray[np.float64]:
         observations = study.gateway.observations

@@ -28,7 +28,7 @@ class GuardedEnvironment(simpy.Environment):
     def process(self, generator: Generator[simpy.Event, Any, Any]) -> simpy.Process:
         started = simpy.Process(self, generator)
         self._alive[started] = None
-        started.callbacks.append(self._alive.pop)  # type: ignore[arg-type]
+        started.callbacks.append(self._alive.pop)
         return started
 
     def step(self) -> None:

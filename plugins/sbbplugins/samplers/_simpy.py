@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-import inspect
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Generator
 from numbers import Real
 from typing import Any
 
@@ -28,9 +27,9 @@ class SimPyModel(SeededSampler):
     ) -> None:
         if not callable(build):
             raise sbb.Error(f"SimPyModel needs a function of (env, x, rng) that builds the model, not {build!r:.60}.")
-        if until is not None and not (isinstance(until, Real) and until > 0):
+        if until is not None and not (_is_number(until) and until > 0):
             raise sbb.Error(f"until must be a positive time, not {until!r}.")
-        if not (isinstance(warm_up, Real) and 0 <= warm_up < (until or math.inf)):
+        if not (_is_number(warm_up) and 0 <= warm_up < (until or math.inf)):
             raise sbb.Error(f"warm_up must be a time from 0 to before `until` ({until}), not {warm_up!r}.")
         super().__init__(build, ["env", "x"], always_globals=True)
         self._until, self._warm_up, self._may_idle = until, warm_up, may_idle
@@ -40,11 +39,15 @@ class SimPyModel(SeededSampler):
 
         env = GuardedEnvironment(self._until, self._warm_up)
         built = self._call([env, x], source)
-        if inspect.isgenerator(built):
+        if isinstance(built, Generator):
             built = env.run_process(built)
         elif self._until is not None or env.now == 0:  # otherwise the builder has run the environment itself
             env.run_out(may_idle=self._may_idle)
         return built() if callable(built) else built
+
+
+def _is_number(given: object) -> bool:
+    return isinstance(given, Real)
 
 
 def serve_simpy(problem: sbb.Problem, options: sbb.Options) -> sbb.Sampler:
