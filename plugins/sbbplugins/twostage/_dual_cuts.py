@@ -24,12 +24,11 @@ class DualCuts:
         self._cuts: ListedCuts | SampledCuts | None = None
 
     def cuts(self, study: sbb.Study) -> ListedCuts | SampledCuts:
-        if self._cuts is None:
-            self._cuts = (
-                ListedCuts(study)
-                if study.exact
-                else SampledCuts(study, self._problem, prices_limits=self._prices_limits)
-            )
+        assert isinstance(study.sampler, RecourseSampler)
+        if self._cuts is None and study.exact:
+            self._cuts = ListedCuts(study, study.sampler)
+        elif self._cuts is None:
+            self._cuts = SampledCuts(study, self._problem, prices_limits=self._prices_limits)
         return self._cuts
 
     def needs(self, query: sbb.Query, study: sbb.Study) -> Sequence[sbb.Runs] | None:

@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
 
 import attrs
 import numpy as np
 
 import sbbcore as sbb
+from sbbplugins.bounds import Optimum, Subproblem
 
 from ._form import Form, sparse_matrix
 from ._highs import Program, Solver, unbounded_recourse
@@ -60,29 +60,19 @@ def relaxation(program: Program) -> Program:
     return attrs.evolve(program, integer=np.zeros_like(program.integer))
 
 
-def tolerances(gap: float | str, share: float = 1.0) -> dict[str, float | str]:
-    """HiGHS's options for a share of a gap, which is a number or a percentage."""
-    relative, absolute = (float(gap[:-1]) / 100, 0.0) if isinstance(gap, str) else (0.0, gap)
-    return {"mip_rel_gap": share * relative, "mip_abs_gap": share * absolute}
-
-
-def solve_extensive(
-    problem: TwoStage,
-    subset: sbb.Subset,
-    block: Block,
-    seconds: float,
-    options: Mapping[str, float | str],
-    *,
-    relaxed: bool,
-) -> tuple[float, sbb.Point | None]:
-    """The lower bound that HiGHS proves in the time given, and its best design, rounded if need be."""
-    program = extensive_form(problem, subset, block)
-    solver = Solver(relaxation(program) if relaxed else program, **options)
-    status = solver.run(max(_TIME_SHARE * seconds, 1e-3))
+def solve_extensive(problem: TwoStage, subproblem: Subproblem, block: Block, *, relaxed: bool) -> Optimum:
+    """The bound that HiGHS proves in the time given, and its best design, rounded if need be."""
+    program, first = extensive_form(problem, subproblem.subset, block), problem.first_stage
+    absolute = subproblem.tolerance(0.0)
+    gaps = {"mip_abs_gap": absolute, "mip_rel_gap": subproblem.tolerance(1.0) - absolute}
+    solver = Solver(relaxation(program) if relaxed else program, mip_allow_restart=False, **gaps)
+    if subproblem.incumbent is not None and not relaxed:
+        solver.start_from(first.columns(subproblem.incumbent))
+    status = solver.run(max(_TIME_SHARE * subproblem.seconds, 1e-3))
     if status == "unbounded":
         raise unbounded_recourse()
     if status == "infeasible":
-        return math.inf, None
-    found = solver.solution
-    point = None if found is None else problem.first_stage.nearest(found)
-    return solver.proven, point if point and point in subset else None
+        return Optimum(problem.sign * math.inf)
+    point = None if (found := solver.solution) is None else first.nearest(found)
+    is_inside = point is not None and point in subproblem.subset
+    return Optimum(problem.sign * solver.proven, problem.space.decode(point) if point and is_inside else None)

@@ -10,8 +10,9 @@ import numpy as np
 
 import sbbcore as sbb
 
-from ._extensive import entries, extensive_form, tolerances
+from ._extensive import entries, extensive_form
 from ._highs import Program, Solver, unbounded_recourse
+from ._master import Solution
 from ._pool import Pool
 from ._statement import TwoStage
 from ._uncertainty import Block, Floats
@@ -20,80 +21,120 @@ SMALL, LARGE = 60_000, 2_000_000  # entries of an extensive form
 _SMALL_SCENARIO = 3_000
 _MOST_DESIGNS = 12
 
-# A program over dense cuts gains little from more cuts, and is solved again and again.
-_OVER_CUTS: dict[str, float | str] = {
+# A program of dense cuts alone is solved again and again, and gains little from HiGHS's own cuts and sub-programs.
+_CUTS_ALONE: dict[str, float | str] = {
     "mip_allow_cut_separation_at_nodes": False,
     "mip_allow_restart": False,
-    "mip_pscost_minreliable": 2,
+    "mip_pscost_minreliable": 0,
+    "mip_pool_soft_limit": 100,
+    **{f"mip_heuristic_run_{name}": False for name in ("rins", "rens", "root_reduced_cost")},
 }
+
+
+def suits_extensive_form(problem: TwoStage, scenarios: int) -> bool:
+    """Whether it is small, or the only way for HiGHS to see the recourse's integers."""
+    return entries(problem.form, scenarios) <= (LARGE if problem.form.integer.any() else SMALL)
+
+
+def suits_mean_scenario(problem: TwoStage) -> bool:
+    """Whether its recourse is a bound, by Jensen's inequality, and small enough to stand beside the cuts."""
+    return problem.form.shares_duals and entries(problem.form, 1) <= _SMALL_SCENARIO
 
 
 @attrs.frozen
 class Outcome:
-    """A `bound` on every design that beats the cutoff, and the `designs` met on the way, the best first."""
+    """A `bound` on the optimum, and the `designs` met on the way, the best first."""
 
     bound: float
     designs: list[sbb.Point]
-    is_finished: bool
-    was_interrupted: bool
+    is_finished: bool = False
+    was_interrupted: bool = False
 
 
 class Handover:
-    """Gives HiGHS the extensive form if that is small, or if cuts could not see the recourse's integers.
+    """Gives HiGHS the extensive form, or else the first stage over the pool's cuts.
 
-    Otherwise it gives the first stage over the pool's cuts, which the caller sharpens at the designs found.
+    Those cuts become exact at the designs that the caller then evaluates, so that repeated searches close the gap.
     """
 
     def __init__(self, problem: TwoStage, pool: Pool, root: sbb.Subset) -> None:
         self._problem, self._pool, self._root = problem, pool, root
-        self.entries = entries(problem.form, len(pool.block.weights))
-        self.is_extensive = self.entries <= (LARGE if problem.form.integer.any() else SMALL)
+        self.is_extensive = suits_extensive_form(problem, len(pool.block.weights))
         self._start: Floats | None = None
+        self._relaxed: Solution | None = None
+        self._older = 0
 
-    def search(self, cutoff: float, gap: float | str, seconds: float) -> Outcome:
-        """Until the gap (a number, or a percentage) is closed, the seconds have passed or the user interrupts."""
-        options = tolerances(gap, 0.95)
+    def search(self, cutoff: float, asked: sbb.Options, seconds: float) -> Outcome:
+        """Until the gap asked for is closed, the seconds have passed or the user interrupts."""
+        problem, absolute, relative = self._problem, asked.tolerance(0.0), asked.tolerance(1.0) - asked.tolerance(0.0)
+        options: dict[str, float | str] = {"mip_abs_gap": 0.95 * absolute, "mip_rel_gap": 0.95 * relative}
         if self.is_extensive:
-            solver, cutoff = Solver(extensive_form(self._problem, self._root, self._pool.block), **options), math.inf
+            solver = Solver(extensive_form(problem, self._root, self._pool.block), **options)
             if self._start is not None:
                 solver.start_from(self._start)
+            return self._run(solver, math.inf, seconds)
+        if self._relaxed is None:
+            self._relaxed, self._older = self._pool.refine_root(self._root, cutoff), len(self._pool.master.rows)
+            if self._relaxed is None:
+                return Outcome(math.inf, [], is_finished=True)
+        # Dense rows slow HiGHS down, and the cuts that only led to the relaxation's optimum are not missed.
+        master = self._pool.master
+        cuts = [*np.flatnonzero(master.groups < 0), *self._pool.current(np.arange(self._older, len(master.rows)))]
+        program = master.program(self._root, np.union1d(self._relaxed.cuts, cuts).astype(int), integer=True)
+        if suits_mean_scenario(problem):
+            program = self._with_mean_scenario(program)
         else:
-            solver = Solver(self._over_cuts(), objective_bound=cutoff, **options, **_OVER_CUTS)
-        found: list[Floats] = []
-        proven = [-math.inf]
-        # The callbacks also let Python notice Ctrl-C, and keep what is known by then.
-        solver.highs.cbMipSolution.subscribe(lambda event: found.append(_copied(event)))
-        solver.highs.cbMipInterrupt.subscribe(lambda event: proven.__setitem__(0, event.data_out.mip_dual_bound))
+            options |= _CUTS_ALONE
+        outcome = self._run(Solver(program, objective_bound=cutoff, **options), cutoff, seconds)
+        return attrs.evolve(outcome, bound=max(outcome.bound, self._relaxed.value))
+
+    def cut_near(self, point: sbb.Point) -> None:
+        """Of a design's many optimal multipliers, those found just beside it are the best for other designs."""
+        if self._relaxed is not None:
+            first = self._problem.first_stage
+            self._pool.deepen(first.levels(0.999 * first.columns(point) + 0.001 * self._relaxed.columns))
+
+    def _run(self, solver: Solver, cutoff: float, seconds: float) -> Outcome:
+        """HiGHS drops what cannot beat the cutoff, so it proves nothing above it."""
+        found: list[tuple[float, Floats]] = []
+        proven = -math.inf
+
+        def note_bound(event: Any) -> None:
+            nonlocal proven
+            proven = event.data_out.mip_dual_bound
+
+        def note_design(event: Any) -> None:
+            found.append((event.data_out.objective_function_value, np.array(event.data_out.mip_solution)))
+
+        solver.highs.cbMipSolution.subscribe(note_design)
+        solver.highs.cbMipInterrupt.subscribe(note_bound)  # it also lets Python notice Ctrl-C
         try:
             status = solver.run(seconds)
         except KeyboardInterrupt:
-            return Outcome(min(proven[0], cutoff), self._designs(found), False, True)
+            return Outcome(min(proven, cutoff), self._designs(found)[:1], was_interrupted=True)
         if status == "unbounded":
             raise unbounded_recourse()
-        if status != "infeasible" and (best := solver.solution) is not None:
+        if status == "infeasible":
+            return Outcome(cutoff, self._designs(found), is_finished=True)
+        if (best := solver.solution) is not None:
             self._start = best
-            found.append(np.r_[-math.inf, best])
-        bound = cutoff if status == "infeasible" else min(solver.proven, cutoff)
-        return Outcome(bound, self._designs(found), status != "stopped", False)
+            found.append((-math.inf, best))
+        return Outcome(min(solver.proven, cutoff), self._designs(found), is_finished=status == "optimal")
 
-    def _designs(self, found: list[Floats]) -> list[sbb.Point]:
-        points = dict.fromkeys(
-            self._problem.first_stage.nearest(each[1:]) for each in sorted(found, key=lambda v: v[0])
-        )
+    def _designs(self, found: list[tuple[float, Floats]]) -> list[sbb.Point]:
+        nearest = self._problem.first_stage.nearest
+        points = dict.fromkeys(nearest(columns) for _, columns in sorted(found, key=lambda each: each[0]))
         return [*filter(self._problem.space.allows, points)][: 1 if self.is_extensive else _MOST_DESIGNS]
 
-    def _over_cuts(self) -> Program:
-        """With a small recourse, that of the mean scenario stands beside the cuts. By Jensen it is a bound too."""
+    def _with_mean_scenario(self, program: Program) -> Program:
         from scipy import sparse
 
-        problem, master, block = self._problem, self._pool.master, self._pool.block
-        program, first = master.program(self._root, self._pool.best_cuts(), integer=True), problem.first_stage
-        if not problem.form.shares_duals or entries(problem.form, 1) > _SMALL_SCENARIO:
-            return program
-        mean = extensive_form(problem, self._root, Block((block.weights @ block.data)[None], np.ones(1)))
+        block, first = self._pool.block, self._problem.first_stage
+        mean = extensive_form(self._problem, self._root, Block((block.weights @ block.data)[None], np.ones(1)))
         width, stated = first.width, len(first.lower)
-        own = np.r_[mean.offset, mean.cost[:width]] - first.cost
-        link = [-own[None, 1:], program.cost[None, width:], -mean.cost[None, width:]]
+        direct = np.r_[mean.offset, mean.cost[:width]] - first.cost
+        # The groups' costs add up to no less than the mean scenario's.
+        link = [-direct[None, 1:], program.cost[None, width:], -mean.cost[None, width:]]
         recourse = [mean.matrix[stated:, :width], None, mean.matrix[stated:, width:]]
         rows = [[program.matrix[:, :width], program.matrix[:, width:], None], recourse, [*map(sparse.csr_array, link)]]
         nothing = np.zeros(len(mean.cost) - width)
@@ -102,12 +143,8 @@ class Handover:
             np.r_[program.lower, mean.lower[width:]],
             np.r_[program.upper, mean.upper[width:]],
             sparse.block_array(rows, format="csr"),
-            np.r_[program.row_lower, mean.row_lower[stated:], own[0]],
+            np.r_[program.row_lower, mean.row_lower[stated:], direct[0]],
             np.r_[program.row_upper, mean.row_upper[stated:], np.inf],
             np.r_[program.integer, nothing > 0],
             program.offset,
         )
-
-
-def _copied(event: Any) -> Floats:
-    return np.r_[event.data_out.objective_function_value, event.data_out.mip_solution]

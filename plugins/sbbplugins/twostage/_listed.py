@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
 from typing import Any
 
 import attrs
@@ -11,34 +10,25 @@ import numpy as np
 
 import sbbcore as sbb
 
-from ._handover import SMALL, Handover
+from ._evaluation import Evaluator, Look
+from ._extensive import entries
+from ._handover import SMALL, Handover, suits_extensive_form, suits_mean_scenario
 from ._master import Solution
-from ._pool import Anchor, Pool
+from ._pool import Pool
 from ._sampler import RecourseSampler
-from ._uncertainty import Block, Floats
+from ._uncertainty import Block
 
-_GROUPS = 16
-_ROUNDS = 2
+_GROUPS, _ROUNDS = 16, 2
 _HARD = 2**40  # designs
-_PATIENCE = 400  # looks
-
-
-@attrs.frozen
-class Look:
-    """One answer of an exact run, in a form that a checkpoint can keep."""
-
-    bound: float
-    unfinished: bool = False
-    point: sbb.Point | None = None
-    outputs: Mapping[str, float] | None = None
+_PATIENCE = 400  # looks, before a tree counts as slow
 
 
 def distinct(block: Block) -> Block:
-    """Equal scenarios as one, in an order that is fixed but mixed, so that the first few are typical."""
-    data, inverse = np.unique(block.data, axis=0, return_inverse=True) if block.data.size else (block.data[:1], None)
-    weights = np.ones(1) if inverse is None else np.bincount(inverse.ravel(), block.weights)
-    order = np.random.default_rng(0).permutation(len(data))
-    return Block(data[order], weights[order])
+    """Equal scenarios as one."""
+    if not block.data.size:
+        return Block(block.data[:1], np.ones(1))
+    data, inverse = np.unique(block.data, axis=0, return_inverse=True)
+    return Block(data, np.bincount(inverse.ravel(), block.weights))
 
 
 def has_strong_cuts(sampler: RecourseSampler) -> bool:
@@ -47,128 +37,79 @@ def has_strong_cuts(sampler: RecourseSampler) -> bool:
 
 
 class ListedCuts:
-    """Bounds boxes by the pool. A point's scenarios are solved a few at a time, until their sum loses."""
+    """Answers the queries of an exact run. `solutions` holds where the cuts put the optimum of each open box."""
 
-    def __init__(self, study: sbb.Study) -> None:
-        assert isinstance(study.sampler, RecourseSampler)
-        self._study, self._sampler, self._problem = study, study.sampler, study.sampler.problem
-        assert self._problem.uncertainty.scenarios is not None
-        block = distinct(self._problem.uncertainty.scenarios)
-        self.pool = Pool(study, block, groups=_GROUPS, deepest=len(block.weights))
+    def __init__(self, study: sbb.Study, sampler: RecourseSampler) -> None:
+        self._study, problem = study, sampler.problem
+        assert problem.uncertainty.scenarios is not None
+        block = distinct(problem.uncertainty.scenarios)
+        count, is_linear = len(block.weights), not problem.form.integer.any()
+        self._problem, self._root = problem, study.partition.root or problem.space.box
+        is_large = self._root.size > _HARD and not has_strong_cuts(sampler)
+        self._is_hard = is_large and (is_linear or suits_extensive_form(problem, count))
+        groups = 1 if self._is_hard and suits_mean_scenario(problem) else _GROUPS
+        self.pool = Pool(study, block, groups=groups, deepest=count)
         self.solutions: dict[sbb.Subset, Solution] = {}
-        self._next_dive = 30 * len(block.weights) + 1000
-        self._integer_gaps = np.zeros(len(block.weights))
-        problem = self._problem
-        self._handover = handover = Handover(problem, self.pool, study.partition.root or problem.space.box)
-        is_linear = not problem.form.integer.any()
-        self._is_hard = (
-            problem.space.box.size > _HARD
-            and not has_strong_cuts(study.sampler)
-            and (is_linear or handover.is_extensive)
-        )
-        self._next_handover = _PATIENCE if is_linear or handover.entries <= SMALL else math.inf
-        self._floor, self._slice, self._longest_evaluation = -math.inf, 1.0, 0.0
-        self._looks, self._was_interrupted = 0, False
-        self._centre: Floats | None = None
+        self._evaluator, self._handover = Evaluator(sampler, self.pool), Handover(problem, self.pool, self._root)
+        self._looks, self._next_dive = 0, 30 * count + 1000
+        self._next_handover = _PATIENCE if is_linear or entries(problem.form, count) <= SMALL else math.inf
+        self._floor, self._slice, self._evaluation_seconds, self._was_interrupted = -math.inf, 1.0, 0.0, False
 
     def bound(self, query: sbb.Query) -> sbb.Bound:
         key = ("dual-cuts", query.subset.low, query.subset.high, query.start)
-        stored: Any = self._study.gateway.recall(key, lambda: attrs.astuple(self.look(query), recurse=False))
+        stored: Any = self._study.gateway.recall(key, lambda: attrs.astuple(self._look(query), recurse=False))
         bound, unfinished, point, outputs = stored
         return sbb.Bound(np.array([bound]), point=point and tuple(point), outputs=outputs, unfinished=unfinished)
 
-    def look(self, query: sbb.Query) -> Look:
+    def _look(self, query: sbb.Query) -> Look:
+        subset, cutoff, self._looks = query.subset, query.cutoff, self._looks + 1
         if self._was_interrupted:  # what HiGHS had found by then has been handed in
             raise KeyboardInterrupt
-        self._looks += 1
-        if self._floor >= query.cutoff:
+        if self._floor >= cutoff:
             return Look(self._floor, unfinished=True)
         if self._is_hard or self._looks >= self._next_handover:
-            return self._hand_over(query)
-        look = self._look_at_point(query.subset, query.cutoff) if query.subset.is_point else self._look_at_box(query)
+            return self._hand_over(cutoff)
+        look = self._evaluator.step(subset, cutoff) if subset.is_point else self._look_at_box(subset, cutoff)
         return attrs.evolve(look, bound=max(look.bound, self._floor))
 
-    def _hand_over(self, query: sbb.Query) -> Look:
-        """A hard first stage is HiGHS's for good, after a first short try. Any other is lent when the tree is slow."""
-        study, handover, pool, root = self._study, self._handover, self.pool, self._study.partition.root
-        assert root is not None
-        gateway, cutoff, bound, first = study.gateway, query.cutoff, self._floor, self._problem.first_stage
-        if not handover.is_extensive and self._centre is None:
-            solution = pool.refine_root(root, cutoff)
-            if solution is None:
-                return Look(math.inf)
-            self._centre, bound = solution.columns, solution.value
-        seconds = self._slice if self._is_hard else gateway.seconds / 2
-        self._slice = 4 * self._slice if study.options.checkpoint else math.inf
-        self._next_handover = 4 * self._looks
-        spare = 0.97 * gateway.seconds_left - 1.5 * self._longest_evaluation
-        if spare < 0.1:
-            self._is_hard = False
-            return Look(bound, unfinished=True)
-        outcome = handover.search(cutoff, study.options.gap or 0.0, min(seconds, spare))
-        self._floor, self._was_interrupted = max(bound, outcome.bound), outcome.was_interrupted
-        best, cuts = Look(math.inf), len(pool.master.rows)
-        for point in outcome.designs[: 1 if outcome.was_interrupted else None]:
-            began = gateway.seconds
-            if best.outputs and gateway.seconds_left < 1.5 * self._longest_evaluation:
-                break
-            if self._centre is not None:  # of a design's many multipliers, these are the best for other designs
-                pool.deepen(first.levels(0.999 * first.columns(point) + 0.001 * self._centre))
-            if (look := self.evaluate(point, min(cutoff, best.bound))).outputs and look.bound < best.bound:
-                best = look
-            self._longest_evaluation = max(self._longest_evaluation, gateway.seconds - began)
-        self._is_hard &= not outcome.is_finished or (not handover.is_extensive and len(pool.master.rows) > cuts)
-        return Look(self._floor, True, best.point, best.outputs)
-
-    def _look_at_box(self, query: sbb.Query) -> Look:
-        subset, cutoff, pool = query.subset, query.cutoff, self.pool
-        is_root = subset == self._study.partition.root
-        solution = pool.refine_root(subset, cutoff) if is_root else pool.refine(subset, cutoff, _ROUNDS)
+    def _look_at_box(self, subset: sbb.Subset, cutoff: float) -> Look:
+        pool, gateway = self.pool, self._study.gateway
+        solution = pool.refine_root(subset, cutoff) if subset == self._root else pool.refine(subset, cutoff, _ROUNDS)
         if solution is None or solution.value >= cutoff:
             return Look(solution.value if solution else math.inf)
         self.solutions[subset] = solution
         # Best-first search meets a whole design late. One is worked out early, in case the run is cut short.
         point = self._problem.first_stage.nearest(solution.columns)
-        if self._study.gateway.spent >= self._next_dive and self._problem.space.allows(point):
-            found = self.evaluate(point, cutoff)
-            self._next_dive = 4 * self._study.gateway.spent if found.bound < math.inf else self._next_dive
+        is_late = cutoff == math.inf and gateway.seconds > gateway.seconds_left / 3
+        if (is_late or gateway.spent >= self._next_dive) and self._problem.space.allows(point):
+            found = self._evaluator.evaluate(point, cutoff)
+            self._next_dive = 4 * gateway.spent if found.bound < math.inf else self._next_dive
             return Look(solution.value, point=found.point, outputs=found.outputs)
         return Look(solution.value)
 
-    def _look_at_point(self, subset: sbb.Subset, cutoff: float) -> Look:
-        point, pool = subset.low, self.pool
-        levels = self._problem.first_stage.levels_at(point)
-        anchor = pool.at(levels)
-        if anchor is None and ((known := pool.master.solve(subset)) is None or known.value >= cutoff):
-            return Look(known.value if known else math.inf, unfinished=True)
-        if anchor is None or not pool.is_finished(anchor):
-            # One step, since another subset may then have the least bound.
-            return Look(self._problem.cost_at(point) + pool.deepen(levels).value, unfinished=True)
-        return self.evaluate(point, cutoff)
-
-    def evaluate(self, point: sbb.Point, cutoff: float) -> Look:
-        """The true value of a design, unless it proves to be no better than the cutoff."""
-        cost = self._problem.cost_at(point)
-        anchor = self.pool.sharpen(self._problem.first_stage.levels_at(point), cutoff - cost)
-        if anchor.value >= cutoff - cost:
-            return Look(max(cost + anchor.value, cutoff), unfinished=True)
-        return self._solve_integer(point, anchor, cutoff)
-
-    def _solve_integer(self, point: sbb.Point, anchor: Anchor, cutoff: float) -> Look:
-        """Only where the relaxation was not whole; first where integrality has cost most at other designs."""
-        block, solves, costs = self.pool.block, self.pool.solves, anchor.costs[np.argsort(anchor.solved)]
-        bound = self._problem.cost_at(point) + anchor.value
-        pending = np.flatnonzero(np.isnan(costs))
-        pending = pending[np.argsort(-self._integer_gaps[pending], kind="stable")]
-        done = 0
-        while done < len(pending):
-            if bound >= cutoff:
-                return Look(bound, unfinished=True)
-            some = pending[done : done + max(solves.width, min(done // 4, 16 * solves.width))]
-            costs[some] = solves.solve(anchor.levels, block.data[some])
-            gaps = block.weights[some] * (costs[some] - anchor.heights[some])
-            if np.isinf(gaps).any():
-                return Look(math.inf)
-            self._integer_gaps[some] = (self._integer_gaps[some] + gaps) / 2
-            bound, done = bound + float(gaps.sum()), done + len(some)
-        return Look(bound, point=point, outputs=self._sampler.outputs(anchor.levels, block, costs))
+    def _hand_over(self, cutoff: float) -> Look:
+        """A hard first stage is HiGHS's for good. Any other is lent to it now and then, while the tree is slow."""
+        study, gateway, handover = self._study, self._study.gateway, self._handover
+        # A search is cut into slices until there is a design to show, and always if there is a checkpoint to keep.
+        is_sliced = cutoff == math.inf or study.options.checkpoint is not None
+        seconds = gateway.seconds / 2 if not self._is_hard else self._slice if is_sliced else math.inf
+        spare = 0.97 * gateway.seconds_left - 1.5 * self._evaluation_seconds
+        self._next_handover = 4 * self._looks
+        if spare < 0.1:
+            self._is_hard = False
+            return Look(self._floor, unfinished=True)
+        outcome = handover.search(cutoff, study.options, min(seconds, spare))
+        self._floor, self._was_interrupted = max(self._floor, outcome.bound), outcome.was_interrupted
+        self._slice *= 1 if outcome.is_finished else 4
+        best, cuts = Look(cutoff), len(self.pool.master.rows)
+        for point in outcome.designs:
+            began = gateway.seconds
+            handover.cut_near(point)
+            look = self._evaluator.evaluate(point, best.bound)
+            self._evaluation_seconds = max(self._evaluation_seconds, gateway.seconds - began)
+            best = look if look.outputs and look.bound < best.bound else best
+            if gateway.seconds_left < 1.5 * self._evaluation_seconds or gateway.left < 2 * len(self.pool.block.weights):
+                break
+        if outcome.is_finished and (handover.is_extensive or len(self.pool.master.rows) == cuts):
+            self._is_hard = False  # another search would give the same; the tree mends whatever rounding has left
+        return Look(self._floor, True, best.point, best.outputs)

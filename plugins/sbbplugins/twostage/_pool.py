@@ -77,11 +77,6 @@ class Pool:
         anchors = self.anchors
         return (cut for cut in cuts.tolist() if cut in anchors and self.at(anchors[cut].levels) is anchors[cut])
 
-    def best_cuts(self) -> Ints:
-        """The rows of the master, less those that a deeper anchor has replaced."""
-        every = np.arange(len(self.master.rows))
-        return np.array([*every[self.master.groups < 0], *self.current(every)], int)
-
     def floors(self, columns: Floats) -> Floats:
         """What the cuts say of designs, given as extended columns. Infinity marks those that a barrier rules out."""
         heights, groups = self.master.rows @ columns.T, self.master.groups

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import sbbcore as sbb
 
-from ._sampler import EXACT_GAP, SAMPLED_GAP, uses_every_scenario
+from ._sampler import uses_every_scenario
 from ._statement import TwoStage
 
 _MOST_SOLVES = 2_000_000
@@ -15,6 +15,6 @@ def preset(problem: sbb.Problem, options: sbb.Options) -> sbb.Preset | None:
     if not isinstance(problem, TwoStage):
         return None
     if uses_every_scenario(problem, options):
-        return sbb.Preset(("recourse", "dual-cuts", "cut-guided", "widest", "lattice-search"), gap=EXACT_GAP)
+        return sbb.Preset(("recourse", "dual-cuts", "cut-guided", "widest", "lattice-search"), gap="0.01%")
     plugins = (*problem.preferred_plugins(), "widest", "recourse-exists", "patient", "betting", "skew-aware")
-    return sbb.Preset(tuple(dict.fromkeys(plugins)), gap=SAMPLED_GAP, budget=_MOST_SOLVES)
+    return sbb.Preset(tuple(dict.fromkeys(plugins)), gap="1%", budget=_MOST_SOLVES)

@@ -12,14 +12,13 @@ import sbbcore as sbb
 from sbbplugins.bounds import Optimum, Subproblem
 
 from ._cuts import CutMaker
-from ._extensive import solve_extensive, tolerances
+from ._extensive import solve_extensive
 from ._form import extended
 from ._scenario import ScenarioSolver
 from ._statement import RECOURSE, TwoStage
 from ._stream import Design, Independent, ScenarioStream
 from ._uncertainty import Block, Floats
 
-EXACT_GAP, SAMPLED_GAP = "0.01%", "1%"
 _ALWAYS_LISTED = 5_000  # scenarios; a longer list is sampled if a gap is asked for
 _LEAST_PASSES = 10  # through the list, that a budget must pay for
 
@@ -49,8 +48,6 @@ class RecourseSampler:
         self.stream = ScenarioStream(problem.uncertainty, sampled)
         self.exact = self.stream.exact
         self.maker = CutMaker(problem.form, problem.uncertainty, problem.first_stage.amounts)
-        gap = options.gap if options.gap is not None else EXACT_GAP if self.exact else SAMPLED_GAP
-        self._accuracy = tolerances(gap, 0.95 if self.exact else 0.2)  # noise needs the rest
         self._local = threading.local()
 
     def __getstate__(self) -> dict[str, Any]:
@@ -84,9 +81,5 @@ class RecourseSampler:
 
     def optimize(self, subproblem: Subproblem, *, relaxed: bool = False) -> Optimum:
         """The extensive form of a batch, or its linear relaxation: the two-stage interchange of §4.1."""
-        problem = self.problem
         block = self.stream.batch(subproblem.root, subproblem.stream, subproblem.start, subproblem.stop)
-        value, point = solve_extensive(
-            problem, subproblem.subset, block, subproblem.seconds, self._accuracy, relaxed=relaxed
-        )
-        return Optimum(problem.sign * value, point and problem.space.decode(point))
+        return solve_extensive(self.problem, subproblem, block, relaxed=relaxed)

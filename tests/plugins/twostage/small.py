@@ -44,6 +44,7 @@ class Small:
         designs = [dict(zip(VARIABLES, values, strict=True)) for values in itertools.product(*VARIABLES.values())]
         self.cap = float(np.median([self.emitted(x) for x in designs])) + 1e-3 if kind.limited else np.inf
         self.values = {tuple(x.values()): self._value(x) for x in designs}
+        self.unlimited = min(self.weights @ values for values in self.values.values())
 
     def problem(self, uncertainty=None):
         random = [

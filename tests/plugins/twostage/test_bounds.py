@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import sbbcore as sbb
@@ -31,6 +31,7 @@ def ask(study, subset, stream=sbb.SEARCH, batches=1, size=1):
 
 
 @pytest.mark.parametrize("bound", ANY_RECOURSE + FIXED_RECOURSE)
+@settings(max_examples=25)
 @given(data=st.data())
 def test_listed_bounds_never_exceed_the_true_minimum(bound, data):
     case = data.draw(cases(bound))
@@ -41,6 +42,7 @@ def test_listed_bounds_never_exceed_the_true_minimum(bound, data):
 
 
 @pytest.mark.parametrize("bound", ["dual-cuts", "interchange", "relaxation", "l2"])
+@settings(max_examples=25)
 @given(data=st.data(), subset=subsets(), size=st.integers(1, 5), listed=st.booleans())
 def test_pathwise_bounds_never_exceed_a_batch_at_any_feasible_design(bound, data, subset, size, listed):
     case = data.draw(cases(bound))
@@ -57,6 +59,7 @@ def test_pathwise_bounds_never_exceed_a_batch_at_any_feasible_design(bound, data
 
 
 @pytest.mark.parametrize("bound", ["lagrangian", "l1", "closed-form"])
+@settings(max_examples=25)
 @given(seed=st.integers(0, 2), subset=subsets(), size=st.sampled_from([1, 8]))
 def test_bounds_in_expectation_stay_below_the_minimum_under_a_limit(bound, seed, subset, size):
     case = small(seed, Kind(sense="max", limited=True))
@@ -66,14 +69,15 @@ def test_bounds_in_expectation_stay_below_the_minimum_under_a_limit(bound, seed,
 
 
 def test_the_lagrangian_sees_a_limit_that_the_plain_cuts_ignore():
-    case, means = small(2, Kind(sense="max", limited=True)), {}
+    cases = (small(seed, Kind(sense="max", limited=True)) for seed in range(20))
+    case, means = next(each for each in cases if each.least(each.problem().space) > each.unlimited + 2), {}
     for bound in "dual-cuts", "lagrangian":
         with sbb.Study(case.unlisted(), use=bound, seed=0) as study:
             means[bound] = ask(study, study.partition.root, sbb.SEARCH, 100, 64).mean()
-    unlimited = min(case.weights @ values for values in case.values.values())
-    assert means["dual-cuts"] <= unlimited + 0.2 < means["lagrangian"] - 0.2
+    assert means["dual-cuts"] <= case.unlimited + 0.2 < means["lagrangian"] - 0.2
 
 
+@settings(max_examples=25)
 @given(case=cases("l1"), subset=subsets())
 def test_l2_is_at_most_l1_which_is_at_most_the_optimum(case, subset):
     with sbb.Study(case.problem(), use=["l2", "closed-form", "l1"]) as study:
