@@ -49,7 +49,7 @@ def pollution_control(sources: int = 25, receptors: int = 10, seed: int = 1, **e
     return PollutionControl(cost, untreated * (1 - removed), _lognormal(transfer, 0.6), safe_level, budget, **extras)
 
 
-def facility_location(sites: int = 25, clients: int = 40, seed: int = 1) -> FacilityLocation:
+def facility_location(sites: int = 20, clients: int = 40, seed: int = 1) -> FacilityLocation:
     """Sites and clients on a square. All sites together could serve three times the mean demand."""
     rng = np.random.default_rng(seed)
     demand = rng.uniform(5, 35, clients)
@@ -59,7 +59,7 @@ def facility_location(sites: int = 25, clients: int = 40, seed: int = 1) -> Faci
     return FacilityLocation(opening_cost, capacity, shipping_cost, 40, _lognormal(demand, 0.4))
 
 
-def project_financing(projects: int = 60, resources: int = 2, seed: int = 1) -> ProjectFinancing:
+def project_financing(projects: int = 100, resources: int = 2, seed: int = 1) -> ProjectFinancing:
     """The resources suffice for about half the projects."""
     rng = np.random.default_rng(seed)
     usage = rng.uniform(5, 25, (resources, projects))
@@ -68,7 +68,7 @@ def project_financing(projects: int = 60, resources: int = 2, seed: int = 1) -> 
     return ProjectFinancing(start_cost, usage.sum(axis=1) / 2, _lognormal(usage, 0.2), _lognormal(income, 0.3))
 
 
-def arc_expansion(plants: int = 3, towns: int = 9, seed: int = 1) -> ArcExpansion:
+def arc_expansion(plants: int = 3, towns: int = 7, seed: int = 1) -> ArcExpansion:
     """Each town can be fed from the nearest plant and its two nearest nodes, by pipes of four sizes."""
     from scipy import stats
 
@@ -78,10 +78,10 @@ def arc_expansion(plants: int = 3, towns: int = 9, seed: int = 1) -> ArcExpansio
     arcs = [(int(tail), town) for town in range(plants, plants + towns) for tail in np.argsort(distance[town])[1:3]]
     arcs += [(int(distance[town, :plants].argmin()), town) for town in range(plants, plants + towns)]
     arcs = sorted(set(arcs))
-    length, sizes = np.array([distance[arc] for arc in arcs]), np.array([0, 10, 20, 40, 80])
+    length, sizes = np.array([distance[arc] for arc in arcs]), np.array([0, 10, 20, 30, 40])
     demand = rng.uniform(10, 30, towns)
     supply = np.r_[np.full(plants, 1.5 * demand.sum() / plants), -demand]
-    capacity_cost = 20 * length[:, None] * sizes**0.7
+    capacity_cost = 10 * length[:, None] * sizes**0.9
     return ArcExpansion(arcs, sizes, capacity_cost, 5 * length, stats.norm(supply, 0.25 * np.abs(supply)), 30)
 
 

@@ -15,6 +15,8 @@ from ._defaults import stratified
 from ._graph import Pairs, incidence
 from ._joint import mapped
 
+MOST_FOR_CUTS = 10**9  # designs
+
 
 class ArcExpansion(TwoStage):
     """Buy a capacity for each arc, see the supplies, then route them at least cost. `x` is the capacity of each arc.
@@ -67,8 +69,9 @@ class ArcExpansion(TwoStage):
         super().__init__(variables, recourse, uncertainty, random, cost=prices)
 
     def preferred_plugins(self) -> tuple[str, ...]:
-        """Economies of scale make the extensive form too weak for HiGHS, so the cuts stay."""
-        return stratified(self)
+        """The cuts are quicker on few designs. Among many, HiGHS's own cuts make up for the weak relaxation."""
+        is_small = self.space.box.size <= MOST_FOR_CUTS
+        return stratified(self) if is_small else stratified(self, "interchange", "sample-optimum")
 
 
 def _with_demands(supply: Floats) -> Floats:

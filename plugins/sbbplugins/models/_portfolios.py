@@ -52,7 +52,7 @@ def _prices(income: Floats, usage: Floats, available: Floats) -> Floats:
 
 
 def mean_incomes(income: Floats, usage: Floats, available: Floats, weights: Floats) -> Floats:
-    """The weighted mean, over scenarios, of what each set of started projects earns. Bit j of its index is project j."""
+    """The weighted mean over scenarios of what each set of started projects earns. Bit j of its index is project j."""
     projects = income.shape[1]
     means, step = np.zeros(2**projects), max(4, _NUMBERS_AT_ONCE >> projects)
     for first in range(0, len(weights), step):
