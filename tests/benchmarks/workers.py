@@ -61,7 +61,7 @@ def main():
         crews = [("processes", 2, 2), ("dask", 2, client)]
         compare("computes for 20 ms", partial(computing, 0.02), 1000, crews)
         compare("free (the coordinator's limit)", noisy_bowl, 6400, crews)
-    asleep = partial(compare, "sleeps for 250 ms", partial(sleeping, 0.25), 6400, sleep=0.25)
+    asleep = partial(compare, "sleeps for 300 ms", partial(sleeping, 0.3), 6400, sleep=0.3)
     asleep([("processes", 32, 32)])
     if "dask" in sys.argv[1:]:
         with Client(n_workers=2, threads_per_worker=16, **LOOPBACK) as client:
