@@ -11,7 +11,7 @@ import sbbcore as sbb
 from sbbplugins.bounds import Optimum, Subproblem
 
 from ._form import Form, sparse_matrix
-from ._highs import Program, Solver, unbounded_recourse
+from ._highs import PROVE_ONLY, Program, Solver, unbounded_recourse
 from ._statement import TwoStage
 from ._uncertainty import Block
 
@@ -67,6 +67,7 @@ def solve_extensive(problem: TwoStage, subproblem: Subproblem, block: Block, *, 
     gaps = {"mip_abs_gap": absolute, "mip_rel_gap": subproblem.tolerance(1.0) - absolute}
     solver = Solver(relaxation(program) if relaxed else program, mip_allow_restart=False, **gaps)
     if subproblem.incumbent is not None and not relaxed:
+        solver.set(**PROVE_ONLY)
         solver.start_from(first.columns(subproblem.incumbent))
     status = solver.run(max(_TIME_SHARE * subproblem.seconds, 1e-3))
     if status == "unbounded":

@@ -48,12 +48,15 @@ class RandomVector:
 
     @property
     def fixed(self) -> bool:
-        return not self.gain.nnz
+        return not len(self.gain.data)
 
     def at(self, data: Floats) -> Floats:
         """A row for each scenario."""
         if self.fixed:
-            return np.broadcast_to(self.base, (len(data), len(self.base)))
+            return self.base[None] if len(data) == 1 else np.broadcast_to(self.base, (len(data), len(self.base)))
+        if len(data) == 1:  # scipy's checks would take longer than the sum
+            gain, elements = self.gain, np.repeat(np.arange(len(self.base)), np.diff(self.gain.indptr))
+            return (self.base + np.bincount(elements, gain.data * data[0, gain.indices], len(self.base)))[None]
         return np.ascontiguousarray(self.base + (self.gain @ data.T).T)
 
     def entries(self) -> tuple[Ints, Ints, Floats]:
@@ -105,8 +108,8 @@ class Form:
     def sides(self, levels: Floats, data: Floats) -> Floats:
         """For each scenario, the lower and the upper bounds on `matrix @ y` once x is known."""
         technology = self.technology
-        if technology.values.fixed:
-            weights = technology.values.base * levels[technology.columns]
+        if technology.values.fixed or len(data) == 1:
+            weights = technology.values.at(data[:1])[0] * levels[technology.columns]
             used = np.bincount(technology.rows, weights, technology.shape[0])
         else:
             count = len(technology.rows)

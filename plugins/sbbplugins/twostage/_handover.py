@@ -11,7 +11,7 @@ import numpy as np
 import sbbcore as sbb
 
 from ._extensive import entries, extensive_form
-from ._highs import Program, Solver, unbounded_recourse
+from ._highs import PROVE_ONLY, Program, Solver, unbounded_recourse
 from ._master import Solution
 from ._pool import Pool
 from ._statement import TwoStage
@@ -21,14 +21,8 @@ SMALL, LARGE = 60_000, 2_000_000  # entries of an extensive form
 _SMALL_SCENARIO = 3_000
 _MOST_DESIGNS = 12
 
-# A program of dense cuts alone is solved again and again, and gains little from HiGHS's own cuts and sub-programs.
-_CUTS_ALONE: dict[str, float | str] = {
-    "mip_allow_cut_separation_at_nodes": False,
-    "mip_allow_restart": False,
-    "mip_pscost_minreliable": 0,
-    "mip_pool_soft_limit": 100,
-    **{f"mip_heuristic_run_{name}": False for name in ("rins", "rens", "root_reduced_cost")},
-}
+# A program of dense cuts alone gains little from more of HiGHS's own.
+_CUTS_ALONE = PROVE_ONLY | {"mip_allow_cut_separation_at_nodes": False, "mip_pool_soft_limit": 100}
 
 
 def suits_extensive_form(problem: TwoStage, scenarios: int) -> bool:

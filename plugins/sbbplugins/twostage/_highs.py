@@ -37,6 +37,14 @@ QUICK_MIP: dict[str, float | str] = {
     "mip_detect_symmetry": False,
 }
 
+# For a program whose best solution is about known already, so that the work is in the proof.
+PROVE_ONLY: dict[str, float | str] = {
+    "mip_pscost_minreliable": 0,
+    "mip_allow_restart": False,
+    "mip_heuristic_effort": 0.0,
+    **{f"mip_heuristic_run_{name}": False for name in ("rins", "rens", "root_reduced_cost")},
+}
+
 
 class OutOfTime(Exception):
     """The time ran out in the middle of a solve. Whoever set the deadline catches this."""

@@ -19,6 +19,7 @@ from ._sampler import RecourseSampler
 from ._uncertainty import Block
 
 _GROUPS, _ROUNDS = 16, 2
+_FEW = 100  # scenarios
 _HARD = 2**40  # designs
 _PATIENCE = 400  # looks, before a tree counts as slow
 
@@ -93,7 +94,7 @@ class ListedCuts:
         # A search is cut into slices until there is a design to show, and always if there is a checkpoint to keep.
         is_sliced = cutoff == math.inf or study.options.checkpoint is not None
         seconds = gateway.seconds / 2 if not self._is_hard else self._slice if is_sliced else math.inf
-        spare = 0.97 * gateway.seconds_left - 1.5 * self._evaluation_seconds
+        spare = 0.97 * gateway.seconds_left - 2 * self._evaluation_seconds
         self._next_handover = 4 * self._looks
         if spare < 0.1:
             self._is_hard = False
@@ -101,15 +102,26 @@ class ListedCuts:
         outcome = handover.search(cutoff, study.options, min(seconds, spare))
         self._floor, self._was_interrupted = max(self._floor, outcome.bound), outcome.was_interrupted
         self._slice *= 1 if outcome.is_finished else 4
-        best, cuts = Look(cutoff), len(self.pool.master.rows)
-        for point in outcome.designs:
-            began = gateway.seconds
-            handover.cut_near(point)
-            look = self._evaluator.evaluate(point, best.bound)
-            self._evaluation_seconds = max(self._evaluation_seconds, gateway.seconds - began)
-            best = look if look.outputs and look.bound < best.bound else best
-            if gateway.seconds_left < 1.5 * self._evaluation_seconds or gateway.left < 2 * len(self.pool.block.weights):
-                break
+        cuts = len(self.pool.master.rows)
+        best = self._best_of(outcome.designs, cutoff)
         if outcome.is_finished and (handover.is_extensive or len(self.pool.master.rows) == cuts):
             self._is_hard = False  # another search would give the same; the tree mends whatever rounding has left
         return Look(self._floor, True, best.point, best.outputs)
+
+    def _best_of(self, designs: list[sbb.Point], cutoff: float) -> Look:
+        """Each design gets cuts from a few of its scenarios. Only one that gains much is worth them all."""
+        gateway, began, estimates = self._study.gateway, self._study.gateway.seconds, {}
+        for point in designs:
+            self._handover.cut_near(point)
+            cost, levels = self._problem.cost_at(point), self._problem.first_stage.levels_at(point)
+            estimates[point] = cost + self.pool.sharpen(levels, cutoff - cost, enough=_FEW).value
+        if not estimates:
+            return Look(math.inf)
+        point = min(estimates, key=estimates.__getitem__)
+        is_last = gateway.seconds_left < 3 * self._evaluation_seconds or self._was_interrupted
+        is_cheap = len(self.pool.block.weights) <= 4 * _FEW
+        if not (is_cheap or is_last or cutoff == math.inf or estimates[point] <= cutoff / 4 + 3 * self._floor / 4):
+            return Look(math.inf)
+        look = self._evaluator.evaluate(point, cutoff)
+        self._evaluation_seconds = max(self._evaluation_seconds, gateway.seconds - began)
+        return look

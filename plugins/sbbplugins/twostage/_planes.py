@@ -13,6 +13,7 @@ from ._sampler import RecourseSampler
 from ._uncertainty import Floats
 
 _NUMBERS_KEPT = 20_000_000
+_GRAIN = 16  # replications that are kept as one, where batches are no smaller
 _FEWEST = 256  # scenarios that are worth going through an anchor's cuts for
 
 
@@ -32,29 +33,32 @@ class StreamPlanes:
         assert isinstance(study.sampler, RecourseSampler)
         self._stream, self._maker, self._form = study.sampler.stream, study.sampler.maker, study.sampler.problem.form
         self._root, self._pool = study.options.seed or 0, pool
-        self._known: dict[tuple[Anchor, str], Floats] = {}
+        self._known: dict[tuple[Anchor, str, int], Floats] = {}
         self._kept = 0
 
     def by_batch(self, anchors: Sequence[Anchor], query: sbb.Query) -> Floats:
         """The mean plane, by batch and anchor."""
-        start, stop = query.start * query.size, query.stop * query.size
-        planes = np.array([self._replications(anchor, query.stream, stop)[start:stop] for anchor in anchors])
-        by_batch = planes.reshape(len(anchors), query.stop - query.start, query.size, -1)
-        return np.asarray(np.full(query.size, 1 / query.size) @ by_batch).swapaxes(0, 1)
+        grain = _GRAIN if query.size % _GRAIN == 0 and self._form.shares_duals else 1
+        size = query.size // grain
+        start, stop = query.start * size, query.stop * size
+        planes = np.array([self._means(anchor, query.stream, grain, stop)[start:stop] for anchor in anchors])
+        by_batch = planes.reshape(len(anchors), query.stop - query.start, size, -1)
+        return np.asarray(np.full(size, 1 / size) @ by_batch).swapaxes(0, 1)
 
-    def _replications(self, anchor: Anchor, stream: str, stop: int) -> Floats:
-        """An anchor's plane in each replication of a stream, at least as far as `stop`."""
-        known, weights = self._known.get((anchor, stream), np.zeros((0, 1 + len(anchor.levels)))), self._stream.weights
+    def _means(self, anchor: Anchor, stream: str, grain: int, stop: int) -> Floats:
+        """An anchor's mean plane over each `grain` replications of a stream, at least `stop` times."""
+        known = self._known.get((anchor, stream, grain), np.zeros((0, 1 + len(anchor.levels))))
         if len(known) < stop:
+            weights = np.tile(self._stream.weights / grain, grain)
             if self._form.shares_duals:
                 stop = max(stop, len(known) + _FEWEST // len(weights))
-            data = self._stream.batch(self._root, stream, len(known), stop).data
+            data = self._stream.batch(self._root, stream, len(known) * grain, stop * grain).data
             planes = self._scenarios(anchor, data) + self._form.direct_planes(data)
-            known = np.vstack([known, weights @ planes.reshape(stop - len(known), len(weights), -1)])
             self._kept += planes.size // len(weights)
+            known = np.vstack([known, weights @ planes.reshape(stop - len(known), len(weights), -1)])
             if self._kept > _NUMBERS_KEPT:
                 self._known, self._kept = {}, known.size
-            self._known[anchor, stream] = known
+            self._known[anchor, stream, grain] = known
         return known
 
     def _scenarios(self, anchor: Anchor, data: Floats) -> Floats:

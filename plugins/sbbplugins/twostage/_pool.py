@@ -96,10 +96,10 @@ class Pool:
         self._latest[(levels + 0.0).tobytes()] = anchor
         return anchor
 
-    def sharpen(self, levels: Floats, cutoff: float) -> Anchor:
-        """Deepen the anchor at these levels until it is finished, or its value reaches the cutoff."""
+    def sharpen(self, levels: Floats, cutoff: float, enough: float = math.inf) -> Anchor:
+        """Deepen the anchor here until it is finished, its value reaches the cutoff, or enough scenarios are solved."""
         anchor = self.at(levels) or self.deepen(levels)
-        while anchor.value < cutoff and not self.is_finished(anchor):
+        while anchor.value < cutoff and len(anchor.solved) < enough and not self.is_finished(anchor):
             anchor = self.deepen(levels)
         return anchor
 

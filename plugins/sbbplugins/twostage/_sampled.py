@@ -21,6 +21,7 @@ from ._statement import TwoStage
 from ._uncertainty import Floats
 
 _USUAL_BATCH = int(os.environ.get("CAP", 32))
+_LARGEST_BATCH = int(os.environ.get("LB", 256))
 _STEPS, _BATCHES_A_STEP = 4, 8
 
 
@@ -56,8 +57,8 @@ class SampledCuts:
         values = np.r_[known, new[:-1]]
         if not query.start:
             self._values[key] = values
-        # A larger batch costs the answer more solves, and a split costs none: only a long run should prefer it.
-        may_grow = query.size < max(_USUAL_BATCH, self._study.gateway.spent / 1000)
+        # A larger batch costs the answer more solves. That pays only once there are many subsets to share them.
+        may_grow = query.size < min(max(_USUAL_BATCH, len(self._study.partition)), _LARGEST_BATCH)
         return sbb.Bound(values, merged=float(new[-1]) if may_grow else None, point=plan.point)
 
     def _cuts(self, plan: Plan, query: sbb.Query) -> tuple[Floats, Floats]:
