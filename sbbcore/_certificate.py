@@ -73,7 +73,7 @@ class Certificate:
         self._pilots = {measure: study.gateway.observations.pilot(answer, measure) for measure in problem.measures}
         self.confirmed = not problem.limits
         self.trials: dict[Trial, None] = {}
-        if scope == "global" and len(leaves) > _MANY and study.partition.root:
+        if scope == "global" and len(leaves) > min(_MANY, 1 + study.gateway.left / 50) and study.partition.root:
             parts = [Trial(subset, size, weight=7 / 8) for subset, size in leaves.items()]
             self._enter([Trial(study.partition.root, weight=1 / 8, parts=parts)])
         else:

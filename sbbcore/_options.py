@@ -31,6 +31,14 @@ def _whole(given: Any, name: str, least: int) -> int | None:
     return None if given is None else int(given)
 
 
+def _budget(given: Any) -> int | None:
+    return _whole(given, "budget", 1)
+
+
+def _seed(given: Any) -> int | None:
+    return _whole(given, "seed", 0)
+
+
 def _listed(given: Any) -> tuple[Any, ...]:
     return tuple(given) if isinstance(given, list | tuple) else () if given is None else (given,)
 
@@ -41,9 +49,9 @@ class Options:
 
     gap: float | str | None = field(default=None, converter=_gap)
     confidence: float = 0.95
-    budget: int | None = field(default=None, converter=lambda given: _whole(given, "budget", 1))
+    budget: int | None = field(default=None, converter=_budget)
     time_limit: float | None = None
-    seed: int | None = field(default=None, converter=lambda given: _whole(given, "seed", 0))
+    seed: int | None = field(default=None, converter=_seed)
     start: Mapping[str, Any] | None = None
     use: tuple[Any, ...] = field(default=(), converter=_listed)
     workers: Any = None

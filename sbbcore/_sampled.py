@@ -38,7 +38,7 @@ class SampledRun:
         """Take up the next budget. Earlier sittings' budgets come first, so that the search retraces theirs."""
         study, budget = self._study, self._budgets.pop(0)
         study.options, study.horizon = evolve(self._asked, budget=budget if budget < math.inf else None), math.inf
-        self._kept = min(max(10, budget // 25), budget // 4, 2000) if budget < math.inf else 2000
+        self._kept = int(min(max(10, min(budget / 10, 40), budget / 25), budget / 4, 2000))
         spare = self._budgets[-1] - budget if self._budgets else 0
         study.gateway._allow(budget - self._kept, 0.93 * (study.options.time_limit or math.inf), spare)
 

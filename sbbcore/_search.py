@@ -89,7 +89,8 @@ class Search:
         values = study.gateway.values(Runs(answer, 0, longest), study.problem.goal)
         if answer in study.gateway.excluded:
             return dict.fromkeys(nodes, math.inf)
-        needed = np.cumsum(values) / np.arange(1, longest + 1) - study.options.tolerance(values.mean()) / 2
+        allowed = study.options.tolerance(values.mean()) * (0.7 if study.settled else 0.5)  # the rest is for noise
+        needed = np.cumsum(values) / np.arange(1, longest + 1) - allowed
         if any(study.gateway.observations.seen(answer, limit).sum() > 0 for limit in study.problem.limits):
             return dict.fromkeys(nodes, math.inf)
         return {node: needed[min(n, longest) - 1] - node.lower_bound for node, n in zip(nodes, lengths, strict=True)}

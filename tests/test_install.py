@@ -30,4 +30,4 @@ def test_the_wheel_holds_both_packages_and_solves_an_example(tmp_path):
     done = subprocess.run(command, cwd=tmp_path, env=environment, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
     assert json.loads(done.stdout)["x"]
-    assert "<svg" in (tmp_path / "page.html").read_text(encoding="utf-8")
+    assert "<style" in (tmp_path / "page.html").read_text(encoding="utf-8")

@@ -10,7 +10,7 @@ CASES = [
     ("The same", slippage, {"budget": 600}),
     ("Declared directions", insurance, {"gap": 0.1}),
     ("The same", insurance, {"budget": 600}),
-    ("2,500 designs, a flat valley", flat_valley, {"budget": 1000}),
+    ("2,500 designs, a flat valley", flat_valley, {"budget": 1000, "use": ["race"]}),
     ("Close calls at a limit", near_the_limit, {"budget": 1500}),
 ]
 

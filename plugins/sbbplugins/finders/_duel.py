@@ -11,9 +11,6 @@ import sbbcore as sbb
 
 Floats = NDArray[np.float64]
 _PRIOR = 3  # the usual variance counts as this many observations
-_CONFIRMABLE = (
-    3.5  # standard errors by which a design must meet a limit, after the runs that a certificate will give it
-)
 
 
 class Judge:
@@ -23,6 +20,9 @@ class Judge:
         self._study = study
         self._compliance: dict[sbb.Point, tuple[object, float]] = {}
         self._anchor: sbb.Point | None = None
+        self._epoch: object = None
+        self._pilots: dict[sbb.Measure, Floats] = {}
+        self._widths: dict[object, float] = {}
         self._usual: dict[str, float] = {}
 
     def replications(self, point: sbb.Point) -> int:
@@ -81,8 +81,19 @@ class Judge:
         return self._score(room + slope * luck, f"controlled {limit.name}", slope**2 * control.var() / len(control))
 
     def _room(self, point: sbb.Point, limit: sbb.Measure, count: int) -> Floats:
-        values = self._values(point, limit, count)
-        return -values - _CONFIRMABLE * float(values.std()) / math.sqrt(self._study.patience)
+        """By how much each replication meets the limit, less the width that a certificate would be left with."""
+        study, values = self._study, self._values(point, limit, count)
+        epoch = round(3 * math.log2(study.gateway.spent)), len(study.rejected)  # widths are dear, and change slowly
+        if epoch != self._epoch:
+            self._epoch, self._widths, anchor = epoch, {}, self._anchor or point
+            self._pilots = {each: study.gateway.observations.pilot(anchor, each) for each in study.problem.limits}
+        if (key := (point, limit, count.bit_length())) not in self._widths:
+            ends, length = study.problem.range_of(limit, limit.offset), int(study.patience)
+            likely = sbb.Sample(np.resize(values, length), ends, self._pilots[limit])
+            delta = (1 - study.options.confidence) / 3 / (1 + len(study.rejected)) ** 2
+            width = study.upper(likely, delta) - float(likely.values.mean())
+            self._widths[key] = width if width < math.inf else 0.0
+        return -values - self._widths[key]
 
     def _violation(self, point: sbb.Point, count: int) -> Floats:
         """The sum of the limits that the design misses, each in units of its own size."""
