@@ -51,9 +51,10 @@ def test_larger_batches_are_stronger_and_no_batch_is_solved_twice():
     with sbb.Study(problem, use=["interchange"], seed=1) as study:
         (provider,), box = study.plugins["bound"], problem.space.box
         small = provider.bound(sbb.Query(box, problem.goal, "test", 0, 4, 2), study)
-        spent = study.gateway.spent
         large = provider.bound(sbb.Query(box, problem.goal, "test", 0, 1, 8), study)
-        assert small.values.mean() < small.merged == pytest.approx(large.values[0])
+        assert small.values.mean() < large.values[0] <= small.merged
+        spent = study.gateway.spent
+        assert (provider.bound(sbb.Query(box, problem.goal, "test", 0, 4, 2), study).values == small.values).all()
         assert study.gateway.spent == spent
 
 

@@ -1,0 +1,114 @@
+"""Runs on drawn data: the stated gap holds, and the examples are what they say."""
+
+from functools import partial
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from scipy import optimize, stats
+
+import sbbcore as sbb
+from sbbplugins import models
+from tests.plugins.models import oracles
+
+CASES = {
+    "knapsack": oracles.knapsack,
+    "pollution": oracles.pollution,
+    "pollution with a square": partial(oracles.pollution, penalty=np.square),
+    "facility": oracles.facility,
+    "financing": oracles.financing,
+    "expansion": oracles.expansion,
+    "cargo": oracles.cargo,
+}
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_the_gap_covers_the_true_loss(name):
+    case = CASES[name](2)
+    cumulative, best = np.cumsum(case.probabilities)[:-1], case.best()
+
+    def drawn(table):
+        return lambda rng: table[np.searchsorted(cumulative, rng.random())]
+
+    if name == "financing":  # two functions of rng are independent, so the rows must be listed to belong together
+        problem, use = case.listed(), ["importance", "interchange", "sample-optimum"]
+    else:
+        problem, use = case.build(drawn), []
+    result = sbb.solve(problem, gap="5%", seed=1, use=use, budget=100_000)
+    x = tuple(result.x.values())
+    assert (result.guarantee, result.stop_reason, result.feasible) == ("global", "gap", True)
+    assert x in case.designs
+    assert abs(case.value(x) - best) <= result.gap + 1e-9
+
+
+def test_a_rare_gain_at_one_design_is_not_overlooked():
+    # The last action looks the worst 98% of the time, and is the best by 0.25. Without "patient" the gaps are false.
+    problem = models.Bandit(lambda rng: np.r_[rng.normal(1.25, 0.05, 9), 1.6 - 30 * (rng.random() < 0.02)])
+
+    def false_gaps(*use):
+        results = [sbb.solve(problem, gap=0.2, budget=2500, seed=seed, use=use) for seed in range(15)]
+        return sum(each.x != {"action": 9} and each.gap is not None and each.gap < 0.25 for each in results)
+
+    assert false_gaps() <= 1
+    assert false_gaps("skew-aware") >= 5
+
+
+@pytest.mark.parametrize("penalty", [None, np.square])
+def test_a_limit_on_an_unknown_mean_is_confirmed_from_samples(penalty):
+    # Treating the second source would spare the second receptor, but the first may get no more than 2 on average.
+    share = np.array([[0.5, 0.0], [0.1, 0.9]])
+    region = [[0, 1], [0, 1]], [[10, 0], [10, 0]], lambda rng: share * rng.gamma(9, 1 / 9, (2, 2)), 3, 1
+    result = sbb.solve(models.PollutionControl(*region, penalty=penalty, max_deposition=[2, np.inf]), gap=1, seed=1)
+    assert (result.x, result.feasible, result.guarantee) == ({"source_0": 1, "source_1": 0}, True, "global")
+
+
+def test_known_means_keep_a_limit_exactly():
+    share = np.array([[0.5], [0.5]])
+    region = [[0, 1], [0, 1]], [[10, 0], [6, 0]], stats.gamma(4, scale=share / 4), 100, 1
+    result = sbb.solve(models.PollutionControl(*region, max_deposition=3), gap=1, seed=1)
+    assert (result.x, result.feasible) == ({"source_0": 1, "source_1": 0}, True)
+    assert result.outputs["deposition at receptor_0"].mean == pytest.approx(3, abs=0.5)
+
+
+def test_samples_do_not_prove_that_all_cargo_can_be_delivered():
+    problem = models.CargoNetwork([(0, 1), (1, 0)], 1, 9, 10, 1, [(0, 1)], stats.lognorm(0.2, scale=[20]))
+    assert sbb.solve(problem, seed=1, budget=2000).guarantee == "none"
+
+
+@settings(max_examples=15)
+@given(seed=st.integers(0, 10_000), spread=st.sampled_from([0.0, 0.05, 1.0]))
+def test_a_portfolio_earns_what_a_mip_solver_finds(seed, spread):
+    # With incomes proportional to the usage all portfolios are nearly as good, and the sampler must turn to HiGHS.
+    rng = np.random.default_rng(seed)
+    usage = rng.integers(-1, 12, (2, 24))
+    income, available = usage.sum(axis=0) + spread * rng.normal(0, 8, 24), rng.uniform(0, 90, 2)
+    started, problem = rng.random(24) < 0.85, models.ProjectFinancing(0, available, usage, income)
+    with sbb.Study(problem, use=["portfolios"]) as study:
+        (loss,) = study.gateway.values(sbb.Runs(tuple(started.astype(int).tolist()), 0, 1), problem.goal)
+    fits, exact = optimize.LinearConstraint(usage, ub=available), {"mip_rel_gap": 0}
+    best = optimize.milp(-income, constraints=fits, bounds=(0, started), integrality=1, options=exact)
+    assert loss == pytest.approx(best.fun, abs=1e-5)
+
+
+@settings(max_examples=15)
+@given(seed=st.integers(0, 10_000))
+def test_a_few_projects_are_optimised_exactly_in_any_subset(seed):
+    case = oracles.financing(seed)
+    problem = case.listed()
+    subset = oracles.random_subset(problem, np.random.default_rng(seed))
+    with sbb.Study(problem, use=["portfolios", "interchange"]) as study:
+        bound = study.plugins["bound"][0].bound(sbb.Query(subset, problem.goal, sbb.SEARCH, 0, 1), study)
+    assert -bound.values[0] == pytest.approx(case.best(oracles.designs_in(case, problem, subset)))
+    assert case.value(bound.point) == pytest.approx(-bound.values[0])
+
+
+@pytest.mark.parametrize("name", [name for name in models.EXAMPLES if name not in ("clinic", "bandit")])
+def test_an_example_is_too_large_to_enumerate(name):
+    assert models.EXAMPLES[name]().space.box.size > 10**6
+
+
+@pytest.mark.parametrize("name", ["knapsack", "pollution-control"])
+def test_an_example_reaches_a_global_gap(name):
+    result = sbb.solve(models.EXAMPLES[name](), gap="1%" if name == "knapsack" else "3%", seed=1)
+    assert (result.guarantee, result.stop_reason) == ("global", "gap")
