@@ -81,7 +81,7 @@ class Contest:
         return blocks
 
     def _suspicion(self, noise: float) -> Floats:
-        """Variance for what a smooth fit cannot know: until it has been run, a close rival may be off by its whole gap."""
+        """Variance for what a smooth fit cannot know: until it is run, a close rival may be off by its whole gap."""
         runs: Counter[sbb.Point] = Counter()
         for entry in self._model.entries:
             runs[entry.point] += entry.count

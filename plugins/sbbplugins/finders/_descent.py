@@ -55,7 +55,7 @@ class Descent:
         study, lattice, ledger, left = self._study, self._lattice, self._ledger, self._left()
         answer, entries = (last.answer, last.entries) if last else (study.start or (), [])
         # A fit costs the cube of its entries, which a longer campaign can afford.
-        most = int(min(120 + 10 * lattice.dimension, 420) * np.clip(left / 4000, 1, 8) ** (1 / 3))
+        most = int(min(120 + 10 * lattice.dimension, 340) * np.clip(left / 4000, 1, 8) ** (1 / 3))
         if lattice.dimension <= _FEW_VARIABLES or (last is None and left < _FEW_RUNS * lattice.dimension):
             allowance = int(max(4, _SURVEYED * left))
             entries = entries + (yield from survey(lattice, ledger, np.array(answer), allowance, most, self._rng))

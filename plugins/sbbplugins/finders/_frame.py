@@ -9,10 +9,8 @@ from ._lattice import Flags, Floats, Ints, Lattice
 
 _OCTAVES = ((0, 2), (2, 5), (5, 11), (11, 22))  # harmonics of the waves along each variable
 _LENGTHS = (2.0, 0.8, 0.3, 0.1, 1e-4)  # of the bumps, in the frame's units; the last is one design's own quirk
+_MOST_WAVES = 350  # of all variables together; fewer entries could not tell more of them apart
 _MOST_PAIRED = 40  # coordinates, of which every pair has a product with a relevance of its own
-PRODUCTS = 2  # the place of those products among the shapes
-EVEN = (1, 2, 3)  # the shapes that are alike on both sides of the centre
-ODD = 4  # the broad shape that makes one side steeper than the other
 SHAPES = 5 + len(_OCTAVES) + len(_LENGTHS)
 
 
@@ -61,7 +59,8 @@ class Frame:
         products = (standard[self._pairs[0]] * standard[self._pairs[1]]).T * np.sqrt(
             self.relevance / self.relevance.sum()
         )
-        waves = np.empty((_OCTAVES[-1][1], graded, len(designs)), dtype=complex)
+        harmonics = max(last for _, last in _OCTAVES if last * graded <= _MOST_WAVES or last <= 5)
+        waves = np.empty((harmonics, graded, len(designs)), dtype=complex)
         waves[0] = np.exp(2j * np.pi * offsets[:, :graded] / self._periods).T
         for harmonic in range(1, len(waves)):
             np.multiply(waves[harmonic - 1], waves[0], out=waves[harmonic])

@@ -9,9 +9,10 @@ import numpy as np
 
 import sbbcore as sbb
 
-from ._frame import PRODUCTS, Frame, joint_shapes, shapes
+from ._frame import Frame, joint_shapes, shapes
 from ._lattice import Floats, Ints, Lattice, points_of
 from ._ledger import Entry
+from ._readings import Readings
 from ._surface import Surface
 
 _CONFIRMABLE = 3.5  # standard errors by which a design must meet a limit, after the runs that a certificate can give it
@@ -25,43 +26,29 @@ class Model:
 
     def __init__(self, study: sbb.Study, lattice: Lattice, entries: Sequence[Entry], earlier: Model | None) -> None:
         self._problem, self.entries = study.problem, entries
-        self.designs = np.array([entry.point for entry in entries])
-        guess = _finite(np.array([entry.means for entry in entries]))
-        self.units: Floats = earlier.units if earlier else np.abs(guess).mean(axis=0) + 1e-100
-        if earlier is not None:
-            known = {entry: row for entry, row in zip(earlier.entries, earlier.fitted - earlier.room, strict=True)}
-            fresh = [at for at, entry in enumerate(entries) if entry not in known]
-            # A forecast is free of the entry's own noise, but may be wild: trust it no lower than values already fitted.
-            guess[fresh] = (
-                np.clip(earlier.means(self.designs[fresh]), earlier.fitted.min(axis=0), earlier.fitted.max(axis=0))
-                - earlier.room
-            )
-            guess = np.array([known.get(entry, row) for entry, row in zip(entries, guess, strict=True)])
+        self.designs: Ints = np.array([entry.point for entry in entries])
+        guess = _finite(np.array([entry.means for entry in entries])) if earlier is None else earlier._guess(entries)
+        self._units: Floats = earlier._units if earlier else np.abs(guess).mean(axis=0) + 1e-100
         order = self.ranking(guess)
-        weights = np.empty(len(order))
-        weights[order] = np.exp(-2 * np.arange(len(order)) / len(order))
-        self.frame = Frame(lattice, self.designs, weights, self.designs[order[0]], earlier and earlier._relevance)
+        weights = np.exp(-2 * np.argsort(order) / len(order))
+        relevance = None if earlier is None else earlier._relevance
+        self.frame = Frame(lattice, self.designs, weights, self.designs[order[0]], relevance)
         self._placed = self.frame.place(self.designs)
         among = shapes(self._placed, self._placed)
-        self.surfaces: dict[int, Surface] = {
-            index: Surface(
-                entries, index, self._placed, among, earlier.surfaces[index] if earlier else None, guess[:, index]
-            )
-            for index, measure in enumerate(study.problem.measures)
-            if measure.weights
-        }
-        evidence = np.mean([surface.evidence(PRODUCTS) for surface in self.surfaces.values()], axis=0)
-        relevance = self.frame.relevance * evidence
-        self._relevance: Floats = np.maximum(relevance / relevance.max(), 1e-3)
         runs = min(study.patience, max(20, 0.1 * (study.options.budget or math.inf)))
         caution = _CONFIRMABLE * (1 + len(study.rejected) / 4)
-        self.room = np.zeros(guess.shape[1])
-        self.fitted = guess.copy()
-        for index, surface in self.surfaces.items():
+        self.surfaces: dict[int, Surface] = {}
+        self.room: Floats = np.zeros(guess.shape[1])
+        columns = [] if study.problem.goal.weights else [self._costs(self.designs)]
+        for index in range(len(columns), guess.shape[1]):
+            before = None if earlier is None else earlier.surfaces[index]
+            readings = Readings(entries, index, guess[:, index], before.common + before.noise if before else 0.0)
+            self.surfaces[index] = surface = Surface(readings, self._placed, among, before)
             self.room[index] = caution * math.sqrt((surface.noise + surface.common) / runs) if index else 0.0
-            self.fitted[:, index] = surface.fitted + self.room[index]
-        if 0 not in self.surfaces:
-            self.fitted[:, 0] = self._costs(self.designs)
+            columns.append(surface.fitted if index else np.maximum(surface.fitted, surface.floors()))
+        self.fitted: Floats = np.column_stack(columns) + self.room
+        relevance = self.frame.relevance * np.mean([each.evidence() for each in self.surfaces.values()], axis=0)
+        self._relevance: Floats = np.maximum(relevance / relevance.max(), 1e-3)
 
     def means(self, designs: Floats | Ints) -> Floats:
         """The posterior means. Designs may lie between positions, where a known cost is that of the nearest one."""
@@ -81,7 +68,16 @@ class Model:
 
     def ranking(self, values: Floats) -> Ints:
         """The best row first: meeting the limits comes before the goal."""
-        return np.lexsort((values[:, 0], (np.maximum(values[:, 1:], 0) / self.units[1:]).sum(axis=1)))
+        return np.lexsort((values[:, 0], (np.maximum(values[:, 1:], 0) / self._units[1:]).sum(axis=1)))
+
+    def _guess(self, entries: Sequence[Entry]) -> Floats:
+        """Values for the next model's entries. A forecast may be wild, so it is held within the values fitted."""
+        known = dict(zip(self.entries, self.fitted, strict=True))
+        fresh = [entry for entry in entries if entry not in known]
+        forecasts = self.means(np.array([entry.point for entry in fresh]))
+        known.update(zip(fresh, np.clip(forecasts, self.fitted.min(axis=0), self.fitted.max(axis=0)), strict=True))
+        guess: Floats = np.array([known[entry] for entry in entries]) - self.room
+        return guess
 
     def _costs(self, designs: Floats | Ints) -> Floats:
         return np.array([self._problem.cost_at(point) for point in points_of(designs.astype(np.int64))])

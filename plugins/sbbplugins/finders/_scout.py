@@ -16,9 +16,10 @@ class Scout:
 
     def __init__(self, lattice: Lattice, model: Model, rng: np.random.Generator) -> None:
         self._lattice, self._model, self._rng = lattice, model, rng
-        worst = {point: row for point, row in zip(points_of(model.designs), model.fitted, strict=True)}
-        self._designs, self._values, self._tried = np.array(list(worst)), np.array(list(worst.values())), set(worst)
-        self._observed = len(worst)
+        fitted = dict(zip(points_of(model.designs), model.fitted, strict=True))
+        self._designs: Ints = np.array(list(fitted))
+        self._values: Floats = np.array(list(fitted.values()))
+        self._tried, self._observed = set(fitted), len(fitted)
 
     def shortlist(self, answer: Ints, doubts: Floats) -> tuple[Ints, Floats, int]:
         """Designs, their values, and how many of them, at the front, have been observed.
@@ -47,7 +48,7 @@ class Scout:
     def pairs(self, trail: Ints, count: int, swings: Floats) -> list[Ints]:
         """Mirror images about the trail's end, so far out that some measure changes by about its swing.
 
-        The difference within a pair is free of curvature, so wide pairs give slopes that close runs would drown in noise.
+        A pair's difference is free of curvature, so wide pairs show slopes that close runs would lose in noise.
         """
         lattice, model, rng = self._lattice, self._model, self._rng
         centre, reaches = trail[-1], np.geomspace(0.4, 3, 6)

@@ -1,4 +1,4 @@
-"""A look at the whole space, for few variables or few runs, where a population would settle in the first pit it met."""
+"""A look at the whole space, for few variables or few runs, where a population would settle in any pit."""
 
 from __future__ import annotations
 
@@ -14,7 +14,7 @@ _WAVES = (0.3, 0.2)  # shares of the allowance that go to the surroundings of th
 def survey(
     lattice: Lattice, ledger: Ledger, anchor: Ints, allowance: int, most: int, rng: np.random.Generator
 ) -> Rounds:
-    """At `most` so many entries: a Latin hypercube and, if there are runs to spare, closer looks at its best designs."""
+    """At `most` so many entries: a Latin hypercube and, with runs to spare, closer looks at its best designs."""
     widths, staged = lattice.high - lattice.low + 1.0, allowance > 1.5 * most
     count = allowance // 2 if staged else min(allowance, most)
     strata = rng.permuted(np.tile(np.arange(count), (len(anchor), 1)), axis=1).T + rng.random((count, len(anchor)))
