@@ -49,12 +49,12 @@ def pollution_control(sources: int = 25, receptors: int = 10, seed: int = 1, **e
     return PollutionControl(cost, untreated * (1 - removed), _lognormal(transfer, 0.6), safe_level, budget, **extras)
 
 
-def facility_location(sites: int = 20, clients: int = 40, seed: int = 1) -> FacilityLocation:
+def facility_location(sites: int = 20, clients: int = 30, seed: int = 1) -> FacilityLocation:
     """Sites and clients on a square. All sites together could serve three times the mean demand."""
     rng = np.random.default_rng(seed)
     demand = rng.uniform(5, 35, clients)
     capacity = rng.uniform(0.5, 1.5, sites) * 3 * demand.sum() / sites
-    opening_cost = rng.uniform(0, 90, sites) + 30 * np.sqrt(capacity)
+    opening_cost = rng.uniform(0, 90, sites) + 50 * np.sqrt(capacity)
     shipping_cost = 20 * _distances(rng.random((clients, 2)), rng.random((sites, 2)))
     return FacilityLocation(opening_cost, capacity, shipping_cost, 40, _lognormal(demand, 0.4))
 

@@ -11,8 +11,9 @@ from sbbplugins.bounds import Optimum, Subproblem
 from sbbplugins.twostage import Design, RecourseSampler
 
 from ._financing import ProjectFinancing, financing
-from ._portfolios import best_income, mean_incomes, subset_sums
+from ._portfolios import best_income, earnings, mean_incomes, subset_sums
 
+MOST_TRIED = 2**16  # portfolios in one replication, up to which trying them all is quickest
 MOST_TABULATED = 20  # projects; the table for one scenario then takes about as long as three MIPs
 
 
@@ -26,10 +27,13 @@ class PortfolioSampler(RecourseSampler):
     def sample(self, x: dict[str, Any], replication: sbb.Replication) -> dict[str, float]:
         model, block = self._model, self.stream.block(replication)
         started = np.array([x[variable.name] for variable in model.space.variables], float)
-        costs, chosen = np.zeros(len(block.weights)), started > 0
-        for index, scenario in enumerate(block.data):
-            earned = best_income(model.income(scenario)[chosen], model.usage(scenario)[:, chosen], model.available)
-            costs[index] = self.solver.solve(started, scenario[None])[0] if earned is None else -earned
+        incomes, usages = model.income(block.data)[:, started > 0], model.usage(block.data)[..., started > 0]
+        if len(block.weights) * 2 ** int(started.sum()) <= MOST_TRIED:
+            return self.outputs(started, block, -earnings(incomes, usages, model.available).max(axis=0))
+        costs = np.zeros(len(block.weights))
+        for index, (income, usage) in enumerate(zip(incomes, usages, strict=True)):
+            earned = best_income(income, usage, model.available)
+            costs[index] = self.solver.solve(started, block.data[[index]])[0] if earned is None else -earned
         return self.outputs(started, block, costs)
 
     def optimize(self, subproblem: Subproblem, *, relaxed: bool = False) -> Optimum:

@@ -57,14 +57,20 @@ def mean_incomes(income: Floats, usage: Floats, available: Floats, weights: Floa
     means, step = np.zeros(2**projects), max(4, _NUMBERS_AT_ONCE >> projects)
     for first in range(0, len(weights), step):
         some = slice(first, first + step)
-        earned = subset_sums(income[some].T)
-        for resource, most in enumerate(available):
-            earned[subset_sums(usage[some, resource].T) > most * _FITS] = 0
+        earned = earnings(income[some], usage[some], available)
         for project in range(projects):  # whoever starts a project may still drop it
             halves = earned.reshape(-1, 2, len(earned[0]) << project)
             np.maximum(halves[:, 0], halves[:, 1], out=halves[:, 1])
         means += earned @ weights[some]
     return means
+
+
+def earnings(income: Floats, usage: Floats, available: Floats) -> Floats:
+    """What finishing each set of projects earns, by set and scenario; 0 where it does not fit."""
+    earned = subset_sums(income.T)
+    for resource, most in enumerate(available):
+        earned *= subset_sums(usage[:, resource].T) <= most * _FITS
+    return earned
 
 
 def subset_sums(amounts: Floats) -> Floats:
