@@ -23,8 +23,10 @@ def bowl(x, seed):
     return (x["a"] - 2) ** 2 + (x["b"] - 3) ** 2 + noise
 
 
-def solve(objective=bowl, **options):
-    return sbb.minimize(objective, VARIABLES, **{"budget": 300, "seed": 1, **options})
+def solve(objective=bowl, use=None, finder="race", **options):
+    """The race is the finder that costs least."""
+    plugins = [plugin for plugin in (finder, use) if plugin is not None]
+    return sbb.minimize(objective, VARIABLES, use=plugins, **{"budget": 300, "seed": 1, **options})
 
 
 def essence(result):

@@ -34,9 +34,9 @@ def queue(env, x, rng):
     ids=["generator", "global generators", "simpy"],
 )
 def test_the_result_is_that_of_one_process(objective):
-    spread = solve(objective, workers=2)
+    spread = solve(objective, finder=None, workers=2)
     assert "processes" in spread.plugins
-    assert essence(spread) == essence(solve(objective))
+    assert essence(spread) == essence(solve(objective, finder=None))
 
 
 class Shipped:

@@ -97,7 +97,7 @@ def test_somebody_elses_database(tmp_path):
 
 
 def test_a_changed_digit(file):
-    alter(file, """UPDATE entries SET value = replace(value, '4', '5') WHERE key LIKE '["run","search",2,%'""")
+    alter(file, """UPDATE entries SET value = replace(value, '4', '5') WHERE key LIKE '["run",%'""")
     assert_refused(file, "is damaged")
 
 
