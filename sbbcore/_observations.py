@@ -50,6 +50,12 @@ class Observations:
         return self.at(point, measure, list(self.rows[stream].get(point, {}).values()))
 
     def pilot(self, point: Point, measure: Measure) -> Floats:
+        """What noise to expect at the point: the deviations seen, and the jump that any declared range allows."""
+        declared = {name: output.range for name, output in self._problem.outputs.items() if output.range is not None}
+        jumps = [weight * np.ptp(declared[name]) for name, weight in measure.weights if name in declared]
+        return np.concatenate([self._deviations(point, measure), jumps, np.negative(jumps)])
+
+    def _deviations(self, point: Point, measure: Measure) -> Floats:
         """Deviations from their means, of this design's replications and the search's at the designs most like it.
 
         Likeness goes by medians, which a rare event does not move: the designs that met one must not drop out. A design

@@ -83,6 +83,11 @@ class Partition:
         self._entries[node] = ticket = next(self._tickets)
         heapq.heappush(self._heap, (node.violation, node.lower_bound, ticket, node))
 
+    def _mend(self) -> None:
+        """An interrupt may have come between a change to a node and its entry in the heap."""
+        for node in list(self._entries):
+            self._rank(node)
+
     def _delete(self, node: Node) -> None:
         self._entries.pop(node, None)
 

@@ -61,7 +61,7 @@ class Search:
         others = [node for node in partition if node not in looks]
         for allocation in study.plugins["allocation"] if others else ():
             for node in allocation.choose(others, min(4, max(1, room // batches)), self._rng):
-                looks[node] = self._inquire(node, batches)
+                looks[node] = self._inquire(node, max(1, batches // node.size))
         return looks
 
     def _find(self) -> list[Runs]:

@@ -93,6 +93,7 @@ def _observe(study: Study, run: ExactRun | SampledRun) -> Progress:
 
 
 def _conclude(study: Study, run: ExactRun | SampledRun, reason: str, seconds: float) -> Result:
+    study.partition._mend()
     goal, outputs = run.estimates(seconds)
     verdict, problem, decode = run.verdict, study.problem, study.problem.space.decode
     if goal is not None and problem.sign < 0:

@@ -89,7 +89,10 @@ class Study:
     def patience(self) -> float:
         """The most replications that a certificate gives a design that may never be decided, as one on a limit."""
         budget = self.options.budget or 100 * max(self.gateway.spent, 100)
-        return max(20, min(budget / 3, 30 * math.sqrt(budget), 20_000, self.gateway.left / 2))
+        spent, left = self.gateway.spent, self.gateway.left
+        if budget / 3 < spent < self.horizon < math.inf:  # a long search will leave the certificate less
+            left -= self.horizon - spent
+        return max(20, min(budget / 3, 30 * math.sqrt(budget), 20_000, left / 2))
 
     def rng(self, *key: object) -> np.random.Generator:
         """A generator for a plugin's own choices, fixed by the run's seed and the key."""

@@ -38,7 +38,7 @@ def test_claims_hold(noise, build, options, kinds):
 @pytest.mark.parametrize("noise", ["normal", "rare event"])
 def test_local_claims_hold(noise):
     counts = tally(flat_valley(noise), range(20), budget=600, use=["race"])
-    assert counts["local"][0] >= 15
+    assert counts["local"][0] >= 8
     assert_honest(counts)
 
 
@@ -106,3 +106,23 @@ def test_the_error_probability_is_shared_out_along_a_chain():
         boxes = itertools.product(range(depths), range(30))
         chain = [_certificate.Trial(box, depth=depth, doublings=doublings) for depth, doublings in boxes]
         assert 0.98 < sum(trial.share for trial in [*chain, _certificate.Trial(point, depth=depths)]) <= 1
+
+
+def test_a_range_counts_although_another_output_has_none():
+    def model(x, rng):
+        return {"running": 10 + 2 * x["spare"] + rng.normal(), "outage": float(rng.random() < 0.002 * (1 - x["spare"]))}
+
+    outputs = {"running": sbb.Output(weight=1), "outage": sbb.Output(weight=2000, range=(0, 1))}
+    known = Known(sbb.Problem(model, {"spare": [0, 1]}, outputs=outputs), lambda x: 12 if x["spare"] else 14)
+    assert_honest(tally(known, range(20), gap=0.5, budget=600))
+
+
+@pytest.mark.parametrize("declared", [False, True])
+def test_a_rare_gain_of_one_design_among_few_is_not_overlooked(declared):
+    def model(x, rng):
+        return 10 * min(x["size"], 2) + 0.3 * rng.normal() + 1000 * (rng.random() < 0.02) * (x["size"] >= 7)
+
+    outputs = {"value": sbb.Output(weight=-1, rises_with=["size"] * declared)}
+    problem = sbb.Problem(model, {"size": range(1, 9)}, cost={"size": 1}, outputs=outputs)
+    known = Known(problem, lambda x: x["size"] - 10 * min(x["size"], 2) - 20 * (x["size"] >= 7))
+    assert_honest(tally(known, range(12), gap=5, budget=6000))

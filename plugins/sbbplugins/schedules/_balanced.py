@@ -38,6 +38,7 @@ class Balanced:
         ripe = study.settled and spent >= (min(_LEAST_SEARCH, capacity / 4) if aimed else capacity / 8)
         due = spent >= capacity / (3 if limits else 2)
         if (ripe or due) and self._is_comparable(study, answer):
+            study.horizon = spent if due or study.closed else study.horizon
             return "global" if due or study.closed else None
         if ripe or due or study.horizon == math.inf:
             self._compared = len(study.problem.space.neighbours(answer))
@@ -79,4 +80,4 @@ def _reserve(neighbours: int, capacity: float, *, limited: bool) -> float:
     if capacity == math.inf:
         return 0.0
     first_looks = 1.3 * FIRST_LOOK * (neighbours + 1)
-    return (max(first_looks, 0.08 * capacity) if first_looks <= 0.3 * capacity else 0.0) + 0.15 * capacity * limited
+    return (max(first_looks, 0.08 * capacity) if first_looks <= 0.3 * capacity else 0.0) + 0.25 * capacity * limited

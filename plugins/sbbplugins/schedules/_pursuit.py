@@ -18,7 +18,8 @@ class Pursuit:
     def __init__(self, certificate: sbb.Certificate, study: sbb.Study, compared: int) -> None:
         self._certificate, self._study = certificate, study
         self._patience, self._began = study.patience, study.gateway.spent
-        self._compared, self._thorough = max(compared, len(study.partition) * (certificate.scope == "global"), 1), 0
+        self._compared = max(compared, len(study.partition) * (certificate.scope == "global"), 1)
+        self._spare = 0.0  # observations for thorough first looks, fixed once the answer is confirmed
         self._checked = 0
         self._floor = 0.0  # the gap that is left by a design which cannot be decided
 
@@ -108,10 +109,9 @@ class Pursuit:
     def _next_look(self, trial: sbb.Trial, target: float, tasks: dict[object, None]) -> tuple[int, dict[object, None]]:
         """How many batches to look at, fewer if the budget is short, and the round's tasks with theirs added."""
         gateway, batches = self._study.gateway, _grown(trial.batches, _effort(trial, target))
-        if trial.subset.is_point:
-            rest = min(_THOROUGH_TOTAL, (self._study.capacity - gateway.spent) / 3)
-            self._thorough = self._thorough or int(max(FIRST_LOOK, min(_THOROUGH_LOOK, rest / self._compared)))
-            batches = max(batches, self._thorough)
+        self._spare = self._spare or min(_THOROUGH_TOTAL, (self._study.capacity - gateway.spent) / 3)
+        designs = self._compared if trial.subset.is_point else min(self._study.problem.space.box.size, _THOROUGH_TOTAL)
+        batches = max(batches, int(min(_THOROUGH_LOOK, self._spare / designs) / trial.size))
         while True:
             more = tasks | gateway.missing(self._certificate.needs(trial, batches) or ())
             if len(more) <= gateway.left or batches <= max(FIRST_LOOK, trial.batches + 1):
