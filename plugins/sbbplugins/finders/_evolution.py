@@ -25,8 +25,8 @@ class Evolution:
         """It starts around the anchor, with a standard deviation of `reach` times each variable's range."""
         self._lattice, self._size, self._rng, self._centre = lattice, size, rng, anchor
         self._widths = (lattice.high - lattice.low)[lattice.graded].astype(float)
-        self._odds = {axis: np.ones(lattice.high[axis] - lattice.low[axis] + 1) for axis in lattice.choices}
-        self._odds = {axis: odds / len(odds) for axis, odds in self._odds.items()}
+        options = lattice.high - lattice.low + 1
+        self._odds = {axis: np.full(options[axis], 1 / options[axis]) for axis in lattice.choices}
         self._prices: Floats | float = 1.0
         self._strategy = None
         if len(self._widths):
@@ -55,11 +55,8 @@ class Evolution:
         means = [{point: next(found).means for point in dict.fromkeys(block)} for block in blocks]
         scores = self._scores([np.array([seen[at] for at in block]) for seen, block in zip(means, blocks, strict=True)])
         # A mild charge for repairs keeps the population from drifting far outside the feasible set.
-        strayed = (
-            ((np.maximum(np.abs(designs - targets) - 0.5, 0) / scales)[:, graded] ** 2).mean(axis=1)
-            if self._strategy
-            else 0
-        )
+        repairs = (np.maximum(np.abs(designs - targets) - 0.5, 0) / scales)[:, graded]
+        strayed = (repairs**2).sum(axis=1) / max(1, graded.sum())
         self._learn(units, designs, scores + 0.1 * strayed + 1e-6 * self._rng.random(size), scales)
         return entries
 
@@ -86,6 +83,5 @@ class Evolution:
             odds = 0.7 * odds + 0.3 * shares + 0.01 / len(odds)  # no option dies out
             self._odds[axis], target[axis] = odds / odds.sum(), lattice.low[axis] + odds.argmax()
         self._centre = lattice.towards(target[None], scales, best[0])[0]
-        self.collapsed = bool((designs.std(axis=0)[graded] < 0.6).all()) and all(
-            odds.max() > 0.75 for odds in self._odds.values()
-        )
+        decided = all(odds.max() > 0.75 for odds in self._odds.values())
+        self.collapsed = decided and bool((designs.std(axis=0)[graded] < 0.6).all())

@@ -11,19 +11,13 @@ import numpy as np
 import sbbcore as sbb
 
 from ._contest import Contest
-from ._lattice import Floats, Ints, Lattice, points_of
+from ._lattice import Floats, Lattice, points_of
 from ._ledger import WAVE, Entry, Ledger
 from ._model import Model
 from ._scout import Scout
 
 _SWING = 1.3  # how far a pair climbs: standard errors, times the root of the dimension
 _NARROW = 4  # with so many graded variables, half the runs go to mirrored pairs; with more, more
-
-
-def _grouped(pairs: list[Ints]) -> list[list[sbb.Point]]:
-    """The designs of about four pairs at a time."""
-    count = -(-len(pairs) // 5)
-    return [points_of(np.vstack(pairs[first::count])) for first in range(count)]
 
 
 class Finish:
@@ -45,9 +39,8 @@ class Finish:
         self._model: Model | None = None
 
     def step(self, allowance: float, *, settled: bool = False) -> Iterator[Sequence[sbb.Runs]]:
-        """One fit, then about so many observations."""
-        dimension, graded = self._lattice.dimension, int(self._lattice.graded.sum())
-        guests = self._guests()
+        """One fit, then about so many observations, in turns of equally many runs."""
+        dimension, guests = self._lattice.dimension, self._guests()
         self._model = model = Model(self._study, self._lattice, self.entries, self._model)
         scout = Scout(self._lattice, model, self._rng)
         contest = self._judge(model, scout)
@@ -56,18 +49,14 @@ class Finish:
         runs = max(1, round(allowance / turns))
         if allowance > 0.6 * WAVE:
             turns = max(4, WAVE * round(max(allowance, turns) / WAVE) // runs - len(guests))
-        swings = np.full(len(model.room), np.inf)
-        for index, surface in model.surfaces.items():
-            swings[index] = _SWING * math.sqrt(dimension * surface.typical_noise / runs) + 1e-100
         self.error = math.sqrt(model.surfaces[0].noise / runs) if 0 in model.surfaces else 0.0
-        swings[0] = max(swings[0], 2 * self.progress)
+        swings = self._swings(model, runs)
         # Only its own runs show for sure that the answer meets the limits.
         checks = turns // 4 if self._study.problem.limits and runs > 1 else 0
-        count = min(round((turns - checks) / 2 * graded / (graded + _NARROW)), (turns - checks) // 2 - 1)
-        groups = _grouped(scout.pairs(np.array(self._trail), count, swings) if count else [])
+        groups = self._probes(scout, turns - checks, swings)
         # Common noise cancels best between close designs, so wide pairs then get blocks of their own, with the centre.
         apart = any(each.common > each.noise / 4 for each in model.surfaces.values())
-        blocks = contest.blocks(max(2, turns - checks - 2 * count - apart * len(groups)), runs, guests)
+        blocks = contest.blocks(max(2, turns - checks - sum(len(group) + apart for group in groups)), runs, guests)
         blocks[0][self.answer] += checks * runs
         for at, group in enumerate(groups):
             if apart:
@@ -75,6 +64,21 @@ class Finish:
             else:
                 blocks[at % len(blocks)] |= Counter(dict.fromkeys(group, runs))
         self.entries = self._kept(model, swings) + (yield from self._ledger.observe(blocks))
+
+    def _swings(self, model: Model, runs: int) -> Floats:
+        """By how much a probe should change each measure: enough to stand out from noise, and to keep up the pace."""
+        swings = np.full(len(model.room), np.inf)
+        for index, surface in model.surfaces.items():
+            swings[index] = _SWING * math.sqrt(self._lattice.dimension * surface.typical_noise / runs) + 1e-100
+        swings[0] = max(swings[0], 2 * self.progress)
+        return swings
+
+    def _probes(self, scout: Scout, turns: int, swings: Floats) -> list[list[sbb.Point]]:
+        """Mirrored pairs for their share of the turns, in groups of up to five pairs."""
+        graded = int(self._lattice.graded.sum())
+        count = min(round(turns / 2 * graded / (graded + _NARROW)), turns // 2 - 1)
+        pairs, groups = scout.pairs(np.array(self._trail), count, swings) if count else [], math.ceil(count / 5)
+        return [points_of(np.vstack(pairs[first::groups])) for first in range(groups)]
 
     def _judge(self, model: Model, scout: Scout) -> Contest:
         study = self._study
@@ -114,7 +118,8 @@ class Finish:
         def first_value(point: sbb.Point) -> float:
             return study.gateway.values(sbb.Runs(point, 0, 1), goal)[0] if 0 in made.get(point, ()) else -math.inf
 
-        best = min(filter(study.problem.space.allows, proposed), key=first_value, default=None)
+        sound = (point for point in proposed if point not in study.gateway.excluded)
+        best = min(filter(study.problem.space.allows, sound), key=first_value, default=None)
         if best is None or first_value(best) > first_value(self.answer):
             return []
         # With limits, a design that is better in the goal alone is most likely one that misses them.

@@ -13,6 +13,7 @@ Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 Flags = NDArray[np.bool_]
 _PROJECTIONS, _STEPS = 6, 16
+_GOLDEN = 0.618  # its multiples spread evenly, and break ties without a generator
 _ROUNDING = 1e-13  # stricter than the space's own, so that what passes here passes there
 
 
@@ -83,7 +84,8 @@ class Lattice:
         for part in 0.85 ** np.arange(1, 20) ** 1.3:
             if not len(lost := np.flatnonzero(~feasible)):
                 break
-            kept = np.where(self.graded, part, (lost[:, None] * 0.618 + np.arange(len(anchor)) * 0.382) % 1 < part)
+            lots = (lost[:, None] * _GOLDEN + np.arange(len(anchor)) * (1 - _GOLDEN)) % 1
+            kept = np.where(self.graded, part, lots < part)  # a choice is kept or given up whole
             designs[lost], feasible[lost] = self.nearest(anchor + kept * (targets[lost] - anchor), scales)
         designs[~feasible] = anchor
         return designs
@@ -127,7 +129,7 @@ class Lattice:
             for axis, table in self._tables.items():
                 after[:, axis::count] += table[to[:, axis::count]] - table[here[:, [axis]]]
             miss = (np.abs(self._excess(after)) / self._units).sum(axis=2)
-            ties = (active[:, None] * 0.618 + step) * (axes + 1) % 1
+            ties = (active[:, None] * _GOLDEN + step) * (axes + 1) % 1
             score = miss + 0.3 * np.abs(to - targets[active][:, axes]).clip(0, 2) + 0.05 * ties + 10 * (miss > 1e-9)
             score[(to == here[:, axes]) | (np.arange(2 * count) == last[active, None])] = np.inf
             move = score.argmin(axis=1)

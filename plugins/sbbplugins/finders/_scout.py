@@ -53,7 +53,7 @@ class Scout:
         lattice, model, rng = self._lattice, self._model, self._rng
         centre, reaches = trail[-1], np.geomspace(0.4, 3, 6)
         probes = reaches[:, None, None] * (rng.standard_normal((12, len(model.frame.axes))) @ model.frame.axes)
-        designs = lattice.nearest(centre + probes.reshape(-1, len(centre)), model.frame.scales)[0]
+        designs = lattice.towards(centre + probes.reshape(-1, len(centre)), model.frame.scales, centre)
         changes = np.abs(model.means(designs) - model.means(centre[None])) / swings
         typical = np.median(changes.max(axis=1).reshape(len(reaches), -1), axis=1)
         reach = np.interp(1, np.maximum.accumulate(typical), reaches)

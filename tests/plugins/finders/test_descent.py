@@ -1,0 +1,126 @@
+import numpy as np
+import pytest
+
+import sbbcore as sbb
+from tests.benchmarks.noisy_cases import CASES
+
+
+def cube(count, values):
+    return {f"x{axis}": values for axis in range(count)}
+
+
+def bowl(centre, deviation=1.0):
+    """Its noise differs from design to design, so common random numbers do not cancel it."""
+
+    def objective(x, rng):
+        own = np.random.default_rng([int(rng.integers(2**32)), *x.values()])
+        return sum((value - centre) ** 2 for value in x.values()) + deviation * own.standard_normal()
+
+    return objective
+
+
+# The best mean regret among the peers of tests/benchmarks/regret.py, rounded up to the next design.
+@pytest.mark.parametrize(
+    ("name", "peers"),
+    [
+        ("miller-shaw", 0.09),
+        ("powell", 1.7),
+        ("ellipsoid", 40),
+        ("fixed-total", 12),
+        ("projects", 5),
+        ("workshop", 0.3),
+    ],
+)
+def test_it_does_as_well_as_the_best_peer(name, peers):
+    case = CASES[name]
+    result = sbb.solve(case.problem(), budget=case.budget, seed=1)
+    assert case.regret(tuple(result.x.values())) <= peers
+    assert result.observations <= case.budget
+
+
+def test_thirty_variables():
+    result = sbb.minimize(bowl(7), cube(30, range(40)), budget=2500, seed=1)
+    assert result.x == cube(30, 7)
+
+
+@pytest.mark.parametrize(
+    ("constraint", "allows", "best"),
+    [
+        (sbb.Linear(cube(4, 1), 48, 48), lambda a, b, c, d: a + b + c + d == 48, (12, 12, 12, 12)),
+        (lambda x: sum(x.values()) == 48, lambda a, b, c, d: a + b + c + d == 48, (12, 12, 12, 12)),
+        (sbb.Linear({"x0": 3, "x1": 7}, 61, 61), lambda a, b, c, d: 3 * a + 7 * b == 61, (4, 7, 5, 5)),
+        (lambda x: x["x0"] * x["x1"] >= 64, lambda a, b, c, d: a * b >= 64, (8, 8, 5, 5)),
+    ],
+)
+def test_it_moves_within_constraints_and_never_simulates_beyond_them(constraint, allows, best):
+    def objective(x, rng):
+        assert allows(*x.values())
+        return bowl(5)(x, rng)
+
+    result = sbb.minimize(objective, cube(4, range(30)), constraints=[constraint], budget=900, seed=2)
+    assert tuple(result.x.values()) == best
+
+
+def test_a_start_that_nothing_else_would_find_is_kept():
+    def needle(x, rng):
+        return bowl(5)(x, rng) / 100 - 100 * all(abs(value - 40) <= 1 for value in x.values())
+
+    result = sbb.minimize(needle, cube(6, range(50)), start=cube(6, 41), budget=1200, seed=1)
+    assert result.value < -20
+
+
+def test_a_run_is_a_function_of_its_seed():
+    def trace(seed):
+        result = sbb.minimize(bowl(5, 20), cube(4, range(30)), budget=500, seed=seed)
+        return list(result.study.gateway.observations.rows[sbb.SEARCH])
+
+    assert trace(3) == trace(3) != trace(4)
+
+
+def test_an_interrupted_run_has_a_good_answer():
+    def stop(progress):
+        if progress.observations > 700:
+            raise KeyboardInterrupt
+
+    result = sbb.minimize(bowl(70), cube(5, range(100)), budget=3000, seed=1, progress=stop)
+    assert result.stop_reason == "interrupted"
+    assert all(abs(value - 70) <= 3 for value in result.x.values())
+
+
+def test_with_a_gap_it_settles_long_before_the_budget():
+    result = sbb.minimize(bowl(5), cube(4, range(30)), gap=0.5, budget=100_000, seed=1)
+    assert (result.x, result.guarantee, result.stop_reason) == (cube(4, 5), "local", "gap")
+    assert result.observations < 5000
+
+
+def test_a_small_space_is_compared_whole():
+    result = sbb.minimize(bowl(2), cube(2, range(5)), gap=0.5, seed=1)
+    assert (result.x, result.guarantee) == (cube(2, 2), "global")
+
+
+def test_a_limit_is_met_at_little_extra_cost():
+    case = CASES["desks"]
+    result = sbb.solve(case.problem(), budget=case.budget, seed=1)
+    assert result.feasible
+    assert case.meets_limit(tuple(result.x.values()))
+    assert case.regret(tuple(result.x.values())) <= 0.04 * case.best
+
+
+@pytest.mark.parametrize(("scale", "offset"), [(1e-9, 0), (1, 1e9)])
+def test_units_do_not_matter(scale, offset):
+    result = sbb.minimize(lambda x, rng: offset + scale * bowl(5)(x, rng), cube(4, range(30)), budget=600, seed=1)
+    assert result.x == cube(4, 5)
+
+
+@pytest.mark.parametrize("beyond", [1e9, float("nan")])
+def test_the_optimum_may_lie_at_a_cliff_or_beside_designs_that_fail(beyond):
+    def objective(x, rng):
+        return beyond if x["x0"] < 8 else bowl(5)(x, rng)
+
+    result = sbb.minimize(objective, cube(4, range(20)), budget=900, seed=1, on_failure="exclude")
+    assert tuple(result.x.values()) == (8, 5, 5, 5)
+
+
+def test_when_every_design_fails_there_is_no_answer():
+    result = sbb.minimize(lambda x, rng: float("nan"), cube(2, range(20)), budget=150, seed=1, on_failure="exclude")
+    assert result.x is None
