@@ -43,7 +43,8 @@ def solve(problem: Problem, **options: Any) -> Result:
         try:
             reason = _iterate(study, run)
             remaining = max((study.options.time_limit or math.inf) - study.gateway.seconds, 0.05)
-            result = _conclude(study, run, reason, _GRACE if reason == "interrupted" else remaining)
+            grace = _GRACE if study.gateway.seconds < _GRACE * study.gateway.spent else 0.0  # not for a slow model
+            result = _conclude(study, run, reason, grace if reason == "interrupted" else remaining)
         except KeyboardInterrupt:
             result = _conclude(study, run, "interrupted", 0.0)
         except Error as error:
