@@ -99,3 +99,12 @@ def check_numbers(name: str, values: Floats, *, nonnegative: bool = False, infin
 def plain(number: float) -> float:
     """A Python number that prints as the user would write it."""
     return int(number) if float(number).is_integer() else float(number)
+
+
+def unit_of(*quantities: Floats) -> float:
+    """A unit in which the largest of these is an everyday number, since HiGHS's tolerances are absolute.
+
+    It is a power of 2, so that no digit changes, and 1 where the user's own unit will do.
+    """
+    largest = max(float(np.abs(each).max()) for each in quantities)
+    return 1.0 if not largest or 0.5 <= largest <= 1e5 else float(2.0 ** np.round(np.log2(largest / 32)))

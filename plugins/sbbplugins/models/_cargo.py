@@ -9,6 +9,7 @@ import numpy as np
 import sbbcore as sbb
 from sbbplugins.twostage import Recourse, TwoStage
 
+from ._arrays import unit_of
 from ._axes import Axes
 from ._data import Data, Fixed, Random
 from ._defaults import stratified
@@ -58,23 +59,25 @@ class CargoNetwork(TwoStage):
         row = commodity * (nodes - 1) + destinations - (destinations > origins)
         delivery = sparse.coo_array((np.ones(len(route)), (row, route)), shape=(balances, len(route)))
         aboard = sparse.hstack([sparse.eye_array(count)] * len(sources))
-        flows = count * len(sources)
+        flows, uncertainty = count * len(sources), data.uncertainty()
+        unit = unit_of(data.typical("cargo", uncertainty))
+        amounts = data["cargo"] / unit
         # A shortage acts as cargo. Where it is cheaper than on another route it must be held to the route's own.
         capped = np.ptp(data["shortage_cost"]) > 0
-        most_short = data["cargo"] if capped else np.full(len(route), np.inf if may_fall_short else 0)
+        most_short = amounts if capped else np.full(len(route), np.inf if may_fall_short else 0)
         # The columns are a flow for each commodity and arc, then a shortage for each route.
         blocks: Any = [[arriving, delivery], [aboard, None]]
         recourse = Recourse(
-            objective=np.r_[np.tile(data["shipping_cost"], len(sources)), data["shortage_cost"]],
+            objective=unit * np.r_[np.tile(data["shipping_cost"], len(sources)), data["shortage_cost"]],
             matrix=sparse.block_array(blocks).tocsr(),
-            technology=np.vstack([np.zeros((balances, count)), -np.diag(data["payload"])]),
-            row_lower=np.r_[delivery @ data["cargo"], np.full(count, -np.inf)],
-            row_upper=np.r_[delivery @ data["cargo"], np.zeros(count)],
+            technology=np.vstack([np.zeros((balances, count)), -np.diag(data["payload"] / unit)]),
+            row_lower=np.r_[delivery @ amounts, np.full(count, -np.inf)],
+            row_upper=np.r_[delivery @ amounts, np.zeros(count)],
             upper=np.r_[np.full(flows, np.inf), most_short],
             complete=may_fall_short,
         )
-        random = data.entries("cargo", "rhs", row=row)
-        random += data.entries("cargo", "upper", column=flows + route) if capped else []
+        random = data.entries("cargo", "rhs", row=row, scale=1 / unit)
+        random += data.entries("cargo", "upper", column=flows + route, scale=1 / unit) if capped else []
 
         constraints = []
         for signs, most in zip(network, slots, strict=True):
@@ -85,7 +88,7 @@ class CargoNetwork(TwoStage):
         most_flights = np.minimum(slots[tails], slots[heads])
         variables = {name: range(int(most) + 1) for name, most in zip(names, most_flights, strict=True)}
         cost = dict(zip(names, data["flight_cost"], strict=True))
-        super().__init__(variables, recourse, data.uncertainty(), random, cost=cost, constraints=constraints)
+        super().__init__(variables, recourse, uncertainty, random, cost=cost, constraints=constraints)
 
     def feasible_point(self, rng: np.random.Generator) -> sbb.Point:
         """No flights at all always balance."""

@@ -115,6 +115,10 @@ class Data:
         """Put a random argument into the problem. `row`, `column` and `scale` broadcast to the argument's shape."""
         return [RandomEntries(place, self.positions(name), **where)] if name in self._random else []
 
+    def typical(self, name: str, uncertainty: Uncertainty) -> Floats:
+        """A few scenarios of an argument, which show how large it gets."""
+        return self.reader(name)(uncertainty.sample(np.random.default_rng(0), 64).data)
+
     def reader(self, name: str) -> Reader:
         return Reader(self[name], self.positions(name))
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from sbbplugins.twostage import RandomEntries, Recourse, TwoStage
 
-from ._arrays import Floats, plain
+from ._arrays import Floats, plain, unit_of
 from ._axes import Axes
 from ._data import Data, Fixed, Ragged, Random
 from ._defaults import stratified
@@ -48,25 +48,29 @@ class ArcExpansion(TwoStage):
                 pairs.names(), data.paired("capacities", "capacity_cost", "option"), strict=True
             )
         }
-        uncertainty, random = data.uncertainty(), data.entries("supply", "rhs", row=np.arange(nodes))
+        uncertainty = data.uncertainty()
+        unit = unit_of(np.minimum(data.typical("supply", uncertainty), 0))  # a supply may be all but unlimited
+        random = data.entries("supply", "rhs", row=np.arange(nodes), scale=1 / unit)
         most_short = np.full(nodes, np.inf if may_fall_short else 0)
         if np.ptp(data["shortage_cost"]):
             # A shortage acts as supply. Where it is cheaper than elsewhere it must be held to the node's own demand.
-            most_short = np.maximum(-data["supply"], 0)
+            most_short = np.maximum(-data["supply"] / unit, 0)
             if random:
                 uncertainty = mapped(uncertainty, _with_demands)
-                random.append(RandomEntries("upper", nodes + np.arange(nodes), column=count + np.arange(nodes)))
+                node = np.arange(nodes)
+                random.append(RandomEntries("upper", nodes + node, column=count + node, scale=1 / unit))
         # The columns are a flow for each arc, then a shortage for each node.
         recourse = Recourse(
-            objective=np.r_[data["flow_cost"], data["shortage_cost"]],
+            objective=unit * np.r_[data["flow_cost"], data["shortage_cost"]],
             matrix=np.block([[incidence(tails, heads, nodes), -np.eye(nodes)], [np.eye(count, count + nodes)]]),
             technology=np.vstack([np.zeros((nodes, count)), -np.eye(count)]),
-            row_upper=np.r_[data["supply"], np.zeros(count)],
+            row_upper=np.r_[data["supply"] / unit, np.zeros(count)],
             upper=np.r_[np.full(count, np.inf), most_short],
             complete=may_fall_short,
         )
         variables = {name: list(table) for name, table in prices.items()}
-        super().__init__(variables, recourse, uncertainty, random, cost=prices)
+        levels = {name: {size: size / unit for size in table} for name, table in prices.items()}
+        super().__init__(variables, recourse, uncertainty, random, cost=prices, levels=levels)
 
     def preferred_plugins(self) -> tuple[str, ...]:
         """The cuts are quicker on few designs. Among many, HiGHS's own cuts make up for the weak relaxation."""

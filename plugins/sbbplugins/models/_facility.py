@@ -8,6 +8,7 @@ import numpy as np
 
 from sbbplugins.twostage import Recourse, TwoStage
 
+from ._arrays import unit_of
 from ._data import Data, Fixed, Random
 
 
@@ -33,21 +34,23 @@ class FacilityLocation(TwoStage):
         self.shortage_cost = data["shortage_cost"]
         # Nobody ships at more than the cost of a shortage, so this cap changes no value.
         self.shipping_cost = np.minimum(data["shipping_cost"], self.shortage_cost[:, None] * 2 + 1)
+        uncertainty = data.uncertainty()
+        unit = unit_of(data.typical("demand", uncertainty))
         # For each client: a shipment from each site, then the shortage.
         served = sparse.kron(sparse.eye_array(clients), np.ones((1, sites + 1)))
         load = sparse.kron(np.ones((1, clients)), sparse.eye_array(sites, sites + 1))
         recourse = Recourse(
-            objective=np.column_stack([self.shipping_cost, self.shortage_cost]).ravel(),
+            objective=unit * np.column_stack([self.shipping_cost, self.shortage_cost]).ravel(),
             matrix=sparse.vstack([served, load]).tocsr(),
-            technology=np.vstack([np.zeros((clients, sites)), -np.diag(self.capacity)]),
-            row_lower=np.r_[data["demand"], np.full(sites, -np.inf)],
-            row_upper=np.r_[data["demand"], np.zeros(sites)],
+            technology=np.vstack([np.zeros((clients, sites)), -np.diag(self.capacity / unit)]),
+            row_lower=np.r_[data["demand"] / unit, np.full(sites, -np.inf)],
+            row_upper=np.r_[data["demand"] / unit, np.zeros(sites)],
             complete=True,
         )
         super().__init__(
             dict.fromkeys(names, range(2)),
             recourse,
-            data.uncertainty(),
-            data.entries("demand", "rhs", row=np.arange(clients)),
+            uncertainty,
+            data.entries("demand", "rhs", row=np.arange(clients), scale=1 / unit),
             cost=dict(zip(names, self.opening_cost, strict=True)),
         )

@@ -9,6 +9,7 @@ import numpy as np
 import sbbcore as sbb
 from sbbplugins.twostage import Recourse, TwoStage
 
+from ._arrays import unit_of
 from ._data import Data, Fixed, Random
 from ._defaults import stratified
 
@@ -29,20 +30,22 @@ class ProjectFinancing(TwoStage):
         names, (resources, projects) = data.axes.names("project"), data["usage"].shape
         self.start_cost, self.available = data["start_cost"], data["available"]
         self.usage, self.income = data.reader("usage"), data.reader("income")
+        uncertainty = data.uncertainty()
+        units = np.array([[unit_of(used)] for used in data.typical("usage", uncertainty).swapaxes(0, 1)])
         recourse = Recourse(
             objective=data["income"],
-            matrix=np.vstack([data["usage"], np.eye(projects)]),
+            matrix=np.vstack([data["usage"] / units, np.eye(projects)]),
             technology=np.vstack([np.zeros((resources, projects)), -np.eye(projects)]),
-            row_upper=np.r_[self.available, np.zeros(projects)],
+            row_upper=np.r_[self.available / units[:, 0], np.zeros(projects)],
             upper=1,
             integer=True,
             complete=True,
         )
         resource, project = np.indices((resources, projects))
-        random = data.entries("usage", "matrix", row=resource, column=project)
+        random = data.entries("usage", "matrix", row=resource, column=project, scale=1 / units)
         random += data.entries("income", "objective", column=np.arange(projects))
         cost = dict(zip(names, self.start_cost, strict=True))
-        super().__init__(dict.fromkeys(names, range(2)), recourse, data.uncertainty(), random, sense="max", cost=cost)
+        super().__init__(dict.fromkeys(names, range(2)), recourse, uncertainty, random, sense="max", cost=cost)
 
     def preferred_plugins(self) -> tuple[str, ...]:
         """Its own sampler solves the recourse, and a batch, faster than HiGHS does."""

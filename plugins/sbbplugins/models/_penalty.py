@@ -29,7 +29,7 @@ class PenalisedPollution(OneStage):
         super().__init__(region.variables, region.uncertainty, "min", outputs=outputs, constraints=region.constraints)
         self._region, self._transfer, self._safe = region, region.data.reader("transfer"), region.data["safe_level"]
         dirtiest = np.array([levels.max() for levels in region.emissions])
-        trial = dirtiest @ self._transfer(region.uncertainty.sample(np.random.default_rng(0), 64).data)
+        trial = dirtiest @ region.data.typical("transfer", region.uncertainty)
         reach = np.maximum(trial.max(axis=0) - self._safe, 1e-3 * np.abs(trial).max() or 1.0)
         self._penalty = ConvexPenalty(penalty, reach)
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from sbbplugins.twostage import Limit, Recourse, TwoStage
 
-from ._arrays import Floats
+from ._arrays import Floats, unit_of
 from ._defaults import stratified
 from ._penalty import PenalisedPollution
 from ._region import Region
@@ -41,19 +41,24 @@ class PollutionControl(TwoStage):
         region = Region(cost, emission, transfer, safe_level, budget, max_deposition=max_deposition)
         data = region.data
         source, receptor = np.indices(data["transfer"].shape)
+        dirtiest = np.array([levels.max() for levels in region.emissions])
+        emitted = unit_of(dirtiest)
+        deposited = unit_of(dirtiest @ data.typical("transfer", region.uncertainty))
         # The columns are the receptors' excesses.
         recourse = Recourse(
-            objective=1,
+            objective=deposited,
             matrix=-np.eye(len(data["safe_level"])),
-            technology=data["transfer"].T,
-            row_upper=data["safe_level"],
+            technology=data["transfer"].T * emitted / deposited,
+            row_upper=data["safe_level"] / deposited,
             complete=True,
         )
-        random = data.entries("transfer", "technology", row=receptor, column=source)
-        limits = {name: Limit(data["transfer"][:, at], at_most=most) for name, (at, most) in region.watched.items()}
+        random = data.entries("transfer", "technology", row=receptor, column=source, scale=emitted / deposited)
+        shares = data["transfer"] * emitted
+        limits = {name: Limit(shares[:, at], at_most=most) for name, (at, most) in region.watched.items()}
         if limits:
-            random += data.entries("transfer", "limit", row=receptor, column=source)
-        levels = {name: dict(enumerate(levels)) for name, levels in zip(region.names, region.emissions, strict=True)}
+            random += data.entries("transfer", "limit", row=receptor, column=source, scale=emitted)
+        options = zip(region.names, region.emissions, strict=True)
+        levels = {name: dict(enumerate(amounts / emitted)) for name, amounts in options}
         super().__init__(
             region.variables,
             recourse,

@@ -12,6 +12,7 @@ import sbbcore as sbb
 from sbbplugins.bounds import Interchange, Optimum, Subproblem
 from sbbplugins.twostage import Program, Solver
 
+from ._arrays import unit_of
 from ._financing import ProjectFinancing, financing
 
 
@@ -32,9 +33,11 @@ def _postpone(model: ProjectFinancing, sampler: Any, subproblem: Subproblem) -> 
     unlimited, profits = np.full(len(model.available), -np.inf), []
     for usage, income in zip(model.usage(scenarios.data), model.income(scenarios.data), strict=True):
         loss = model.start_cost * (1 - started) - income
-        solver = Solver(Program(loss, 0 * low, high, csr_array(usage), unlimited, model.available, low >= 0))
+        money, units = unit_of(loss), np.array([unit_of(row) for row in usage])
+        rows = csr_array(usage / units[:, None]), unlimited, model.available / units
+        solver = Solver(Program(loss / money, 0 * low, high, *rows, low >= 0))
         solver.run()
-        profits.append(-solver.proven)
+        profits.append(-solver.proven * money)
     return Optimum(float(scenarios.weights @ profits - model.start_cost @ started))
 
 
