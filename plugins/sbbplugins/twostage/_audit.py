@@ -1,4 +1,4 @@
-"""Samples cannot prove that a recourse always exists. This audit looks for a proof, and otherwise says what is known."""
+"""Samples cannot prove that a recourse always exists. This audit looks for a proof, or says what is known."""
 
 from __future__ import annotations
 

@@ -11,9 +11,7 @@ from ._form import extended
 from ._highs import Program, Solver
 from ._uncertainty import Floats
 
-import os
-
-_MOST_LISTED = int(os.environ.get("ML", 2048))
+_MOST_LISTED = 2048
 _LEEWAY = 1e-6  # a design that misses a row by less stays in, which can only lower the bound
 _BATCHES_AT_ONCE = 16
 
@@ -35,7 +33,7 @@ def listed_designs(first: FirstStage, subset: sbb.Subset, walls: Floats) -> tupl
 
 
 def least_by_batch(first: FirstStage, subset: sbb.Subset, cuts: Floats, walls: Floats) -> tuple[Floats, Floats]:
-    """For each batch, a bound on the highest of its `cuts` where no wall is positive, and the extended columns there."""
+    """For each batch, a bound on the highest of its `cuts` where no wall is positive, and extended columns there."""
     if not is_listed(subset):
         parts = [
             _relaxed(first, subset, part, walls) for part in np.array_split(cuts, 1 + len(cuts) // _BATCHES_AT_ONCE)

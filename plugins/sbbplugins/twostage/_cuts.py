@@ -11,10 +11,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from ._form import Flags, Form, Ints, RandomVector, extended, sparse_matrix
+from ._highs import enlargement
 from ._switches import find_switches, implied_upper
 from ._uncertainty import Floats, Uncertainty
 
-# A reduced cost on the wrong side of an infinite bound is rounding up to this share of the sums that made it.
+# A reduced cost on the wrong side of an infinite bound is rounding up to this size, if costs are about 1.
 DUAL_TOLERANCE = 2e-7
 _NUMBERS_AT_ONCE = 100_000  # so that the work stays in the processor's cache
 _DENSE = 20  # a cut is applied as a full table if at least one entry in so many is a term
@@ -69,10 +70,12 @@ class CutMaker:
             charged = (self._transposed @ duals.T).T
         else:
             charged = (self._by_column @ (duals[:, form.matrix.rows] * form.matrix.values.at(data)).T).T
-        reduced = priced * form.objective.at(data) - charged
+        reduced = priced * (costs := form.objective.at(data)) - charged
         prices = self.switches.prices(reduced, self._upper.at(data))
         ends = reduced + np.concatenate([prices, np.zeros((2, len(data), 1))], axis=2)[:, :, self._owner] * self._load
-        slack = DUAL_TOLERANCE + 1e-11 * np.abs(charged).max(axis=1, keepdims=True)
+        slack = DUAL_TOLERANCE / (enlargement(costs[0]) if priced else 1) + 1e-11 * np.abs(charged).max(
+            axis=1, keepdims=True
+        )
         valid = (ends[:, :, np.isinf(self._upper.base)] >= -slack).all(axis=(0, 2))
         valid &= (reduced[:, np.isinf(form.lower.base)] <= slack).all(axis=1)
         parts = [np.maximum(duals, 0), np.minimum(duals, 0), np.maximum(reduced, 0), *np.minimum(ends, 0), *prices]

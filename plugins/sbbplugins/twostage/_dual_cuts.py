@@ -16,11 +16,13 @@ from ._sampler import RecourseSampler, two_stage
 class DualCuts:
     """§4.3 with multipliers that adapt. With integer recourse, it bounds boxes by the linear relaxation."""
 
-    validity: Literal["pathwise", "expectation"] = "pathwise"
     _prices_limits = False
 
     def __init__(self, problem: sbb.Problem, options: sbb.Options) -> None:
-        self._problem = two_stage(problem)
+        is_widened = two_stage(problem).form.shares_duals
+        self.validity: Literal["pathwise", "expectation"] = (
+            "expectation" if is_widened or self._prices_limits else "pathwise"
+        )
         self._cuts: ListedCuts | SampledCuts | None = None
 
     def cuts(self, study: sbb.Study) -> ListedCuts | SampledCuts:
@@ -28,7 +30,7 @@ class DualCuts:
         if self._cuts is None and study.exact:
             self._cuts = ListedCuts(study, study.sampler)
         elif self._cuts is None:
-            self._cuts = SampledCuts(study, self._problem, prices_limits=self._prices_limits)
+            self._cuts = SampledCuts(study, study.sampler, prices_limits=self._prices_limits)
         return self._cuts
 
     def needs(self, query: sbb.Query, study: sbb.Study) -> Sequence[sbb.Runs] | None:
@@ -51,5 +53,4 @@ class Lagrangian(DualCuts):
     A batch's noise may make a feasible design look infeasible, so the bound holds in expectation only.
     """
 
-    validity = "expectation"
     _prices_limits = True

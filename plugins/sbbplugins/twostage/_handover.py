@@ -95,7 +95,7 @@ class Handover:
 
         def note_bound(event: Any) -> None:
             nonlocal proven
-            proven = event.data_out.mip_dual_bound
+            proven = event.data_out.mip_dual_bound / solver.scale
 
         def note_design(event: Any) -> None:
             found.append((event.data_out.objective_function_value, np.array(event.data_out.mip_solution)))

@@ -18,6 +18,9 @@ if TYPE_CHECKING:
 
 Status = Literal["optimal", "infeasible", "unbounded", "stopped"]
 
+_SMALL, _LARGE = 1e-2, 1e10
+_IN_COST_UNITS = ("mip_abs_gap", "objective_bound")
+
 _STATUSES: dict[str, Status] = {
     "kOptimal": "optimal",
     "kInfeasible": "infeasible",
@@ -57,6 +60,14 @@ def unbounded_recourse() -> sbb.Error:
     )
 
 
+def enlargement(numbers: Floats) -> float:
+    """The power of 2 that brings the typical number to about 1 if it is small, as far as the largest allows."""
+    sizes = np.sort(np.abs(numbers[numbers != 0]))
+    if not len(sizes) or (typical := sizes[(len(sizes) - 1) // 2]) >= _SMALL:
+        return 1.0
+    return 2.0 ** max(0, math.floor(math.log2(min(1 / typical, _LARGE / sizes[-1]))))
+
+
 def _check(status: Any) -> None:
     if status.name == "kError":
         raise sbb.Error("HiGHS refused the problem's numbers as too large. Rescale the model's units.")
@@ -77,18 +88,31 @@ class Program:
 
 
 class Solver:
-    """One HiGHS object, which keeps its basis between solves."""
+    """One HiGHS object, which keeps its basis between solves.
+
+    Its tolerances are absolute, so it is given small costs multiplied by `scale`. Only `highs` shows that.
+    """
 
     def __init__(self, program: Program, **options: float | str) -> None:
         import highspy
 
         self.highs: Any = highspy.Highs()  # type: ignore[no-untyped-call]
+        self.scale = 1.0
+        self._in_cost_units: dict[str, float] = {}
         self.set(output_flag=False, threads=1, mip_heuristic_run_feasibility_jump=False, **options)
         self.load(program)
 
     def set(self, **options: float | str) -> None:
         for name, value in options.items():
+            if name in _IN_COST_UNITS:
+                self._in_cost_units[name] = value = float(value)
+                value *= self.scale
             self.highs.setOptionValue(name, value)
+
+    def _scaled(self, cost: Floats) -> Floats:
+        self.scale = enlargement(cost)
+        self.set(**self._in_cost_units)
+        return self.scale * cost
 
     def load(self, program: Program) -> None:
         matrix = program.matrix
@@ -96,9 +120,10 @@ class Solver:
         self.is_mip = bool(program.integer.any())
         self._rows, self._columns = np.arange(rows, dtype=np.int32), np.arange(columns, dtype=np.int32)
         self._integer, by_rows, minimise = program.integer, 2, 1
+        cost, self._offset = self._scaled(program.cost), program.offset
         status = self.highs.passModel(
-            *(columns, rows, matrix.nnz, by_rows, minimise, program.offset),
-            *(program.cost, *self._rounded(program.lower, program.upper), program.row_lower, program.row_upper),
+            *(columns, rows, matrix.nnz, by_rows, minimise, self.scale * program.offset),
+            *(cost, *self._rounded(program.lower, program.upper), program.row_lower, program.row_upper),
             *(matrix.indptr, matrix.indices, matrix.data, program.integer),
         )
         _check(status)
@@ -128,7 +153,10 @@ class Solver:
         return np.where(integer, np.ceil(lower - 1e-9), lower), np.where(integer, np.floor(upper + 1e-9), upper)
 
     def set_costs(self, cost: Floats) -> None:
-        self.highs.changeColsCost(len(cost), self._columns[: len(cost)], cost)
+        """Replace the cost of every column."""
+        self.highs.changeColsCost(len(cost), self._columns[: len(cost)], self._scaled(cost))
+        if self._offset:
+            self.highs.changeObjectiveOffset(self.scale * self._offset)
 
     def add_rows(self, entries: Floats, lower: Floats) -> None:
         """Add the constraints `entries @ v >= lower`."""
@@ -171,13 +199,13 @@ class Solver:
 
     @property
     def objective(self) -> float:
-        return float(self.highs.getObjectiveValue())
+        return float(self.highs.getObjectiveValue()) / self.scale
 
     @property
     def proven(self) -> float:
         """The lower bound that the last run proved."""
         if self.is_mip:
-            return float(self.highs.getInfo().mip_dual_bound)
+            return float(self.highs.getInfo().mip_dual_bound) / self.scale
         return self.objective if self.highs.getModelStatus().name == "kOptimal" else -math.inf
 
     @property
@@ -188,4 +216,4 @@ class Solver:
     @property
     def duals(self) -> Floats:
         """The rows' multipliers: positive where the lower side binds."""
-        return np.array(self.highs.getSolution().row_dual)
+        return np.array(self.highs.getSolution().row_dual) / self.scale

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import os
 from collections.abc import Iterable, Sequence
 from itertools import islice
 
@@ -19,12 +18,11 @@ from ._pool import Anchor, Pool
 from ._statement import TwoStage
 from ._uncertainty import Floats
 
-_SCENARIOS, _UNSHARED_SCENARIOS, _DEEPEST = 512, 32, int(os.environ.get("DEEP", 64))
-_ROUNDS, _LISTED_ROUNDS = int(os.environ.get("R", 3)), int(os.environ.get("PR", 12))
-_SPARE_CUTS, _UNSHARED_SPARE_CUTS = int(os.environ.get("SP", 24)), 4
-_MARGIN = float(
-    os.environ.get("M", 2.5)
-)  # gaps: a design this near to the answer needs cuts of its own, or a batch's noise would lift it
+_SCENARIOS, _UNSHARED_SCENARIOS, _DEEPEST = 512, 32, 162
+_DEEP_ENOUGH = 54  # for a design that is no close rival
+_ROUNDS, _LISTED_ROUNDS = 3, 12
+_SPARE_CUTS, _UNSHARED_SPARE_CUTS = 24, 4
+_MARGIN = 2.5  # gaps: a design this near to the answer needs cuts of its own, against a batch's noise
 
 
 @attrs.frozen(eq=False)
@@ -57,9 +55,13 @@ class Planner:
         cost = self._problem.cost_at(point)
         return cost + self.pool.sharpen(self._first.levels_at(point), cutoff - cost).value
 
+    def anchor(self, point: sbb.Point) -> Anchor:
+        """The deepest that the pool allows."""
+        return self.pool.sharpen(self._first.levels_at(point), math.inf)
+
     def cutoff(self, point: sbb.Point, gaps: float) -> float:
         """The estimate of a design that is worse than this one by so many times the gap asked for."""
-        value, anchor = self.estimate(point), self.pool.sharpen(self._first.levels_at(point), math.inf)
+        value, anchor = self.estimate(point), self.anchor(point)
         if self._problem.form.integer.any() and value < math.inf:
             if point not in self._integer_gaps:
                 costs = self.pool.solves.solve(anchor.levels, self.pool.block.data[anchor.solved])
@@ -78,16 +80,18 @@ class Planner:
             return
         points, columns = listed_designs(first, subset, first.walls)
         penalties = np.maximum(columns @ self._limits.T, 0) @ self._prices(solution)
+        close = math.inf if study.answer is None else self.cutoff(study.answer, 0.5)
         for _ in range(_LISTED_ROUNDS):
             floors = pool.floors(columns) + penalties
-            points, columns, penalties, floors = (
-                each[floors < cutoff] for each in (points, columns, penalties, floors)
-            )
-            levels = (first.levels_at(points[index]) for index in np.argsort(floors, kind="stable"))
-            wanted = (at for at in levels if (known := pool.at(at)) is None or not pool.is_finished(known))
-            if (lowest := next(wanted, None)) is None:
-                break
-            pool.deepen(lowest)
+            order = np.argsort(floors, kind="stable")[: np.count_nonzero(floors < cutoff)]
+            points, columns, penalties = points[order], columns[order], penalties[order]
+            for point, floor in zip(points, floors[order], strict=True):
+                known = pool.at(levels := first.levels_at(point))
+                if not known or not (pool.is_finished(known) or (len(known.solved) >= _DEEP_ENOUGH and floor > close)):
+                    pool.deepen(levels)
+                    break
+            else:
+                return
 
     def _prices(self, solution: Solution) -> Floats:
         is_limit = self.pool.master.groups[solution.cuts] == LIMIT

@@ -17,9 +17,7 @@ from ._scenario import Relaxed
 from ._solves import Solves
 from ._uncertainty import Block, Floats
 
-import os
-
-_FIRST_DEPTH, _DEEPER = int(os.environ.get("FD", 6)), 3
+_FIRST_DEPTH, _DEEPER = 6, 3
 _FRACTIONAL = 1e-6
 _CONVERGED = 0.2  # of the distance to the cutoff
 _NUMBERS_KEPT = 20_000_000

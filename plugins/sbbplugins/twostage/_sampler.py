@@ -20,6 +20,7 @@ from ._stream import Design, Independent, ScenarioStream
 from ._uncertainty import Block, Floats
 
 _ALWAYS_LISTED = 5_000  # scenarios; a longer list is sampled if a gap is asked for
+_HEAVY_KURTOSIS = 50
 _LEAST_PASSES = 10  # through the list, that a budget must pay for
 
 
@@ -36,7 +37,14 @@ def uses_every_scenario(problem: TwoStage, options: sbb.Options) -> bool:
     if listed is None or (options.budget or math.inf) < _LEAST_PASSES * len(listed.weights):
         return False
     # Only the full list can prove that a recourse which is not complete always exists.
-    return options.gap is None or len(listed.weights) <= _ALWAYS_LISTED or not problem.recourse.complete
+    is_needed = options.gap is None or not problem.recourse.complete
+    return is_needed or len(listed.weights) <= _ALWAYS_LISTED or _has_rare_extremes(listed)
+
+
+def _has_rare_extremes(listed: Block) -> bool:
+    """A sample could miss them."""
+    squares = (listed.data - listed.weights @ listed.data) ** 2
+    return bool((listed.weights @ squares**2 > _HEAVY_KURTOSIS * (listed.weights @ squares) ** 2).any())
 
 
 class RecourseSampler:

@@ -73,7 +73,7 @@ class ScenarioSolver:
         if not self._is_integer:
             return True
         values = np.asarray(self._lp.solution)[self._form.integer]
-        return bool(np.abs(values - np.rint(values)).max() < _WHOLE)
+        return bool((np.abs(values - np.rint(values)) * self._leverage).max() < _WHOLE)
 
     def relax(self, levels: Floats, data: Floats, *, cold: bool = False) -> Relaxed:
         """The linear relaxations. Each objective is checked against the cut that its multipliers give."""
@@ -159,6 +159,13 @@ class ScenarioSolver:
     @cached_property
     def _mip(self) -> Solver:
         return Solver(self._program(self._nowhere, integer=True), mip_rel_gap=1e-9, **QUICK_MIP)
+
+    @cached_property
+    def _leverage(self) -> Floats:
+        """Each integer column's largest entry. Beside a big M, a value that is almost 0 still opens a row."""
+        matrix, largest = self._form.matrix, np.ones(self._form.matrix.shape[1])
+        np.maximum.at(largest, matrix.columns, np.abs(matrix.values.base) + abs(matrix.values.gain).sum(axis=1))
+        return largest[self._form.integer]
 
     @cached_property
     def _whole_rows(self) -> Floats:

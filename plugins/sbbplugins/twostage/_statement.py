@@ -15,6 +15,7 @@ from ._checks import checked_form, checked_levels
 from ._first_stage import FirstStage
 from ._highs import Solver
 from ._uncertainty import Floats, Uncertainty
+from ._units import in_safe_units
 
 RECOURSE = "recourse"
 _SECONDS_TO_START = 30.0
@@ -126,7 +127,7 @@ class TwoStage(sbb.Problem):
             raise sbb.Error(f"`limits` uses the name {RECOURSE!r}, which is the second stage's. Choose another.")
         space = sbb.Problem(recourse, variables, sense).space
         amounts = checked_levels(space.variables, levels or {})
-        self.form = checked_form(
+        form = checked_form(
             recourse,
             self.random,
             self.limit_rows,
@@ -135,6 +136,7 @@ class TwoStage(sbb.Problem):
             constant=constant,
             sign=1 if sense == "min" else -1,
         )
+        self.form = in_safe_units(form, self.uncertainty, amounts)
         outputs = {RECOURSE: sbb.Output(weight=1)}
         mean, implied = self.uncertainty.mean, []
         for row, (name, limit) in enumerate(self.limit_rows.items(), 1):

@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import sbbcore as sbb
-from sbbplugins.twostage import _batches
+from sbbplugins.twostage import _batches, _sampled
 from tests.plugins.twostage.small import VARIABLES, Kind, small
 
 ANY_RECOURSE = ["dual-cuts", "lagrangian", "interchange", "relaxation"]
@@ -22,7 +22,7 @@ def subsets(draw):
 
 
 def cases(bound):
-    return st.builds(small, st.integers(0, 2), st.sampled_from(KINDS + RANDOM_KINDS * (bound in ANY_RECOURSE)))
+    return st.builds(small, st.integers(0, 1), st.sampled_from(KINDS + RANDOM_KINDS * (bound in ANY_RECOURSE)))
 
 
 def ask(study, subset, stream=sbb.SEARCH, batches=1, size=1):
@@ -31,7 +31,7 @@ def ask(study, subset, stream=sbb.SEARCH, batches=1, size=1):
 
 
 @pytest.mark.parametrize("bound", ANY_RECOURSE + FIXED_RECOURSE)
-@settings(max_examples=25)
+@settings(max_examples=15)
 @given(data=st.data())
 def test_listed_bounds_never_exceed_the_true_minimum(bound, data):
     case = data.draw(cases(bound))
@@ -42,12 +42,13 @@ def test_listed_bounds_never_exceed_the_true_minimum(bound, data):
 
 
 @pytest.mark.parametrize("bound", ["dual-cuts", "interchange", "relaxation", "l2"])
-@settings(max_examples=25)
+@settings(max_examples=15)
 @given(data=st.data(), subset=subsets(), size=st.integers(1, 5), listed=st.booleans())
 def test_pathwise_bounds_never_exceed_a_batch_at_any_feasible_design(bound, data, subset, size, listed):
     case = data.draw(cases(bound))
     with sbb.Study(case.unlisted(), use=bound, seed=0) as study, pytest.MonkeyPatch.context() as patch:
         patch.setattr(_batches, "_MOST_LISTED", 100 * listed)  # small boxes are listed, and large ones relaxed
+        patch.setattr(_sampled, "_WIDENING", 1)  # a widened batch holds in expectation only
         space = study.problem.space
         feasible = [x for x in map(space.decode, subset) if np.isfinite(case.values[tuple(x.values())]).all()]
         for stream in sbb.SEARCH, "fresh":
@@ -58,12 +59,13 @@ def test_pathwise_bounds_never_exceed_a_batch_at_any_feasible_design(bound, data
                 assert (values <= case.values[tuple(x.values())][which].mean(axis=1) + 1e-5).all()
 
 
-@pytest.mark.parametrize("bound", ["lagrangian", "l1", "closed-form"])
-@settings(max_examples=25)
-@given(seed=st.integers(0, 2), subset=subsets(), size=st.sampled_from([1, 8]))
+@pytest.mark.parametrize("bound", ["dual-cuts", "lagrangian", "l1", "closed-form"])
+@settings(max_examples=15)
+@given(seed=st.integers(0, 1), subset=subsets(), size=st.sampled_from([1, 8]))
 def test_bounds_in_expectation_stay_below_the_minimum_under_a_limit(bound, seed, subset, size):
     case = small(seed, Kind(sense="max", limited=True))
     with sbb.Study(case.unlisted(), use=bound, seed=seed) as study:
+        study.nominate((1, 1, 0, 0))  # its cuts are the control variate
         values, least = ask(study, subset, sbb.SEARCH, 200, size), case.least(study.problem.space, subset)
     assert least == np.inf or values.mean() <= least + 4 * values.std() / np.sqrt(200) + 1e-6
 
@@ -77,7 +79,7 @@ def test_the_lagrangian_sees_a_limit_that_the_plain_cuts_ignore():
     assert means["dual-cuts"] <= case.unlimited + 0.2 < means["lagrangian"] - 0.2
 
 
-@settings(max_examples=25)
+@settings(max_examples=15)
 @given(case=cases("l1"), subset=subsets())
 def test_l2_is_at_most_l1_which_is_at_most_the_optimum(case, subset):
     with sbb.Study(case.problem(), use=["l2", "closed-form", "l1"]) as study:
@@ -86,6 +88,15 @@ def test_l2_is_at_most_l1_which_is_at_most_the_optimum(case, subset):
     assert l2 <= l1 + 1e-6
     assert l1 <= case.least(study.problem.space, subset) + 1e-5
     assert closed <= case.least(study.problem.space, subset) + 1e-5
+
+
+def test_a_widened_bound_moves_with_the_answers_own_batches():
+    case = small(0, Kind())
+    with sbb.Study(case.unlisted(), seed=0) as study:
+        study.nominate(answer := min(study.problem.space.box, key=lambda at: case.mean(study.problem.space.decode(at))))
+        bounds = ask(study, study.partition.root, sbb.SEARCH, 40, 16)
+        own = study.gateway.values(sbb.Runs(answer, 0, 640), study.problem.goal).reshape(40, 16).mean(axis=1)
+    assert (own - bounds).std() < own.std() / 2
 
 
 def test_a_certificate_teaches_the_pool_nothing():

@@ -77,13 +77,13 @@ def test_wrong_scenarios_are_named(values, probabilities, message):
 )
 def test_a_wrong_draw_is_named(draw, message):
     with pytest.raises(sbb.Error, match=f"`draw`.*{message}"):
-        sbb.solve(state(uncertainty=Uncertainty(1, draw)))
+        state(uncertainty=Uncertainty(1, draw))
 
 
 @pytest.mark.parametrize("bound", ["dual-cuts", "interchange", "relaxation", "l1"])
 @pytest.mark.parametrize("integer", [False, True])
 def test_an_unbounded_recourse_is_named(bound, integer):
-    with pytest.raises(sbb.Error, match="recourse is unbounded.*`objective`"):
+    with pytest.raises(sbb.Error, match=r"recourse is unbounded.*`objective`"):
         sbb.solve(state({"objective": [1, -2], "integer": integer}), use=bound)
 
 
