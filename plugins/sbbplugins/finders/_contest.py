@@ -13,7 +13,7 @@ from ._lattice import Flags, Floats, Ints, points_of
 from ._model import Model
 
 _BLOCK = 6  # designs that share replications
-_CAUTION = 0.5  # standard deviations that count against a design's goal; twice as many against its limits
+_CAUTION, _LIMIT_CAUTION = 0.5, 1.5  # standard deviations that count against a design's goal, and against its limits
 
 
 def _density(scores: Floats) -> Floats:
@@ -32,13 +32,14 @@ class Contest:
     `loss` is what the likeliest rival is expected to gain on the answer; `doubts` are the errors in its limits.
     """
 
-    def __init__(self, model: Model, designs: Ints, values: Floats, eligible: Flags) -> None:
+    def __init__(self, model: Model, designs: Ints, values: Floats, eligible: Flags, holder: sbb.Point) -> None:
+        """A design's doubts count against it, and the goal's are those of its difference from the `holder`."""
         self._model, self._points, self._values = model, points_of(designs), values
         self._covariances = covariances = model.covariances(designs)
-        self._favourite = int(model.ranking(values)[0])
+        held = self._points.index(holder) if holder in self._points else int(model.ranking(values)[0])
         errors = np.sqrt(np.maximum(np.diagonal(covariances, axis1=1, axis2=2), 0)).T
-        errors[:, 0] = np.sqrt(np.maximum(_against(covariances[0], self._favourite).diagonal(), 0)) / 2
-        cautious = model.ranking(values + errors * np.where(np.arange(errors.shape[1]), 1.5, 1.0))
+        errors[:, 0] = np.sqrt(np.maximum(_against(covariances[0], held).diagonal(), 0))
+        cautious = model.ranking(values + errors * np.where(np.arange(errors.shape[1]), _LIMIT_CAUTION, _CAUTION))
         self._at = at = int(cautious[eligible[cautious].argmax()])
         self.answer, self.doubts = self._points[at], np.append(0, errors[at, 1:])
         self._favourite = int(model.ranking(values + _CAUTION * errors)[0])

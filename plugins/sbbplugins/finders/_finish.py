@@ -70,7 +70,7 @@ class Finish:
         swings = np.full(len(model.room), np.inf)
         for index, surface in model.surfaces.items():
             swings[index] = _SWING * math.sqrt(self._lattice.dimension * surface.typical_noise / runs) + 1e-100
-        swings[0] = max(swings[0], 2 * self.progress)
+        swings[0] = max(swings[0] * min(1 + self.age / 2, 3), 2 * self.progress)  # if stuck, look further
         return swings
 
     def _probes(self, scout: Scout, turns: int, swings: Floats) -> list[list[sbb.Point]]:
@@ -89,7 +89,7 @@ class Finish:
             seen = study.gateway.observations.seen
             met = [all(seen(point, limit).sum() <= 0 for limit in limits) for point in points_of(designs[:observed])]
             eligible[:observed] = met if (met & usable[:observed]).any() else True
-        contest = Contest(model, designs[usable], values[usable], eligible[usable])
+        contest = Contest(model, designs[usable], values[usable], eligible[usable], self.answer)
         before, after = model.means(np.array([self.answer, contest.answer]))[:, 0]
         self.progress = max(before - after, 0.7 * self.progress)
         self.age = self.age + 1 if contest.answer == self.answer else 0

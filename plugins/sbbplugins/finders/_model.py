@@ -45,7 +45,7 @@ class Model:
             readings = Readings(entries, index, guess[:, index], before.common + before.noise if before else 0.0)
             self.surfaces[index] = surface = Surface(readings, self._placed, among, before)
             self.room[index] = caution * math.sqrt((surface.noise + surface.common) / runs) if index else 0.0
-            columns.append(surface.fitted if index else np.maximum(surface.fitted, surface.floors()))
+            columns.append(surface.fitted if index else surface.tempered())
         self.fitted: Floats = np.column_stack(columns) + self.room
         relevance = self.frame.relevance * np.mean([each.evidence() for each in self.surfaces.values()], axis=0)
         self._relevance: Floats = np.maximum(relevance / relevance.max(), 1e-3)

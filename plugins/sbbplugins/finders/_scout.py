@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import numpy as np
 
+from ._curvature import Curvature
 from ._lattice import Floats, Ints, Lattice, distinct, points_of
 from ._model import Model
 
 _SWEEPS, _BROOD, _ELITE = 4, 90, 8
-_MOST_AXES = 32  # of one Newton step, whose cost grows with their square
 
 
 class Scout:
@@ -52,13 +52,17 @@ class Scout:
         """
         lattice, model, rng = self._lattice, self._model, self._rng
         centre, reaches = trail[-1], np.geomspace(0.4, 3, 6)
-        probes = reaches[:, None, None] * (rng.standard_normal((12, len(model.frame.axes))) @ model.frame.axes)
+        axes, vertex = model.frame.axes, centre
+        if 0 in model.surfaces:  # seen from afar, past the dimple that the best design makes in the fit
+            curvature = self._curvature(centre, 0.7 * np.sqrt(len(axes)))
+            axes, vertex = curvature.level_axes(), centre + curvature.steps(np.array([0.01]))[0]
+        probes = reaches[:, None, None] * (rng.standard_normal((12, len(axes))) @ axes)
         designs = lattice.towards(centre + probes.reshape(-1, len(centre)), model.frame.scales, centre)
         changes = np.abs(model.means(designs) - model.means(centre[None])) / swings
         typical = np.median(changes.max(axis=1).reshape(len(reaches), -1), axis=1)
         reach = np.interp(1, np.maximum.accumulate(typical), reaches)
         sizes = reach * np.exp(rng.uniform(-0.4, 0.4, (count, 1)))
-        steps = sizes * (rng.standard_normal((count, len(model.frame.axes))) @ model.frame.axes)
+        steps = sizes * (rng.standard_normal((count, len(axes))) @ axes)
         # Some pairs lie along the way that the search has come, which is where a valley is likeliest to go on.
         along = count // 5
         ways = (
@@ -66,6 +70,8 @@ class Scout:
         )
         steps[:along] = np.where(ways.any(axis=1, keepdims=True), ways + 0.2 * steps[:along], steps[:along])
         steps += lattice.graded * rng.uniform(-0.5, 0.5, steps.shape)
+        if count > 2 and np.abs(vertex - centre).max() > 0.5:
+            steps[-1] = vertex - centre
         one = lattice.towards(centre + steps, model.frame.scales, centre)
         other = lattice.towards(
             centre - np.where(np.abs(one - centre - steps) < 1.5, one - centre, steps), model.frame.scales, centre
@@ -117,19 +123,11 @@ class Scout:
 
     def _newton(self, design: Ints) -> Floats:
         """Damped Newton steps on the goal, each rounded in several ways. They follow valleys that no step can."""
-        rng, reach = self._rng, 0.5
-        axes = rng.permutation(self._model.frame.axes)[:_MOST_AXES] * reach
-        count, (first, second) = len(axes), np.triu_indices(len(axes), 1)
-        stencil = np.vstack([0 * axes[:1], axes, -axes, axes[first] + axes[second]])
-        values = self._model.means(design + stencil)[:, 0]
-        up, down, both = np.split(values[1:] - values[0], [count, 2 * count])
-        hessian = np.diag(up + down)
-        hessian[first, second] = hessian[second, first] = both - up[first] - up[second]
-        curvatures, directions = np.linalg.eigh(hessian)
-        slopes = (up - down) / 2 @ directions
-        dampings = (np.linalg.norm(slopes) + 1e-100) * np.geomspace(0.003, 1, 8)[:, None]
-        steps = -slopes / (np.abs(curvatures) + dampings) @ directions.T
-        steps /= np.maximum(np.linalg.norm(steps, axis=1, keepdims=True) * reach / (2 * np.sqrt(count)), 1)
-        jitter = rng.uniform(-0.5, 0.5, (6, 1, len(design))) * np.linspace(0, 1.5, 6)[:, None, None]
-        targets: Floats = (design + steps @ axes + jitter * self._lattice.graded).reshape(-1, len(design))
+        steps = self._curvature(design, 0.5).steps(np.geomspace(0.003, 1, 8))
+        jitter = self._rng.uniform(-0.5, 0.5, (6, 1, len(design))) * np.linspace(0, 1.5, 6)[:, None, None]
+        targets: Floats = (design + steps + jitter * self._lattice.graded).reshape(-1, len(design))
         return targets
+
+    def _curvature(self, design: Ints, reach: float) -> Curvature:
+        axes = self._rng.permutation(self._model.frame.axes)
+        return Curvature(lambda steps: self._model.means(design + steps)[:, 0], axes, reach)

@@ -26,6 +26,8 @@ _PARTS = {
     "spikes": (0.01, 1.5),
     "quirks": (0.01, 1.5),
     "common": (0.1, 0.0),
+    "tilt": (0.03, 0.5),  # a scenario favours one side
+    "ripple": (0.03, 0.5),  # or one neighbourhood
     "noise": (0.3, 0.0),
     "misfit": (0.0, 0.0),  # per squared height
 }
@@ -51,18 +53,21 @@ class Surface:
         self._variances[_AT["misfit"]] = self._variances[_AT["misfit"]] or 1e-3
         self._constant = 10 * (readings.scale + float(readings.values.mean()) ** 2)
         self._fit(shapes, 10 if earlier is None else 3)
-        unseen, self.common = float(self._variances[_AT["noise"]]), float(self._variances[_AT["common"]])
-        self.noise = float(readings.profile[1, 0]) + unseen
-        self.typical_noise = float(np.median(readings.profile[1])) + unseen
+        common, tilt, ripple, unseen = self._variances[SHAPES:-1].tolist()
+        self.common, self._scenario = common + 0.7 * ripple, tilt + 0.7 * ripple
+        self._unseen = unseen + 0.1 * tilt + 0.3 * ripple  # close designs still differ a little by scenario
+        self.noise = float(readings.profile[1, 0]) + self._unseen
+        self.typical_noise = float(np.median(readings.profile[1])) + self._unseen + self._scenario / 2
         self._base = readings.level + self._constant * float(self._weights.sum())
         self._coefficients = [self._weights @ features for features in placed.features]
         self.fitted: Floats = self._base + self._variances[:SHAPES] @ (shapes @ self._weights)
 
-    def floors(self) -> Floats:
-        """The least that each entry's own runs allow, whatever the shapes say."""
+    def tempered(self) -> Floats:
+        """The fitted values, held within what each entry's own runs allow, whatever the shapes say."""
         readings = self._readings
-        errors = np.sqrt(readings.errors + (self.noise + self.common) / readings.counts)
-        return np.where(readings.failed, self.fitted.max(), readings.level + readings.values - 4 * errors)
+        own, errors = readings.level + readings.values, readings.errors + (self.noise + self.common) / readings.counts
+        held = np.clip(self.fitted, own - 4 * np.sqrt(errors), own + 6 * np.sqrt(errors))
+        return np.where(readings.failed, held.max(), held)
 
     def mean(self, placed: Placed, joint: Floats) -> Floats:
         """The posterior mean of some designs, given their joint shapes with the entries."""
@@ -87,7 +92,8 @@ class Surface:
     def error(self, means: Floats, count: int) -> Floats:
         """The variance with which so many replications would measure designs of these means."""
         heights, (knots, usual) = np.abs(means - self._readings.level), self._readings.profile
-        noise = np.interp(heights, knots, usual) + self._variances[_AT["noise"]]
+        noise = np.interp(heights, knots, usual) + self._unseen
+        noise += self._scenario * np.minimum(heights / (np.median(self._readings.heights) + 1e-100), 2)
         error: Floats = noise / count + self._variances[_AT["misfit"]] * heights**2
         return error
 
@@ -97,17 +103,19 @@ class Surface:
 
         readings, variances, flat = self._readings, self._variances, shapes.reshape(SHAPES, -1)
         diagonals = np.array([1 / readings.counts, readings.heights**2])  # of the last two parts
+        scenario = readings.shared * np.array([np.ones_like(shapes[0]), shapes[_AT["plane"]], shapes[_AT["mounds"]]])
+        stacks = flat, scenario.reshape(len(scenario), -1)
         least = 1e-6 * float(np.quantile(readings.errors + variances[-2:] @ diagonals, 0.2))
         variances[:-1] = np.clip(variances[:-1], least, 100 * self._constant)
         for remaining in range(sweeps, -1, -1):
-            matrix = (variances[:SHAPES] @ flat).reshape(readings.shared.shape)
-            matrix += variances[_AT["common"]] * readings.shared + self._constant
+            matrix = variances[:SHAPES] @ stacks[0] + variances[SHAPES:-2] @ stacks[1] + self._constant
+            matrix = matrix.reshape(readings.shared.shape)
             matrix.flat[:: len(matrix) + 1] += readings.errors + variances[-2:] @ diagonals + 1e-11 * matrix.diagonal()
             self._root: Floats = lapack.dtrtri(np.linalg.cholesky(matrix), lower=1)[0]
             self._weights: Floats = self._root.T @ (self._root @ readings.values)
             if remaining:
                 seen, expected = (
-                    np.hstack([flat @ each.ravel(), np.vdot(readings.shared, each), diagonals @ each.diagonal()])
+                    np.hstack([*(stack @ each.ravel() for stack in stacks), diagonals @ each.diagonal()])
                     for each in (np.outer(self._weights, self._weights), self._root.T @ self._root)
                 )
                 self._step(seen, expected, revive=remaining > 1)
