@@ -18,7 +18,7 @@ from ._switches import largest
 from ._uncertainty import Floats
 
 _MOST_CORNERS = 12  # random numbers
-_TRIALS, _CHUNK = 3000, 25
+_FEWEST_TRIALS, _TRIALS, _CHUNK = 1000, 3000, 25
 _SECONDS = 10.0
 
 
@@ -113,9 +113,11 @@ class RecourseAudit:
         gateway, rng, trials, failures = study.gateway, study.rng("recourse audit"), 0, 0
         rate = gateway.spent / gateway.seconds
         planned = 0 if result.stop_reason in ("interrupted", "error") else min(_TRIALS, gateway.left)
-        planned = int(min(planned, max(0.0, gateway.seconds_left - 0.05) * rate / 2))
-        while trials < planned and gateway.seconds_left > 0.01:
+        planned = int(min(planned, max(_FEWEST_TRIALS, gateway.spent), max(0.0, gateway.seconds_left) * rate / 2))
+        while trials < planned:
             data = self._problem.uncertainty.sample(rng, min(_CHUNK, planned - trials)).data
+            if gateway.seconds_left < 0.2:
+                break
             failures += gateway.map(_failures, [(levels, data)], cost=len(data))[0]
             trials += len(data)
         if not trials:

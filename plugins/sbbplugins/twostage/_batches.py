@@ -7,7 +7,7 @@ import numpy as np
 import sbbcore as sbb
 
 from ._first_stage import FirstStage
-from ._form import extended
+from ._form import Ints, extended
 from ._highs import Program, Solver
 from ._uncertainty import Floats
 
@@ -21,12 +21,10 @@ def is_listed(subset: sbb.Subset) -> bool:
     return subset.size <= _MOST_LISTED
 
 
-def listed_designs(first: FirstStage, subset: sbb.Subset, walls: Floats) -> tuple[Floats, Floats]:
+def listed_designs(first: FirstStage, subset: sbb.Subset, walls: Floats) -> tuple[Ints, Floats]:
     """The points of a small box at which no wall is positive, and their extended columns."""
-    free = np.flatnonzero(np.not_equal(subset.low, subset.high))
-    points = np.tile(subset.low, (subset.size, 1))
-    if len(free):
-        points[:, free] += np.indices(np.subtract(subset.high, subset.low)[free] + 1).reshape(len(free), -1).T
+    counts = np.subtract(subset.high, subset.low) + 1
+    points = subset.low + np.arange(subset.size)[:, None] // (np.cumprod(counts) // counts) % counts
     columns = extended(first.columns(points))
     inside = (columns @ walls.T <= _LEEWAY * (1 + np.abs(walls[:, 0]))).all(axis=1)
     return points[inside], columns[inside]
@@ -70,6 +68,6 @@ def _relaxed(first: FirstStage, subset: sbb.Subset, cuts: Floats, walls: Floats)
     weights, columns = 1.0 * is_cut[..., 0], np.tile(low, (batches, 1))
     if solver.run() == "optimal":
         weights = np.maximum(solver.duals, 0).reshape(batches, -1)
-        columns[:, free] = np.reshape(solver.solution, (batches, width))[:, 1:]
+        columns[:, free] = np.asarray(solver.solution).reshape(batches, width)[:, 1:]
     weights /= weights[:, :count].sum(axis=1, keepdims=True)
     return first.least(np.einsum("br,brc->bc", weights, rows), subset), extended(columns)

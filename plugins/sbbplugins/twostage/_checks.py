@@ -136,7 +136,8 @@ def _matrix(name: str, given: Any) -> Any:
     from scipy.sparse import coo_array, issparse
 
     try:
-        matrix = coo_array(given if issparse(given) else np.asarray(given, dtype=float), dtype=float)
+        table: Any = given if issparse(given) else np.asarray(given, dtype=float)
+        matrix = coo_array(table, dtype=float)
     except (TypeError, ValueError):
         matrix = None
     if matrix is None or matrix.ndim != 2:

@@ -50,7 +50,9 @@ class FirstStage:
         self.cost: Floats = self._sums([prices]).toarray()[0]
         by_level = self._sums([[term] for term in levels])
         self._origin, self._step = by_level[:, [0]].toarray()[:, 0], by_level[:, 1:].sum(axis=0)
-        choices: list[list[_Term]] = [[(axis, 1.0, [1.0] * widths[axis])] for axis in np.flatnonzero(self._tabled)]
+        choices: list[list[_Term]] = [
+            [(axis, 1.0, [1.0] * widths[axis])] for axis in np.flatnonzero(self._tabled).tolist()
+        ]
         sums = self._sums([*rows, *choices])
         sides = np.array([*(row[1:] for row in space.rows), *[(1.0, 1.0)] * len(choices)]).reshape(-1, 2)
         self.matrix, (self.lower, self.upper) = sums[:, 1:], (sides - sums[:, [0]].toarray()).T.copy()
@@ -69,15 +71,11 @@ class FirstStage:
         return sparse_matrix(values, rows, columns, (len(sums), 1 + self.width))
 
     @cached_property
-    def _walls(self) -> Floats:
+    def walls(self) -> Floats:
+        """The constraints, as rows that must not be positive."""
         matrix = self.matrix.toarray()
         rows = np.vstack([np.c_[self.lower, -matrix], np.c_[-self.upper, matrix]])
         return np.asarray(rows[np.isfinite(rows[:, 0])])
-
-    @property
-    def walls(self) -> Floats:
-        """The constraints, as rows that must not be positive."""
-        return self._walls
 
     def bounds(self, subset: sbb.Subset) -> tuple[Floats, Floats]:
         """The bounds on the columns."""

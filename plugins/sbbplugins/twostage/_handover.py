@@ -58,7 +58,7 @@ class Handover:
         self._relaxed: Solution | None = None
         self._older = 0
 
-    def search(self, cutoff: float, asked: sbb.Options, seconds: float) -> Outcome:
+    def search(self, incumbent: sbb.Point | None, cutoff: float, asked: sbb.Options, seconds: float) -> Outcome:
         """Until the gap asked for is closed, the seconds have passed or the user interrupts."""
         problem, absolute, relative = self._problem, asked.tolerance(0.0), asked.tolerance(1.0) - asked.tolerance(0.0)
         options: dict[str, float | str] = {"mip_abs_gap": 0.95 * absolute, "mip_rel_gap": 0.95 * relative}
@@ -66,6 +66,8 @@ class Handover:
             solver = Solver(extensive_form(problem, self._root, self._pool.block), **options)
             if self._start is not None:
                 solver.start_from(self._start)
+            elif incumbent is not None:
+                solver.start_from(problem.first_stage.columns(incumbent))
             return self._run(solver, math.inf, seconds)
         if self._relaxed is None:
             self._relaxed, self._older = self._pool.refine_root(self._root, cutoff), len(self._pool.master.rows)
@@ -130,7 +132,11 @@ class Handover:
         # The groups' costs add up to no less than the mean scenario's.
         link = [-direct[None, 1:], program.cost[None, width:], -mean.cost[None, width:]]
         recourse = [mean.matrix[stated:, :width], None, mean.matrix[stated:, width:]]
-        rows = [[program.matrix[:, :width], program.matrix[:, width:], None], recourse, [*map(sparse.csr_array, link)]]
+        rows: list[Any] = [
+            [program.matrix[:, :width], program.matrix[:, width:], None],
+            recourse,
+            [*map(sparse.csr_array, link)],
+        ]
         nothing = np.zeros(len(mean.cost) - width)
         return Program(
             np.r_[program.cost, nothing],

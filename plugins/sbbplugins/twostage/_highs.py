@@ -216,4 +216,4 @@ class Solver:
     @property
     def duals(self) -> Floats:
         """The rows' multipliers: positive where the lower side binds."""
-        return np.array(self.highs.getSolution().row_dual) / self.scale
+        return np.array(self.highs.getSolution().row_dual, dtype=np.float64) / self.scale

@@ -29,7 +29,7 @@ def distinct(block: Block) -> Block:
     if not block.data.size:
         return Block(block.data[:1], np.ones(1))
     data, inverse = np.unique(block.data, axis=0, return_inverse=True)
-    return Block(data, np.bincount(inverse.ravel(), block.weights))
+    return Block(data, np.bincount(inverse.ravel(), block.weights).astype(float))
 
 
 def has_strong_cuts(sampler: RecourseSampler) -> bool:
@@ -99,7 +99,7 @@ class ListedCuts:
         if spare < 0.1:
             self._is_hard = False
             return Look(self._floor, unfinished=True)
-        outcome = handover.search(cutoff, study.options, min(seconds, spare))
+        outcome = handover.search(study.answer, cutoff, study.options, min(seconds, spare))
         self._floor, self._was_interrupted = max(self._floor, outcome.bound), outcome.was_interrupted
         self._slice *= 1 if outcome.is_finished else 4
         cuts = len(self.pool.master.rows)

@@ -95,7 +95,8 @@ class Planner:
 
     def _prices(self, solution: Solution) -> Floats:
         is_limit = self.pool.master.groups[solution.cuts] == LIMIT
-        return np.bincount(solution.cuts[is_limit], solution.weights[is_limit], len(self._scales)) / self._scales
+        scaled = np.bincount(solution.cuts[is_limit], solution.weights[is_limit], len(self._scales))
+        return np.asarray(scaled / self._scales)
 
     def plan(self, subset: sbb.Subset) -> Plan | None:
         """From the pool as it stands. None if the subset has no feasible design."""

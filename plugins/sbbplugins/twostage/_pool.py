@@ -107,7 +107,7 @@ class Pool:
         count = (depth if self._form.shares_duals and 2 * depth <= self._deepest else self._deepest) - len(known.solved)
         left = np.delete(np.arange(len(known.heights)), known.solved)
         ranks = np.arange(count) + ((np.arange(count) + 0.5) / count) ** 2 * (len(left) - count)
-        return left[np.argsort(-known.heights[left], kind="stable")][ranks.astype(int)]
+        return np.asarray(left[np.argsort(-known.heights[left], kind="stable")][ranks.astype(int)])
 
     def _add_cuts(self, known: Anchor, more: Ints, relaxed: Relaxed) -> Anchor:
         weights, data, levels = self.block.weights, self.block.data, known.levels

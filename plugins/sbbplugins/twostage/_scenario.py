@@ -12,7 +12,7 @@ import numpy as np
 import sbbcore as sbb
 
 from ._cuts import CutMaker
-from ._form import Form, extended
+from ._form import Flags, Form, Ints, extended
 from ._highs import QUICK_MIP, OutOfTime, Program, Solver, Status, unbounded_recourse
 from ._uncertainty import Floats
 
@@ -168,15 +168,15 @@ class ScenarioSolver:
         return largest[self._form.integer]
 
     @cached_property
-    def _whole_rows(self) -> Floats:
+    def _whole_rows(self) -> Flags:
         matrix, whole = self._form.matrix, np.ones(self._form.matrix.shape[0], bool)
         broken = matrix.values.varies | (matrix.values.base % 1 != 0) | ~self._form.integer[matrix.columns]
         whole[matrix.rows[broken]] = False
         return whole
 
     @cached_property
-    def _other_data(self) -> Floats:
+    def _other_data(self) -> Ints:
         """The random numbers that reach the program otherwise than through the sides of its rows."""
         form = self._form
         parts = form.objective, form.lower, form.upper, form.matrix.values
-        return np.unique(np.concatenate([part.gain.indices for part in parts]))
+        return np.unique(np.concatenate([part.gain.indices for part in parts])).astype(int)

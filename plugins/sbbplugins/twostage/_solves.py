@@ -8,7 +8,7 @@ import math
 import time
 from collections.abc import Callable, Sequence
 from hashlib import blake2b
-from typing import Any, NoReturn
+from typing import NoReturn
 
 import attrs
 import numpy as np
@@ -94,7 +94,9 @@ class Solves:
         size = min(_CHUNK, max(least, math.ceil(len(data) / self.width))) if self._is_spread else _CHUNK
         return [data[start : start + size] for start in range(0, len(data), size)]
 
-    def _recall(self, kind: str, compute: Callable[[Floats], Sequence[Floats]], levels: Floats, data: Floats) -> Any:
+    def _recall(
+        self, kind: str, compute: Callable[[Floats], Sequence[Floats]], levels: Floats, data: Floats
+    ) -> Sequence[Floats]:
         if self._study.options.checkpoint is None:
             return compute(data)
         # The key is the question itself, so what is stored holds under any gap, budget or order of work.

@@ -77,7 +77,8 @@ class Switches:
         full = np.take_along_axis(sizes, order, 2).cumsum(axis=2) >= self.capacities[:, None, :, None]
         price = np.where(full, np.take_along_axis(gain, order, 2), 0).max(axis=3, initial=0)
         # A column of negative load buys capacity, so no unit of it is worth more.
-        return np.maximum(np.minimum(price, np.where(self.loads < 0, ratio, np.inf).min(axis=2, initial=np.inf)), 0)
+        ceiling = np.where(self.loads < 0, ratio, np.inf).min(axis=2, initial=np.inf)
+        return np.asarray(np.minimum(price, ceiling).clip(min=0))
 
 
 def find_switches(form: Form, upper: RandomVector, amounts: Sequence[Sequence[float]]) -> Switches:
