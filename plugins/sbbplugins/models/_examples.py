@@ -68,7 +68,7 @@ def project_financing(projects: int = 100, resources: int = 2, seed: int = 1) ->
     return ProjectFinancing(start_cost, usage.sum(axis=1) / 2, _lognormal(usage, 0.2), _lognormal(income, 0.3))
 
 
-def arc_expansion(plants: int = 3, towns: int = 7, seed: int = 1) -> ArcExpansion:
+def arc_expansion(plants: int = 3, towns: int = 6, seed: int = 1) -> ArcExpansion:
     """Each town can be fed from the nearest plant and its two nearest nodes, by pipes of four sizes."""
     from scipy import stats
 
@@ -85,7 +85,7 @@ def arc_expansion(plants: int = 3, towns: int = 7, seed: int = 1) -> ArcExpansio
     return ArcExpansion(arcs, sizes, capacity_cost, 5 * length, stats.norm(supply, 0.25 * np.abs(supply)), 30)
 
 
-def cargo_network(airports: int = 5, seed: int = 1) -> CargoNetwork:
+def cargo_network(airports: int = 4, seed: int = 1) -> CargoNetwork:
     """Flights and cargo between every two airports."""
     rng = np.random.default_rng(seed)
     places = rng.random((airports, 2))

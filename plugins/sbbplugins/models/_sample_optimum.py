@@ -9,7 +9,7 @@ from sbbplugins.bounds import Interchange
 
 FIRST_SCENARIOS = 16
 PILOT = 200  # replications of the answer, which show its noise far more cheaply than more batches would
-SHARE_OF_GAP = 1 / 8  # what the last answer may lose on twice the sample, if the next is to count as settled
+SHARE_OF_GAP = 1 / 4  # what the last answer may lose on twice the sample, if the next is to count as settled
 
 
 class SampleOptimum:
