@@ -175,6 +175,12 @@ def rosenbrock(z):
     return (100 * (y[1:] - y[:-1] ** 2) ** 2 + (1 - y[:-1]) ** 2).sum()
 
 
+def edge(x):
+    """Half of the variables are best at an end of their range."""
+    z = np.subtract(x, [0, 40, 0, 13, 29, 35])
+    return float(np.abs(z[:3]).sum() + (np.abs(np.cumsum(z)[3:]) ** 1.5).sum())
+
+
 def newsvendors(count, total, budget):
     """Share out a fixed stock between shops with Poisson demand."""
     means, margins = np.linspace(8, 40, count), 2 + 7 * (np.arange(count) * 0.37 % 1)
@@ -349,14 +355,15 @@ TUNING = {
     "desks": desks(),
     "chain-30": chain(30, 6000),
     "small": shifted(lambda z: np.log1p(z**2 @ [1, 2, 4]), 3, 5, 0.7, 200, rotated=True),
+    "ridge": shifted(lambda z: np.abs(z) @ np.arange(1, 13), 12, 30, lambda value: 5 + 0.1 * value, 5000, rotated=True),
+    "appointments": appointments(),
 }
 HELD_OUT = {
+    "edge": noisy(cube(0, 40, 6), edge, 4, 1500, 0.0),
     "ackley": shifted(ackley, 8, 30, 1, 4000),
     "griewank": shifted(griewank, 4, 60, 0.2, 3000),
-    "ridge": shifted(lambda z: np.abs(z) @ np.arange(1, 13), 12, 30, lambda value: 5 + 0.1 * value, 5000, rotated=True),
     "pits": hills(2, 150, 2, 800),
     "shops": newsvendors(5, None, 300),
-    "appointments": appointments(),
     "assignment": assignment(),
     "deadline": deadline(),
     "rugged-20": shifted(rastrigin, 20, 25, 10, 20_000, rotated=True),

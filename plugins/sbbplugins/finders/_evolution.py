@@ -33,7 +33,11 @@ class Evolution:
             from cmaes import CMA  # it imports scipy.stats, which is slow
 
             mean = (anchor - lattice.low)[lattice.graded] / self._widths
-            self._strategy = CMA(mean, reach, seed=int(rng.integers(2**32)), population_size=size)
+            # Redrawing what falls outside the box beats moving it to the edge, where the population would stick.
+            box = np.column_stack([-0.5 / self._widths, 1 + 0.5 / self._widths])
+            self._strategy = CMA(
+                mean, reach, box, n_max_resampling=10, seed=int(rng.integers(2**32)), population_size=size
+            )
         self.collapsed = False
 
     @property

@@ -15,6 +15,7 @@ from ._ledger import WAVE, Entry, Ledger, Rounds
 
 _SMALLEST, _LARGEST = 16, 400  # populations
 _WIDE, _CLOSE = 0.25, 0.03  # first standard deviations, as shares of each range
+_OVERTIME = 0.7  # of the allowance
 _CHECKS = 5  # how often in its life a population is asked whether it still sees more than noise
 
 
@@ -31,6 +32,7 @@ class Restarts:
         """The best region found while observations are `left`. The first population is as large as they allow."""
         lattice, generations, allowance = self._lattice, 12 + 4 * self._lattice.dimension, left()
         widths, known, first = lattice.high - lattice.low + 1.0, np.array(anchor), True
+        overtime = 0.0 if self._study.problem.limits else _OVERTIME * allowance
         while first or left() > _SMALLEST * generations:
             size = int(np.clip(left() / generations / (1 if first else 2), _SMALLEST, _LARGEST))
             size = WAVE * max(1, round(size / WAVE)) if size > 20 or allowance > 800 else size
@@ -40,7 +42,7 @@ class Restarts:
                 known if first and self.regions.get(anchor) == [] else lattice.towards(target[None], widths, known)[0]
             )
             evolution, first = Evolution(lattice, size, start, _WIDE, self._rng), False
-            entries = yield from self._evolve(evolution, left, max(4, generations // _CHECKS))
+            entries = yield from self._evolve(evolution, left, overtime, max(4, generations // _CHECKS))
             self.regions[evolution.centre] = entries
             if not evolution.collapsed:  # noise stopped it, and the model makes better use of the rest
                 break
@@ -62,15 +64,17 @@ class Restarts:
         theirs, mine = (study.gateway.values(each.runs, study.problem.goal) for each in (held, best))
         return best if (theirs - mine).mean() > (theirs - mine).std() / np.sqrt(len(mine)) else held
 
-    def _evolve(self, evolution: Evolution, left: Callable[[], float], period: int) -> Rounds:
+    def _evolve(self, evolution: Evolution, left: Callable[[], float], overtime: float, period: int) -> Rounds:
+        """A population that is still gaining may run into `overtime`: it follows a kinked valley better than a fit."""
         recent: deque[Entry] = deque(maxlen=self._most)
-        age = 0
-        while not age or (left() > 0 and not evolution.collapsed):
+        levels: list[tuple[float, float]] = []
+        while not levels or (left() > -overtime * _is_gaining(levels, period) and not evolution.collapsed):
             latest = yield from evolution.generation(self._ledger)
-            recent, age = recent + deque(latest), age + 1
+            recent += latest
+            levels.append(_level(latest))
             if not self.regions:
                 self._study.nominate(evolution.centre)
-            if age % period == 0 and not self._study.problem.limits:
+            if len(levels) % period == 0 and not self._study.problem.limits:
                 blocks = list({entry.block: None for entry in latest})[: 2 if len(latest) < 2 * WAVE else 4]
                 groups = [[entry for entry in latest if entry.block == block] for block in blocks]
                 again = yield from self._ledger.observe([{entry.point: 1 for entry in group} for group in groups])
@@ -78,6 +82,21 @@ class Restarts:
                 if _is_noise(groups, again):
                     break
         return list(recent)
+
+
+def _level(generation: list[Entry]) -> tuple[float, float]:
+    """The goal's median, and its median deviation within the first block."""
+    values = np.array([entry.means[0] for entry in generation]).clip(-1e100, 1e100)
+    first = values[[entry.block == generation[0].block for entry in generation]]
+    return float(np.median(values)), float(np.median(np.abs(first - np.median(first))))
+
+
+def _is_gaining(levels: list[tuple[float, float]], period: int) -> bool:
+    """Whether the last period's generations beat those of the one before, by a fair part of their own spread."""
+    if len(levels) < 2 * period:
+        return False
+    before, after = np.mean(np.reshape(levels[-2 * period :], (2, period, 2)), axis=1)
+    return bool(before[0] - after[0] > after[1] / 2)
 
 
 def _is_noise(groups: list[list[Entry]], again: list[Entry]) -> bool:
