@@ -3,6 +3,10 @@
 from __future__ import annotations
 
 import math
+import signal
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import attrs
@@ -11,7 +15,7 @@ import numpy as np
 import sbbcore as sbb
 
 from ._extensive import entries, extensive_form
-from ._highs import PROVE_ONLY, Program, Solver, unbounded_recourse
+from ._highs import PROVE_ONLY, Program, Solver, Status, unbounded_recourse
 from ._master import Solution
 from ._pool import Pool
 from ._statement import TwoStage
@@ -33,6 +37,20 @@ def suits_extensive_form(problem: TwoStage, scenarios: int) -> bool:
 def suits_mean_scenario(problem: TwoStage) -> bool:
     """Whether its recourse is a bound, by Jensen's inequality, and small enough to stand beside the cuts."""
     return problem.form.shares_duals and entries(problem.form, 1) <= _SMALL_SCENARIO
+
+
+@contextmanager
+def _deferred_interrupt() -> Iterator[threading.Event]:
+    """Ctrl-C sets the event. As an exception it would be lost in HiGHS's callbacks."""
+    event, usual = threading.Event(), signal.getsignal(signal.SIGINT)
+    is_ours = threading.current_thread() is threading.main_thread() and usual is signal.default_int_handler
+    if is_ours:
+        signal.signal(signal.SIGINT, lambda *_: event.set())
+    try:
+        yield event
+    finally:
+        if is_ours:
+            signal.signal(signal.SIGINT, usual)
 
 
 @attrs.frozen
@@ -91,23 +109,20 @@ class Handover:
             self._pool.deepen(first.levels(0.999 * first.columns(point) + 0.001 * self._relaxed.columns))
 
     def _run(self, solver: Solver, cutoff: float, seconds: float) -> Outcome:
-        """HiGHS drops what cannot beat the cutoff, so it proves nothing above it."""
         found: list[tuple[float, Floats]] = []
-        proven = -math.inf
-
-        def note_bound(event: Any) -> None:
-            nonlocal proven
-            proven = event.data_out.mip_dual_bound / solver.scale
 
         def note_design(event: Any) -> None:
             found.append((event.data_out.objective_function_value, np.array(event.data_out.mip_solution)))
 
         solver.highs.cbMipSolution.subscribe(note_design)
-        solver.highs.cbMipInterrupt.subscribe(note_bound)  # it also lets Python notice Ctrl-C
-        try:
+        with _deferred_interrupt() as interrupted:
+            solver.highs.cbMipInterrupt.subscribe(lambda event: event.interrupt(interrupted.is_set()))
             status = solver.run(seconds)
-        except KeyboardInterrupt:
-            return Outcome(min(proven, cutoff), self._designs(found)[:1], was_interrupted=True)
+        outcome = self._outcome(solver, status, cutoff, found)
+        return Outcome(outcome.bound, outcome.designs[:1], was_interrupted=True) if interrupted.is_set() else outcome
+
+    def _outcome(self, solver: Solver, status: Status, cutoff: float, found: list[tuple[float, Floats]]) -> Outcome:
+        """HiGHS drops what cannot beat the cutoff, so it proves nothing above it."""
         if status == "unbounded":
             raise unbounded_recourse()
         if status == "infeasible":

@@ -45,10 +45,20 @@ class LatticeSearch:
             if rivals and (yield from self._wins(rivals[0], best, study)):
                 best = rivals[0]
                 waiting |= dict.fromkeys(self._neighbours(best))
+            if best is not None and not rivals and not study.exact:
+                yield from self._look_for_noise(best, study)
             if best is not None:
                 study.nominate(best, settled=not waiting)
             if not rivals:
                 yield [] if best is None or study.exact else [sbb.Runs(best, 0, min(_LONGEST, study.gateway.spent))]
+
+    def _look_for_noise(self, best: sbb.Point, study: sbb.Study) -> Iterator[Sequence[sbb.Runs]]:
+        """A design that never runs short shows no noise. The intervals then learn its size from the neighbours."""
+        seen, goal = study.gateway.observations.seen, self._problem.goal
+        if not np.ptp(seen(best, goal)) and (near := self._problem.space.neighbours(best)[:_FIRST]):
+            wanted = [sbb.Runs(point, 0, 4 * _FIRST) for point in near]
+            if 0 < len(study.gateway.missing(wanted)) < study.gateway.left / 4:
+                yield wanted
 
     def _neighbours(self, point: sbb.Point | None) -> list[sbb.Point]:
         """One step in one variable, or a step up in one and down in another."""

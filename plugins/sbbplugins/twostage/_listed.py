@@ -94,7 +94,8 @@ class ListedCuts:
         # A search is cut into slices until there is a design to show, and always if there is a checkpoint to keep.
         is_sliced = cutoff == math.inf or study.options.checkpoint is not None
         seconds = gateway.seconds / 2 if not self._is_hard else self._slice if is_sliced else math.inf
-        spare = 0.97 * gateway.seconds_left - 2 * self._evaluation_seconds
+        spare = 0.97 * gateway.seconds_left - 2 * self._evaluation_seconds - 0.2
+        spare = min(spare, gateway.seconds_left / 2) if cutoff == math.inf else spare  # valuing may take any time
         self._next_handover = 4 * self._looks
         if spare < 0.1:
             self._is_hard = False

@@ -105,7 +105,7 @@ def _checked_probabilities(probabilities: ArrayLike | None, count: int) -> Float
 
 
 def _pick(data: Floats, cumulative: Floats, uniforms: Floats) -> Floats:
-    return data.take(np.searchsorted(cumulative[:-1], uniforms[:, 0], side="right"), axis=0)
+    return np.asarray(data[np.searchsorted(cumulative[:-1], uniforms[:, 0], side="right")])
 
 
 def _draw_listed(data: Floats, cumulative: Floats, rng: np.random.Generator, count: int) -> Floats:

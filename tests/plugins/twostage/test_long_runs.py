@@ -1,9 +1,12 @@
 """Workers, checkpoints and interrupts."""
 
+import signal
+
+import numpy as np
 import pytest
 
 import sbbcore as sbb
-from sbbplugins.twostage import Solver, _listed
+from sbbplugins.twostage import Recourse, Solver, TwoStage
 from sbbplugins.twostage._scenario import ScenarioSolver
 from tests.plugins.twostage.small import Kind, small
 
@@ -49,16 +52,22 @@ def test_a_sampled_run_resumes_without_solving_again(tmp_path, solved):
     assert len(solved) < 20  # the checkpoint runs a few again, to see that the model is the same
 
 
-def test_an_interrupt_inside_highs_keeps_what_it_had_found(monkeypatch):
+def test_ctrl_c_inside_highs_ends_the_run_with_what_it_had_found(monkeypatch):
     def interrupted(solver, seconds=float("inf")):
-        status = run(solver, seconds)
         if solver.is_mip:
-            raise KeyboardInterrupt
-        return status
+            solver.highs.cbMipImprovingSolution.subscribe(lambda event: signal.raise_signal(signal.SIGINT))
+        return run(solver, seconds)
 
-    run, case = Solver.run, small(1, Kind(random_recourse=True))
-    monkeypatch.setattr(_listed, "_HARD", 1)
+    rng, run = np.random.default_rng(0), Solver.run
+    weights = rng.integers(1, 100, (8, 60))
+    recourse = Recourse(
+        objective=np.full(8, 3), matrix=np.eye(8), technology=weights, row_lower=weights.sum(axis=1) / 2
+    )
+    prices = {f"item {index}": float(price) for index, price in enumerate(weights.mean(axis=0))}
     monkeypatch.setattr(Solver, "run", interrupted)
-    result = sbb.solve(case.problem())
-    assert result.value == pytest.approx(case.mean(result.x))
-    assert result.gap is None or case.mean(result.x) - case.least(case.problem().space) <= result.gap + 1e-6
+    usual = signal.signal(signal.SIGINT, signal.default_int_handler)  # a test run in the background ignores Ctrl-C
+    result = sbb.solve(TwoStage(dict.fromkeys(prices, range(2)), recourse, cost=prices))
+    assert signal.signal(signal.SIGINT, usual) is signal.default_int_handler
+    x = np.array([*result.x.values()])
+    shortage = np.maximum(weights.sum(axis=1) / 2 - weights @ x, 0).sum()
+    assert (result.stop_reason, result.value) == ("interrupted", pytest.approx(weights.mean(axis=0) @ x + 3 * shortage))

@@ -70,3 +70,11 @@ def test_the_budget_holds_with_the_audit():
     result = sbb.solve(stock(Uncertainty(1, lambda rng, count: rng.normal(20, 3, (count, 1)))), seed=0, budget=900)
     assert result.observations <= 900
     assert result.guarantee == "none"
+
+
+def test_an_optimum_that_never_runs_short_is_certified():
+    recourse = Recourse(objective=[30], matrix=[[1]], technology=[[10]], row_lower=0, complete=True)
+    demand = Uncertainty(1, lambda rng, count: rng.uniform(10, 50, (count, 1)))
+    problem = TwoStage({"units": range(10)}, recourse, demand, [RandomEntries("rhs", 0)], cost={"units": 10})
+    result = sbb.solve(problem, seed=0, gap=2)
+    assert (result.x, result.guarantee, result.stop_reason) == ({"units": 5}, "global", "gap")
