@@ -73,7 +73,8 @@ class Evolution:
         for means in blocks:
             ranks = np.array([_ranks(column) for column in [means[:, 0], *np.maximum(means[:, 1:], 0).T]])
             scores.append(ranks[0] + (self._prices * ranks[1:].T).sum(axis=1))
-        return np.concatenate(scores) + 0.05 * _ranks(np.vstack(blocks)[:, 0])
+        overall: Floats = np.concatenate(scores) + 0.05 * _ranks(np.vstack(blocks)[:, 0])  # ties go by value
+        return overall
 
     def _learn(self, units: Floats, designs: Ints, scores: Floats, scales: Floats) -> None:
         lattice, graded = self._lattice, self._lattice.graded

@@ -108,7 +108,8 @@ class Lattice:
                 excess, slope = self._excess(self._sums(targets))[:, [row]], self._slopes[:, row]
                 free = np.where(excess * slope > 0, targets > self.low, targets < self.high) & self.graded
                 direction = free * slope * scales**2
-                length = excess / np.maximum(direction @ slope, 1e-300)[:, None].clip(np.abs(excess) * 1e-100)
+                rate = (direction @ slope)[:, None]
+                length = np.divide(excess, rate, out=np.zeros_like(excess), where=rate > 0)
                 targets = np.clip(targets - length * direction, self.low, self.high)
         return targets
 

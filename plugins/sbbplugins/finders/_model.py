@@ -85,5 +85,5 @@ class Model:
 
 def _finite(values: Floats) -> Floats:
     """A design that failed takes the worst value seen."""
-    sound = np.isfinite(values).all(axis=1, keepdims=True)
-    return np.where(sound, values, values[sound[:, 0]].max(axis=0) if sound.any() else 0.0)
+    sound = np.asarray(np.isfinite(values).all(axis=1))
+    return np.where(sound[:, None], values, values[sound].max(axis=0) if sound.any() else 0.0)

@@ -38,12 +38,11 @@ class Restarts:
             size = WAVE * max(1, round(size / WAVE)) if size > 20 or allowance > 800 else size
             share = self._rng.uniform(0.3, 0.7, len(known)) if first else self._rng.random(len(known))
             target = np.where(lattice.graded, lattice.low + share * (widths - 1), known)
-            start = (
-                known if first and self.regions.get(anchor) == [] else lattice.towards(target[None], widths, known)[0]
-            )
+            given = first and self.regions.get(anchor) == []  # the user's start, around which nothing is known yet
+            start = known if given else lattice.towards(target[None], widths, known)[0]
             evolution, first = Evolution(lattice, size, start, _WIDE, self._rng), False
             entries = yield from self._evolve(evolution, left, overtime, max(4, generations // _CHECKS))
-            self.regions[evolution.centre] = entries
+            self.regions[evolution.centre] = self.regions.get(evolution.centre, []) + entries
             if not evolution.collapsed:  # noise stopped it, and the model makes better use of the rest
                 break
         runs = int(np.clip(allowance / 30 / len(self.regions), 3, 200)) if len(self.regions) > 1 else 1
@@ -75,7 +74,7 @@ class Restarts:
             if not self.regions:
                 self._study.nominate(evolution.centre)
             if len(levels) % period == 0 and not self._study.problem.limits:
-                blocks = list({entry.block: None for entry in latest})[: 2 if len(latest) < 2 * WAVE else 4]
+                blocks = sorted({entry.block for entry in latest})[: 2 if len(latest) < 2 * WAVE else 4]
                 groups = [[entry for entry in latest if entry.block == block] for block in blocks]
                 again = yield from self._ledger.observe([{entry.point: 1 for entry in group} for group in groups])
                 recent += again
@@ -95,8 +94,8 @@ def _is_gaining(levels: list[tuple[float, float]], period: int) -> bool:
     """Whether the last period's generations beat those of the one before, by a fair part of their own spread."""
     if len(levels) < 2 * period:
         return False
-    before, after = np.mean(np.reshape(levels[-2 * period :], (2, period, 2)), axis=1)
-    return bool(before[0] - after[0] > after[1] / 2)
+    medians, spreads = np.transpose(levels[-2 * period :])
+    return bool(medians[:period].mean() - medians[period:].mean() > spreads[period:].mean() / 2)
 
 
 def _is_noise(groups: list[list[Entry]], again: list[Entry]) -> bool:
@@ -105,5 +104,5 @@ def _is_noise(groups: list[list[Entry]], again: list[Entry]) -> bool:
     for group in groups:
         ranks = np.argsort(np.argsort([(entry.means[0], next(second).means[0]) for entry in group], axis=0), axis=0)
         if len(group) > 2:
-            agreement, count = agreement + len(group) * np.corrcoef(ranks.T)[0, 1], count + len(group)
+            agreement, count = agreement + len(group) * np.asarray(np.corrcoef(ranks.T))[0, 1], count + len(group)
     return bool(count and agreement / count < 0.45 - 1 / np.sqrt(count))

@@ -103,7 +103,8 @@ class Scout:
         steps = rng.permutation(np.vstack(moves))[:200]
         pairs = steps[rng.integers(len(steps), size=(2, 40))].sum(axis=0)
         leaps = unit[rng.integers(len(design), size=20)] * self._model.frame.scales * rng.uniform(-2.5, 2.5, (20, 1))
-        return design + np.vstack([steps, pairs, leaps])
+        targets: Floats = np.vstack([steps, pairs, leaps]) + design
+        return targets
 
     def _offspring(self, elite: Ints) -> Floats:
         """Sums of the elite's moves, crosses between them, and small scatter."""

@@ -8,7 +8,7 @@ from ._lattice import Floats, Ints, Lattice, distinct, points_of
 from ._ledger import Entry, Ledger, Rounds
 
 _BLOCK = 24  # designs that share replications
-_WAVES = (0.3, 0.2)  # shares of the allowance that go to the surroundings of the best designs so far
+_STAGES = (0.3, 0.2)  # shares of the allowance that go to the surroundings of the best designs so far
 
 
 def survey(
@@ -24,12 +24,11 @@ def survey(
     if not staged or len(entries) <= most:
         return entries
     background, reach = entries[: most // 3], widths / count ** (1 / lattice.dimension)
-    for share in _WAVES:
-        reach, size = reach * 0.6, int(min(share * allowance, most * 2 // 3 if share == _WAVES[-1] else allowance))
+    for share in _STAGES:
+        reach, size = reach * 0.6, int(min(share * allowance, most * 2 // 3 if share == _STAGES[-1] else allowance))
         parents = np.array([entries[at].point for at in np.argsort(_scores(entries))[: max(4, size // 5)]])
-        targets = np.repeat(parents, 4, axis=0) + lattice.graded * (reach + 0.3) * rng.standard_normal(
-            (4 * len(parents), len(anchor))
-        )
+        steps = lattice.graded * (reach + 0.3) * rng.standard_normal((4 * len(parents), len(anchor)))
+        targets = np.repeat(parents, 4, axis=0) + steps
         designs = rng.permutation(distinct(np.vstack([parents, lattice.towards(targets, widths, parents[0])])))
         entries = yield from _observe(ledger, designs, max(1, int(share * allowance) // len(designs)))
     return background + entries
