@@ -2,8 +2,8 @@
 
     python -m tests.benchmarks.bounds [strength | allocation | samplers | examples ...] [--seeds N] [--limit SECONDS]
 
-By default the first three tables are made, on instances small enough for the weaker plugins to take part. `examples`
-solves the shipped examples at their full size. Times are CPU times.
+By default the first two tables are made. All but `examples`, which solves the shipped examples at their full size,
+use instances small enough for the weaker plugins to take part. Times are CPU times.
 """
 
 import argparse
@@ -26,7 +26,7 @@ MODELS = {
 }
 RULES = ("uniform", "weighted", "lai")
 SAMPLERS = ("antithetic", "latin-hypercube", "sobol", "importance")
-BATCH, BATCHES = 32, 8
+BATCH, SCENARIOS = 32, 128
 
 
 @cache
@@ -60,7 +60,7 @@ def to_the_gap(model, settings, *use):
 
 def shortfall(model, bound, best, subset, size):
     """How far the bound stays below the best design on the same scenarios, as a share; and its seconds a batch."""
-    problem, batches = instance(model), BATCHES if size > 1 else BATCH * BATCHES // 4
+    problem, batches = instance(model), SCENARIOS // size
     with sbb.Study(problem, use=[plain_sampler(model), bound], gap="1%", seed=1) as study:
         study.nominate(best)
         (provider,), started = study.plugins["bound"], time.process_time()
@@ -72,7 +72,8 @@ def shortfall(model, bound, best, subset, size):
 
 
 def strength(settings):
-    print("How far each bound is below the best design known, and what it costs. Less is better.\n")
+    print(f"How far each bound is below the best design known on the same {SCENARIOS} scenarios, and what it costs.")
+    print("A bound at the exact mean data shares no noise with them, so it is off by a point or two.\n")
     yield "model", "bound", "batch of 1", f"batch of {BATCH}", "the same, half the variables fixed", "ms a batch"
     for model, (_, bounds) in MODELS.items():
         problem = instance(model)
@@ -131,7 +132,7 @@ def main():
     settings = parser.parse_args()
     if unknown := set(settings.tables) - set(tables):
         parser.error(f"there is no table {unknown.pop()!r}")
-    for name in settings.tables or list(tables)[:3]:
+    for name in settings.tables or list(tables)[:2]:
         for index, row in enumerate(tables[name](settings)):
             print("|", " | ".join(row), "|", flush=True)
             if not index:
