@@ -139,8 +139,8 @@ class Interchange:
         choices = {variable.name: variable.values[low : high + 1] for variable, low, high in ends}
         root, cutoff, seconds = study.options.seed or 0, problem.sign * query.cutoff, study.gateway.seconds_left
         incumbent = study.answer if study.answer is not None and study.answer in subset else None
-        shared = cutoff, seconds, incumbent, _wanted(study)
-        subproblems = [Subproblem(subset, choices, root, query.stream, *span, *shared) for span in spans]
+        first = Subproblem(subset, choices, root, query.stream, 0, 0, cutoff, seconds, incumbent, _wanted(study))
+        subproblems = [attrs.evolve(first, start=start, stop=stop) for start, stop in spans]
         optima = study.gateway.map(optimize, subproblems, cost=sum(stop - start for start, stop in spans))
         return [_read(optimum, subset, problem) for optimum in optima]
 
@@ -176,7 +176,8 @@ def _gain_of_exact(
 
     def excess(point: sbb.Point, batches: int) -> NDArray[np.float64]:
         runs = attrs.evolve(query, stop=query.start + batches).runs(point)
-        return study.gateway.values(runs, query.measure).reshape(batches, -1).mean(axis=1) - values[:batches]
+        means = study.gateway.values(runs, query.measure).reshape(batches, -1).mean(axis=1)
+        return np.asarray(means - values[:batches])
 
     slack, *others = own = excess(first, min(len(values), MOST_MERGED))
     if not slack <= 2 * SHARE_OF_GAP * _wanted(study).tolerance(values[0]) + 1e-9 * abs(values[0]):
