@@ -43,15 +43,18 @@ def test_the_gap_covers_the_true_loss(name):
 
 
 def test_a_rare_gain_at_one_design_is_not_overlooked():
-    # The last action looks the worst 98% of the time, and is the best by 0.25. Without "patient" the gaps are false.
+    # The last action looks the worst 98% of the time, and is the best by 0.25.
     problem = models.Bandit(lambda rng: np.r_[rng.normal(1.25, 0.05, 9), 1.6 - 30 * (rng.random() < 0.02)])
+    results = [sbb.solve(problem, gap=0.2, budget=2500, seed=seed) for seed in range(15)]
+    assert sum(each.x != {"action": 9} and each.gap is not None and each.gap < 0.25 for each in results) <= 1
 
-    def false_gaps(*use):
-        results = [sbb.solve(problem, gap=0.2, budget=2500, seed=seed, use=use) for seed in range(15)]
-        return sum(each.x != {"action": 9} and each.gap is not None and each.gap < 0.25 for each in results)
 
-    assert false_gaps() <= 1
-    assert false_gaps("skew-aware") >= 5
+@pytest.mark.parametrize(("use", "least"), [([], 32), (["antithetic"], 128), (["portfolios"], 256)])
+def test_no_limit_rests_on_fewer_than_256_scenarios(use, least):
+    values = np.random.default_rng(1).normal(size=least)
+    with sbb.Study(models.EXAMPLES["project-financing"](projects=3), use=use) as study:
+        assert study.upper(sbb.Sample(values[1:]), 0.05) == np.inf
+        assert study.upper(sbb.Sample(values), 0.05) < 2
 
 
 @pytest.mark.parametrize("penalty", [None, np.square])
