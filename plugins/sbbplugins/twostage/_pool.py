@@ -20,6 +20,7 @@ from ._uncertainty import Block, Floats
 _FIRST_DEPTH, _DEEPER = 6, 3
 _FRACTIONAL = 1e-6
 _CONVERGED = 0.2  # of the distance to the cutoff
+_MOST_HEIGHTS = 4096  # of a longer list, only an anchor that has solved it all keeps them
 _NUMBERS_KEPT = 20_000_000
 
 
@@ -85,7 +86,7 @@ class Pool:
     def deepen(self, levels: Floats) -> Anchor:
         """Solve more scenarios at these levels, if any are left, and add their cuts."""
         nothing = np.zeros(0, int), np.zeros((0, self._form.matrix.shape[0])), np.zeros(0)
-        known = self.at(levels) or Anchor(levels, *nothing, self._severity, -math.inf)
+        known = self.at(levels) or Anchor(levels, *nothing, np.zeros(0), -math.inf)
         if self.is_finished(known):
             return known
         more = self._choose(known)
@@ -105,9 +106,10 @@ class Pool:
         """Mostly dear scenarios: multipliers are large there, so that borrowed ones lose the most."""
         depth = max(_FIRST_DEPTH, _DEEPER * len(known.solved))
         count = (depth if self._form.shares_duals and 2 * depth <= self._deepest else self._deepest) - len(known.solved)
-        left = np.delete(np.arange(len(known.heights)), known.solved)
+        heights = known.heights if len(known.heights) else self._severity
+        left = np.delete(np.arange(len(heights)), known.solved)
         ranks = np.arange(count) + ((np.arange(count) + 0.5) / count) ** 2 * (len(left) - count)
-        return np.asarray(left[np.argsort(-known.heights[left], kind="stable")][ranks.astype(int)])
+        return np.asarray(left[np.argsort(-heights[left], kind="stable")][ranks.astype(int)])
 
     def _add_cuts(self, known: Anchor, more: Ints, relaxed: Relaxed) -> Anchor:
         weights, data, levels = self.block.weights, self.block.data, known.levels
@@ -122,7 +124,8 @@ class Pool:
                 planes[old] = self._maker.planes(self._maker.cuts(known.duals, data[old])[0], data[old])
         self._severity = heights = planes @ extended(levels)
         value = float(weights @ heights + self._direct @ extended(levels))
-        anchor = attrs.evolve(anchor, heights=heights, value=value)
+        is_kept = len(solved) == len(weights) or len(weights) <= _MOST_HEIGHTS
+        anchor = attrs.evolve(anchor, heights=heights if is_kept else np.zeros(0), value=value)
         means = np.add.reduceat(planes * weights[:, None], self._starts) / self._shares[:, None] + self._direct
         self.anchors |= dict.fromkeys(range(len(self.master.rows), len(self.master.rows) + len(means)), anchor)
         self.master.add(self._first.rows(means), np.arange(len(means)))
