@@ -61,10 +61,13 @@ class Inquiry:
 
     def ask(self, provider: BoundProvider) -> Bound:
         bound = provider.bound(self.query, self._study)
-        values, batches = np.asarray(bound.values, dtype=float), self.query.stop - self.query.start
+        values, batches = (
+            np.asarray(bound.values if isinstance(bound, Bound) else np.nan, dtype=float),
+            self.query.stop - self.query.start,
+        )
         if values.shape != (batches,) or np.isnan(values).any():
             name = type(provider).__name__
-            raise Error(f"the bound provider {name} must give a number for each of {batches} batches, not {values}.")
+            raise Error(f"the bound provider {name} must give a Bound with {batches} numbers, not {bound!r:.200}.")
         return bound if values is bound.values else evolve(bound, values=values)
 
     def answers(self) -> list[Bound]:

@@ -81,7 +81,8 @@ class Certificate:
 
     @property
     def gap(self) -> float:
-        return max([0.0, *(trial.ceiling for trial in self.trials)]) if self.confirmed else math.inf
+        says_something = self.confirmed and (self.trials or self.scope == "global")
+        return max([0.0, *(trial.ceiling for trial in self.trials)]) if says_something else math.inf
 
     def confirm(self, count: int) -> list[Reading]:
         """Read the answer's limits. A false claim needs only one of them misjudged, so each may use all of delta."""

@@ -68,6 +68,10 @@ class Options:
                 raise Error(f"{name} must be a positive number of seconds, not {seconds!r}.")
         if self.on_failure not in ("raise", "exclude"):
             raise Error(f"on_failure must be 'raise' or 'exclude', not {self.on_failure!r}.")
+        if self.progress is not None and not callable(self.progress):
+            raise Error(
+                f"progress must be a function that takes an sbb.Progress, such as print, not {self.progress!r}."
+            )
         if not isinstance(self.start, Mapping | None):
             raise Error(f"start must be a design, as a dict from variable to value, not {self.start!r}.")
 

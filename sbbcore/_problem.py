@@ -77,6 +77,9 @@ class Problem:
         )
         declared = outputs or {"value": Output(weight=1)}
         self.outputs = {name: self._checked(name, output) for name, output in declared.items()}
+        if (lone := self.outputs.get("value")) and len(declared) == 1 and not lone.weight and lone != Output():
+            limited = lone.at_most is not None or lone.at_least is not None
+            self.outputs["value"] = evolve(lone, weight=0 if limited and cost is not None else 1)
         weights = tuple((name, self.sign * float(each.weight)) for name, each in self.outputs.items() if each.weight)
         self.goal = Measure("objective", weights, priced=True)
         self.limits = tuple(
@@ -108,8 +111,7 @@ class Problem:
                 raise Error(f"output {name!r} cannot rise or fall with {each!r}: labels have no order.")
             if each in output.rises_with and each in output.falls_with:
                 raise Error(f"output {name!r} is declared both to rise and to fall with {each!r}. Keep one.")
-        only_described = not limits and not output.weight and output != Output()
-        return evolve(output, weight=1) if name == "value" and only_described else output
+        return output
 
     def least_cost(self, subset: Subset) -> float | None:
         """The least cost in the box; None if it is a function and the box is too large to list."""

@@ -16,6 +16,7 @@ from sbbcore._hooks import KINDS, Hooks, Preset
 from sbbcore._options import Options
 from sbbcore._problem import Problem
 
+_VALIDITIES = ("pathwise", "expectation", "heuristic")
 _ONLY_ONE = ("sampler", "allocation", "schedule", "executor", "journal")
 
 
@@ -70,6 +71,9 @@ class Plugins:
         kinds = {name: self._offer(name).kind for name in self.preset.plugins}
         for kind in KINDS:
             self._fill(kind, [name for name in kinds if kinds[name] == kind], strangers=kind == "sampler")
+        for provider in self["bound"]:
+            if provider.validity not in _VALIDITIES:
+                raise Error(unknown(f"{type(provider).__name__} has the validity", provider.validity, _VALIDITIES))
         required = ["partition", "schedule", "executor", *["journal"] * (options.checkpoint is not None)]
         for kind in required:
             if not self[kind]:
@@ -96,7 +100,7 @@ class Plugins:
         else:
             kinds = [kind for kind, (_, protocol) in KINDS.items() if isinstance(wanted, protocol)]
             if not kinds or isinstance(wanted, type):
-                raise Error(f"`use` takes names of plugins, or instances that meet a hook's protocol, not {wanted!r}.")
+                raise Error(f"`use` takes names, or instances that meet a hook's protocol. {_shortfall(wanted)}")
             for kind in kinds:
                 self[kind].append(wanted)
             self.names.append(getattr(wanted, "name", type(wanted).__name__))
@@ -129,3 +133,11 @@ class Plugins:
     def _nothing_serves(self, kind: str) -> Error:
         reasons = [f"{name}: {why}" for name, why in self.declined.items() if self._offer(name).kind == kind]
         return Error("\n  ".join([f"no {kind} plugin serves this run.", *reasons]))
+
+
+def _shortfall(wanted: Any) -> str:
+    if isinstance(wanted, type):
+        return f"Give {wanted.__name__}(), not the class."
+    members = {kind: [name for name in vars(protocol) if name[0] != "_"] for kind, (_, protocol) in KINDS.items()}
+    kind = max(members, key=lambda kind: (sum(hasattr(wanted, name) for name in members[kind]), kind == "sampler"))
+    return f"{wanted!r} meets none: a {kind} plugin, for one, has {', '.join(members[kind])}."

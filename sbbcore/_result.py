@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import csv
+import itertools
 import json
 import math
 import os
@@ -115,10 +116,11 @@ class Result:
     def to_csv(self, path: str | os.PathLike[str]) -> None:
         """Write `table()` to a file."""
         table = self.table()
-        with open(path, "w", newline="", encoding="utf-8") as file:
-            writer = csv.writer(file)
-            writer.writerow(table)
-            writer.writerows(zip(*table.values(), strict=True))
+        try:
+            with open(path, "w", newline="", encoding="utf-8") as file:
+                csv.writer(file).writerows(itertools.chain([table], zip(*table.values(), strict=True)))
+        except OSError as cause:
+            raise Error(f"{path} cannot be written: {cause.strerror}.") from cause
 
 
 def _unpickle(stored: dict[str, Any]) -> Result:

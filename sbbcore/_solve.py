@@ -61,7 +61,7 @@ def _iterate(study: Study, run: ExactRun | SampledRun) -> str:
             finished, progress = run.step(), _observe(study, run)
             for rule in study.plugins["stopping"]:
                 if reason := rule.stop(progress):
-                    return str(reason)
+                    return reason if isinstance(reason, str) else type(rule).__name__
             if finished or progress.seconds_left <= 0:
                 return finished or "time"
     except Exhausted as limit:

@@ -29,9 +29,10 @@ def summary(result: Result) -> str:
     shown = {name: each for name, each in result.outputs.items() if name != "value" or result.limits}
     lines += [f"  {name}: {_estimate(each.mean, each.low, each.high, level)}" for name, each in shown.items()]
     if result.excluded:
-        lines.append(f"{len(result.excluded):,} designs failed or proved infeasible; `excluded` lists them.")
+        lines.append(f"{_count(len(result.excluded), 'design')} failed or proved infeasible; `excluded` lists them.")
     ending = _ENDINGS.get(result.stop_reason, f"Stopped ({result.stop_reason})")
-    spent = f"{result.observations:,} observations and {result.seconds:.1f} s"
+    ending = "Stopped" if result.stop_reason == "gap" and result.gap is None else ending  # an audit withdrew the gap
+    spent = f"{_count(result.observations, 'observation')} and {result.seconds:.1f} s"
     lines += [*result.notes, f"{ending} after {spent}. Seed: {result.seed}."]
     return "\n".join("".join(each if each.isprintable() else repr(each)[1:-1] for each in line) for line in lines)
 
@@ -47,11 +48,16 @@ def _claim(result: Result, level: str) -> list[str]:
     claims = {
         "exact": f"Exact guarantee: no other {rivals} {margin}.",
         "global": f"Global guarantee: with {level} confidence, no other {rivals} {margin}.",
-        "local": f"Local guarantee: with {level} confidence, no {rivals} among its {len(result.neighbours)} "
-        f"neighbours {margin}. Designs further away may be.",
-        "none": "No guarantee: how far this is from the optimum is not known.",
+        "local": f"Local guarantee: with {level} confidence, no {rivals} among its "
+        f"{_count(len(result.neighbours), 'neighbour')} {margin}. Designs further away may be.",
+        "none": "No guarantee: how far this is from the optimum is not known."
+        + " A longer run may give one." * (result.stop_reason in ("budget", "time") and not result.notes),
     }
     return [f"Best design: {design}", claims[result.guarantee], *[f"Confirmed: {limits}."] * bool(limits)]
+
+
+def _count(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'s' * (number != 1)}"
 
 
 def _rounded_up(gap: float) -> str:

@@ -33,6 +33,8 @@ WEIGHED = {"weight": 1}
         ({"gap": "one percent"}, "percentage"),
         ({"seed": -1}, "seed must be"),
         ({"time_limit": 0}, "positive number of seconds"),
+        ({"progress": True}, "progress must be a function"),
+        ({"use": [sbb.Node]}, "not the class"),
         ({"buget": 100}, "Did you mean 'budget'"),
         ({"start": {"nurses": 9, "rule": "fifo"}}, "values of 'nurses'"),
         ({"start": {"nurses": 3, "rule": "fifo"}, "constraints": [lambda x: x["nurses"] < 3]}, "breaks a constraint"),

@@ -98,5 +98,5 @@ def test_a_bound_of_nan_is_refused():
         def bound(self, query, study):
             return sbb.Bound(np.full(query.stop - query.start, math.nan))
 
-    with pytest.raises(sbb.Error, match="Broken must give a number"):
+    with pytest.raises(sbb.Error, match="Broken must give a Bound"):
         run(Broken())

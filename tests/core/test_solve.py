@@ -146,3 +146,10 @@ def test_the_summary_states_the_guarantee_and_keeps_names_as_text():
 def test_importing_loads_nothing_heavy(code):
     probe = f"{code}; import sys; print('loaded', {{'scipy', 'highspy', 'matplotlib', 'pandas'}} & sys.modules.keys())"
     assert "loaded set()" in subprocess.run([sys.executable, "-c", probe], capture_output=True, text=True).stdout
+
+
+def test_a_design_without_neighbours_gets_no_local_guarantee():
+    total = sbb.Linear({"a": 3, "b": 5, "c": 7}, 9000, 9000)
+    options = {"constraints": [total], "budget": 300, "seed": 0, "use": ["race"]}
+    result = sbb.minimize(lambda x, rng: x["a"] + rng.normal(), dict.fromkeys("abc", range(2000)), **options)
+    assert (result.guarantee, result.gap) == ("none", None)

@@ -3,6 +3,7 @@
 import sbbcore as sbb
 
 from ._directions import Directions
+from ._limits import Limits
 from ._repeatability import Repeatability
 
 __all__: list[str] = []
@@ -10,4 +11,4 @@ __all__: list[str] = []
 
 @sbb.hookimpl
 def sbb_audits() -> sbb.Offers[sbb.Audit]:
-    return {"repeatability": Repeatability, "directions": Directions}
+    return {"repeatability": Repeatability, "directions": Directions, "limits": Limits}

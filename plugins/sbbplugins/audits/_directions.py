@@ -35,8 +35,8 @@ class Directions:
             lower, higher = map(study.problem.space.decode, pair)
             changed = ", ".join(repr(variable) for variable in lower if lower[variable] != higher[variable])
             note = (
-                f"The direction declared for {name!r} in {changed} is contradicted: it should be no lower at {higher} "
-                f"than at {lower}, and it clearly is. Remove the declaration, and run again."
+                f"The direction declared for {name!r} in {changed} is contradicted: it is clearly lower at {higher} "
+                f"than at {lower}. Remove the declaration, and run again."
             )
             if result.guarantee in ("global", "exact") and "corner" in result.plugins:
                 result, note = evolve(result, guarantee="none", gap=None), f"{note} The guarantee is withdrawn."

@@ -22,7 +22,8 @@ _UNREPEATABLE = (
 )
 _CONSTANT = (
     "The model gave the same outputs under every seed, so no guarantee can be given. If it reseeds itself, as with "
-    f"random.seed(42), remove that line. {_HOW}."
+    f"random.seed(42), remove that line. {_HOW}. In SimPy, start each process with env.process, and return a "
+    "function that reads the outputs."
 )
 
 
@@ -40,7 +41,7 @@ class Repeatability:
         if start in gateway.excluded:
             return
         x, root = study.problem.space.decode(start), study.options.seed or 0
-        calls = [(x, sbb.Replication(root, sbb.SEARCH, index)) for index in range(_REPEATS)]
+        calls = [(dict(x), sbb.Replication(root, sbb.SEARCH, index)) for index in range(_REPEATS)]
         again = gateway.recall(("repeatability",), lambda: gateway.map(_repeat, calls))
         first = {name: gateway.values(sbb.Runs(start, 0, _SEEDS), _output(name)) for name in study.problem.outputs}
         if any(

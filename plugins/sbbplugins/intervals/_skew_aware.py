@@ -50,9 +50,10 @@ def _critical_value(count: int, delta: float, *, planned: bool) -> float:
 def _unseen_jump(sample: sbb.Sample, deviations: NDArray[np.float64], spread: float) -> float:
     """The size c of what may be missing: the most that the sample's spread and tail, or the pilot's, suggest."""
     pilot, own = sample.pilot, _jump(deviations) if spread else 0.0
-    if not pilot.any():
+    noise = math.sqrt(float(pilot @ pilot) / max(len(pilot), 1))
+    if not noise:
         return max(own, _jump(-deviations), 2 * spread) if spread else 0.0
-    noise, tail, largest = math.sqrt(float(pilot @ pilot) / len(pilot)), _jump(pilot), float(pilot.max())
+    tail, largest = _jump(pilot), float(pilot.max())
     # Allow for the skew of exponential noise, unless a long pilot shows a lighter tail.
     skewed = spread * (min(2.0, max(1.0, tail / noise)) if len(pilot) >= _LONG_PILOT else 2.0)
     # Noise that cancels in most pairs may fail to cancel in a rare one; all the more if it has cancelled in all.

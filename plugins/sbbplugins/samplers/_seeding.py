@@ -33,12 +33,16 @@ class SeededSampler(ABC):
             return self._model(*leading)
         return self._model(*leading, **{self._style: source}) if self._by_keyword else self._model(*leading, source)
 
-    def sample(self, x: dict[str, Any], replication: sbb.Replication) -> float | Mapping[str, Any]:
-        source = replication.rng() if self._style == "rng" else replication.seed
+    def __call__(self, x: dict[str, Any], seed: int) -> float | Mapping[str, Any]:
+        """One replication, such as the one that an error names."""
+        source = np.random.default_rng(seed) if self._style == "rng" else seed
         if not self._seeds_globals:
             return _as_outputs(self._run(x, source))
-        with _global_generators(replication.seed):
+        with _global_generators(seed):
             return _as_outputs(self._run(x, source))
+
+    def sample(self, x: dict[str, Any], replication: sbb.Replication) -> float | Mapping[str, Any]:
+        return self(x, replication.seed)
 
     def probe(self, x: dict[str, Any], replication: sbb.Replication) -> tuple[float | Mapping[str, Any], str]:
         """`sample`, and a trace of the randomness used. Equal traces under two seeds show that the seed is ignored."""
@@ -94,7 +98,9 @@ def _states(source: Source) -> list[object]:
 
 
 def _as_outputs(returned: Any) -> float | Mapping[str, Any]:
-    """A pandas Series or a one-row DataFrame as a mapping, without importing pandas. Anything else is left alone."""
+    """A named tuple, a pandas Series or a one-row DataFrame as a mapping. Anything else is left alone."""
+    if hasattr(returned, "_asdict"):
+        returned = returned._asdict()
     if isinstance(returned, float | dict) or not hasattr(returned, "iloc"):
         return returned  # type: ignore[no-any-return]
     if returned.ndim == 2 and len(returned) != 1:

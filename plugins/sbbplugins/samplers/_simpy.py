@@ -39,6 +39,8 @@ class SimPyModel(SeededSampler):
 
         env = GuardedEnvironment(self._until, self._warm_up)
         built = self._call([env, x], source)
+        if built is None:
+            raise sbb.Error("It returned nothing. End it with a reader of the outputs: `return lambda: {...}`.")
         if isinstance(built, Generator):
             built = env.run_process(built)
         elif self._until is not None or env.now == 0:  # otherwise the builder has run the environment itself

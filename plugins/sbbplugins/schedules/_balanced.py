@@ -33,7 +33,8 @@ class Balanced:
         if spent < self._resume and not study.settled:
             return None
         if answer is None or any(study.gateway.observations.seen(answer, limit).sum() > 0 for limit in limits):
-            hopeless = study.partition.record_set is None or (aimed and study.settled and spent >= _LONG_SEARCH)
+            enough = _LONG_SEARCH * (1 if study.settled else 5)
+            hopeless = study.partition.record_set is None or (aimed and spent >= enough)
             return "infeasible" if hopeless else None
         ripe = study.settled and spent >= (min(_LEAST_SEARCH, capacity / 4) if aimed else capacity / 8)
         due = spent >= capacity / (3 if limits else 2)

@@ -53,7 +53,8 @@ class Pursuit:
     def _confirm(self) -> None:
         """Observe the answer's limits, and reject it once they seem missed, or too close to tell."""
         study, answer = self._study, self._certificate.answer
-        self._checked = int(max(self._checked + 1, min(_grown(self._checked), self._checked + study.gateway.left)))
+        wanted = _grown(self._checked) if self._checked else max(FIRST_LOOK, min(_THOROUGH_LOOK, self._patience / 2))
+        self._checked = int(max(self._checked + 1, min(wanted, self._checked + study.gateway.left)))
         readings = self._certificate.confirm(self._checked)
         needed = self._checked * min(4, max(1, *(_growth(each, 0.0) for each in readings)))
         if self._certificate.confirmed:
@@ -61,7 +62,8 @@ class Pursuit:
         if any(each.mean > 3 * each.error for each in readings):
             study.rejected[answer] = "missed a limit on fresh runs"
         elif needed >= self._patience:
-            study.rejected[answer] = "is too close to a limit to tell"
+            unknown = any(each.upper == math.inf for each in readings)
+            study.rejected[answer] = "showed no noise to judge by" if unknown else "is too close to a limit to tell"
 
     def _aim(self, target: float) -> float:
         """The target, or the gap that the budget seems to allow if that is wider."""
@@ -81,11 +83,15 @@ class Pursuit:
             return []
         if certificate.needs(trial, FIRST_LOOK) is None:
             return certificate.split(trial)
-        hopeful = _effort(trial, target) - trial.batches <= worth and trial.batches < self._patience
-        if not trial.batches or (hopeful and not trial.parts):
-            return []
-        if 0 < trial.advantage.mean - target / 2 < 3 * trial.gain and not trial.parts:
+        if not trial.batches or trial.parts:
+            return certificate.split(trial) if trial.batches else []
+        rest, shortfall = _effort(trial, target) - trial.batches, trial.advantage.mean - target / 2
+        hopeful = rest <= worth and trial.batches < self._patience
+        # Small batches weaken the bound more than the box's size does.
+        if 0 < shortfall < 3 * trial.gain and (not hopeful or (trial.gain > target / 4 and rest > 3 * FIRST_LOOK)):
             return [certificate.enlarge(trial)]
+        if hopeful:
+            return []
         return certificate.split(trial)
 
     def _is_worth_observing(self, trial: sbb.Trial, target: float) -> bool:

@@ -81,3 +81,22 @@ def test_a_wrong_direction_withdraws_the_guarantee(effect, seed):
 @pytest.mark.parametrize("seed", range(5))
 def test_a_flat_output_contradicts_no_direction(seed):
     assert staffing(lambda x: 20 / x["doctors"], seed=seed).guarantee == "global"
+
+
+def test_a_model_may_change_its_own_copy_of_the_design():
+    def model(x, rng):
+        x["a"] += 60
+        return x["a"] + rng.random()
+
+    assert solve(model).notes == []
+
+
+def test_a_rare_event_in_the_last_runs_withdraws_feasibility():
+    class Late:
+        def sample(self, x, replication):
+            return {"wait": replication.rng().random() + 500 * (replication[1:] == ("value", 3))}
+
+    outputs = {"wait": sbb.Output(at_most=2)}
+    result = solve(None, cost={"a": 1}, outputs=outputs, use=[Late()])
+    assert (result.feasible, result.guarantee, result.gap) == (False, "none", None)
+    assert "rare event" in result.notes[-1]

@@ -65,6 +65,8 @@ def test_solve_passes_its_flags_on_and_writes_its_files(model, tmp_path):
         (["solve", "MODEL", "--report", "absent/page.html"], "absent"),
         (["solve", "MODEL", "--csv", "absent/runs.csv"], "absent"),
         (["solve", "MODEL", "--csv", "MODEL"], "different files"),
+        (["solve", "MODEL:problem", "--report", "MODEL"], "different files"),
+        (["solve", "MODEL", "--csv", "sibling.py"], "would overwrite"),
         (["example", "clinc"], "Did you mean 'clinic'"),
     ],
 )

@@ -141,3 +141,10 @@ def test_a_resource_of_capacity_zero_names_the_design():
 def test_bad_times_are_refused(options):
     with pytest.raises(sbb.Error, match="must be a"):
         SimPyModel(crossed, **options)
+
+
+def test_calling_the_model_reproduces_a_failure():
+    model = SimPyModel(lambda env, x, rng: lambda: math.nan if rng.random() < 0.1 else rng.random(), until=1)
+    with pytest.raises(sbb.ModelError) as caught:
+        sbb.minimize(model, {"servers": [1, 2]}, seed=0)
+    assert math.isnan(model(caught.value.x, caught.value.seed))
