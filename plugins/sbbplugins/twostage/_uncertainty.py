@@ -101,7 +101,7 @@ def _checked_probabilities(probabilities: ArrayLike | None, count: int) -> Float
     total = float(weights.sum())
     if abs(total - 1) > PROBABILITY_TOLERANCE:
         raise sbb.Error(f"`probabilities` sum to {total:.6g}. They must sum to 1.")
-    return weights / total
+    return np.asarray(weights / total)
 
 
 def _pick(data: Floats, cumulative: Floats, uniforms: Floats) -> Floats:
