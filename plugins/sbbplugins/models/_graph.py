@@ -37,6 +37,10 @@ class Pairs:
     def nodes(self) -> NDArray[np.int64]:
         """The indices of the first nodes, and of the second. Ask once all arguments have shown their labels."""
         ends = [end for pair in self._ends for end in pair]
+        if not self._model.size("node", 0) and not any(isinstance(end, Real) for end in ends):
+            # No argument has an entry for each node, so these pairs alone name them.
+            named = tuple(dict.fromkeys(ends))
+            self._model.learn(self._name, Labelled(np.empty(len(named)), (named,)), ["node"])
         labels = self._model.labels("node") or ()
         if all(end in labels for end in ends):
             return np.array([labels.index(end) for end in ends]).reshape(-1, 2).T

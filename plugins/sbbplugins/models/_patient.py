@@ -10,6 +10,7 @@ from sbbplugins.twostage import TwoStage
 from ._designs import DESIGNS
 
 LEAST_SCENARIOS = 256  # they miss a 2% event less than 1% of the time
+SHARE_OF_BUDGET = 1 / 8  # the most that it asks of a small budget
 
 
 class Patient:
@@ -20,7 +21,8 @@ class Patient:
     """
 
     def __init__(self, problem: sbb.Problem, options: sbb.Options) -> None:
-        self._least = LEAST_SCENARIOS / _scenarios_per_replication(problem, options)
+        least = LEAST_SCENARIOS / _scenarios_per_replication(problem, options)
+        self._least = min(least, (options.budget or math.inf) * SHARE_OF_BUDGET)
 
     def upper(self, sample: sbb.Sample, delta: float) -> float | None:
         is_short = len(sample.values) * sample.batch < self._least

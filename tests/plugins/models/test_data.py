@@ -181,3 +181,14 @@ def test_a_later_draw_of_nan_names_its_argument():
 def test_a_penalty_may_be_written_for_one_number():
     problem = models.PollutionControl(**GOOD["PollutionControl"], penalty=lambda excess: math.expm1(excess))
     assert sbb.solve(problem).value == pytest.approx(math.expm1(0.5 + 1.2 - 1))
+
+
+def test_arcs_alone_may_name_the_nodes():
+    arcs = [("OSL", "CPH"), ("CPH", "OSL")]
+    assert sbb.solve(models.CargoNetwork(arcs, 1, 3, 5, 1, arcs[1:], [8])).x == {"OSL->CPH": 2, "CPH->OSL": 2}
+    with pytest.raises(sbb.Error, match="`routes` names the node ARN"):
+        models.CargoNetwork(arcs, 1, 3, 5, 1, [("OSL", "ARN")], [8])
+
+
+def test_a_small_budget_still_gives_a_gap():
+    assert sbb.solve(models.Bandit(stats.norm([1, 5, 9])), budget=800, seed=1).guarantee == "global"
