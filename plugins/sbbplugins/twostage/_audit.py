@@ -126,7 +126,7 @@ class RecourseAudit:
             trials = len(seen.get(self._problem.space.encode(result.x or {}), ())) if len(seen) == 1 else 0
         limit = float(betaincinv(failures + 1, trials - failures, result.confidence)) if failures < trials else 1.0
         return (
-            f"It had none in {failures:,} of {trials:,} fresh scenarios: with {100 * result.confidence:g}% confidence, "
+            f"Of {trials:,} fresh scenarios it failed in {failures:,}: with {100 * result.confidence:g}% confidence, "
             f"the probability of failure is at most {math.ceil(1e4 * limit) / 100:g}%."
         )
 

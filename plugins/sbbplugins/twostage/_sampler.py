@@ -20,6 +20,7 @@ from ._stream import Design, Independent, ScenarioStream
 from ._uncertainty import Block, Floats
 
 _ALWAYS_LISTED = 5_000  # scenarios; a longer list is sampled if a gap is asked for
+_SHORT_LIST = 30  # scenarios; a sample that says anything is no shorter
 _HEAVY_KURTOSIS = 50
 _LEAST_PASSES = 10  # through the list, that a budget must pay for
 
@@ -34,7 +35,10 @@ def two_stage(problem: sbb.Problem) -> TwoStage:
 def uses_every_scenario(problem: TwoStage, options: sbb.Options) -> bool:
     """Whether a run is exact, unless the user names another sampler."""
     listed = problem.uncertainty.scenarios
-    if listed is None or (options.budget or math.inf) < _LEAST_PASSES * len(listed.weights):
+    if listed is None:
+        return False
+    passes = 2 if len(listed.weights) <= _SHORT_LIST else _LEAST_PASSES
+    if (options.budget or math.inf) < passes * len(listed.weights):
         return False
     # Only the full list can prove that a recourse which is not complete always exists.
     is_needed = options.gap is None or not problem.recourse.complete

@@ -101,3 +101,8 @@ def test_a_free_recourse_variable_gets_valid_cuts():
 def test_a_long_list_is_sampled_for_a_gap_unless_it_has_rare_extremes(extreme, guarantee):
     demands = [*np.linspace(40, 60, 6000), extreme]
     assert sbb.solve(newsvendor(demands, complete=True), gap="5%", seed=0).guarantee == guarantee
+
+
+def test_a_short_list_is_not_sampled_for_a_small_budget():
+    result = sbb.solve(newsvendor([10, 30]), budget=19)
+    assert (result.x, result.guarantee) == ({"stock": 30}, "exact")
