@@ -128,7 +128,7 @@ class SampledRun:
             return None, {}
         gateway._allow(study.options.budget or math.inf, gateway.seconds + seconds)
         in_time = max(2, 0.8 * seconds * gateway.spent / gateway.seconds) if seconds < math.inf else math.inf
-        planned = int(min(max(100, gateway.spent // 20), max(self._kept, 1), gateway.left, in_time))
+        planned = int(min(max(100, gateway.spent // 40), max(self._kept, 1), gateway.left, in_time))
         with contextlib.suppress(Exhausted):
             gateway.run([Runs(answer, 0, planned, "value")])
         if answer in gateway.excluded:

@@ -46,9 +46,8 @@ def _try_model(study: sbb.Study, seconds: float) -> list[str]:
                 gateway.run([sbb.Runs(design, 0, count)])
     each = (gateway.seconds - began) / gateway.spent
     tried = len(gateway.observations.rows[sbb.SEARCH]) + len(gateway.excluded)
-    lines = [
-        f"One run takes about {_duration(each)}, and 5,000 about {_duration(5000 * each)} ({gateway.spent:,} runs at {tried} designs)."
-    ]
+    basis = f"{gateway.spent:,} runs at {tried} designs"
+    lines = [f"One run takes about {_duration(each)}, and 5,000 about {_duration(5000 * each)} ({basis})."]
     if len(gateway.observations.seen(start, problem.goal)) > 1:
         lines.append(f"Noise at {problem.space.decode(start)}:")
         for name in problem.outputs:
