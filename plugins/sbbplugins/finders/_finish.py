@@ -70,7 +70,8 @@ class Finish:
         swings = np.full(len(model.room), np.inf)
         for index, surface in model.surfaces.items():
             swings[index] = _SWING * math.sqrt(self._lattice.dimension * surface.typical_noise / runs) + 1e-100
-        swings[0] = max(swings[0] * min(1 + self.age / 2, 3), 2 * self.progress)  # if stuck, look further
+        # If stuck, look further; but not while runs are so few that the close rivals still need them.
+        swings[0] = max(swings[0] * min(1 + self.age / 2, 3, runs), 2 * self.progress)
         return swings
 
     def _probes(self, scout: Scout, turns: int, swings: Floats) -> list[list[sbb.Point]]:
