@@ -55,7 +55,7 @@ CASES = [
     Case("sslp_10_50_50", -364.64),
     Case("sslp_10_50_100", -354.19),
     Case("sslp_10_50_500", -349.136),
-    Case("sslp_10_50_2000", -347.262),
+    Case("sslp_10_50_2000", -347.262, peers=()),
     Case("farmer", -108_390),
     Case("caroe_schultz_121", -62.289256),  # this optimum and the next are by enumeration of both stages
     Case("caroe_schultz_1000", -60.972945),
@@ -161,7 +161,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("names", nargs="*", help="problems, or parts of their names; all by default")
     parser.add_argument("--limit", type=float, default=120.0, help="the most seconds for one run")
-    parser.add_argument("--jobs", type=int, default=2, help="problems at a time; each needs a core")
+    parser.add_argument("--jobs", type=int, default=1, help="problems at a time; each needs a core")
     parser.add_argument("--data", type=Path, default=ROOT.parent / "shared" / "data" / "smps")
     options = parser.parse_args()
     whole = {case.name for case in CASES}

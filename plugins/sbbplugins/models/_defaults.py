@@ -23,9 +23,7 @@ def preset(problem: sbb.Problem, options: sbb.Options) -> sbb.Preset | None:
 def stratified(problem: TwoStage, *plugins: str, plain: str = "recourse") -> tuple[str, ...]:
     """These plugins, or else the engine's, on Latin hypercubes where the data allow it."""
     usual = TwoStage.preferred_plugins(problem)
-    if problem.limits:  # the race is quicker to leave a design that misses them
-        return tuple("race" if name == "lattice-search" else name for name in usual)
-    if not problem.recourse.complete:
+    if problem.limits or not problem.recourse.complete:
         return usual
     sampler = "latin-hypercube" if has_quantiles(problem.uncertainty) else plain
     return (sampler, *(plugins or [name for name in usual if name != "recourse"]))

@@ -155,7 +155,9 @@ class TwoStage(sbb.Problem):
 
     def preferred_plugins(self) -> tuple[str, ...]:
         """The sampler, bounds, partition rule and finders of a sampled run. A model that knows better overrides it."""
-        return "recourse", "lagrangian" if self.limits else "dual-cuts", "cut-guided", "lattice-search"
+        if self.limits:  # the race is quicker to leave a design that misses them
+            return "recourse", "lagrangian", "cut-guided", "race"
+        return "recourse", "dual-cuts", "cut-guided", "lattice-search"
 
     def limit_at(self, limit: sbb.Measure, data: Floats) -> Floats:
         """A limit's excess in each scenario, as a row over the first stage's columns."""
