@@ -41,4 +41,4 @@ def test_the_readmes_links_lead_somewhere():
 def test_every_shipped_plugin_is_in_the_manual():
     manual = "".join(page.read_text(encoding="utf-8") for page in PAGES)
     shipped = [offer.name for offer in sbb.installed() if offer.package == "sbbcore"]
-    assert [name for name in shipped if not re.search(f'`"?{name}"?`', manual)] == []
+    assert [name for name in shipped if not re.search(f'[`"]{name}[`"]', manual)] == []

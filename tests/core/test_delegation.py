@@ -100,3 +100,11 @@ def test_a_bound_of_nan_is_refused():
 
     with pytest.raises(sbb.Error, match="Broken must give a Bound"):
         run(Broken())
+
+
+def test_a_misspelt_validity_is_refused():
+    class Misspelt(Parabola):
+        validity = "path-wise"
+
+    with pytest.raises(sbb.Error, match="Did you mean 'pathwise'"):
+        run(Misspelt())

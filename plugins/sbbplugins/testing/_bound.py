@@ -24,8 +24,6 @@ _ROUNDING = 1e-6  # relative; solvers work to about this
 
 
 def answers_are_well_formed(subject: Subject) -> bool:
-    if (validity := subject.plugin.validity) not in ("pathwise", "expectation", "heuristic"):
-        raise Fault(f"`validity` is {validity!r}. It must be 'pathwise', 'expectation' or 'heuristic'.")
     spans = [(0, 1, 1)] if subject.study.exact else [(0, 2, 1), (1, 2, 2)]
     asked = (attrs.evolve(query, start=a, stop=b, size=size) for query in _queries(subject) for a, b, size in spans)
     return sum(_ask(subject, query) is not None for query in subject.in_time(asked)) > 0

@@ -153,11 +153,6 @@ class FalseRange(Enumeration):
         return attrs.evolve(super().bound(query, study), range=(0.0, 0.01))
 
 
-@wrong("`validity` is 'valid'")
-class UnknownValidity(Enumeration):
-    validity = "valid"
-
-
 class Calls(Plugin):
     def rng(self, replication):
         return replication.rng()
