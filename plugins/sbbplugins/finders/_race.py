@@ -60,10 +60,12 @@ class _Field:
 
     def _requests(self, points: list[sbb.Point]) -> list[sbb.Runs]:
         """Double the replications of as many as the round has room for. The incumbent keeps up with all of them."""
-        wanted, room = [], self._study.pace * 3 // 4
+        pace, rest = self._study.pace, self._study.horizon - self._study.gateway.spent
+        pace = pace // 3 if 0 < rest < 2 * pace else pace  # a last round must not eat what the certificate needs
+        wanted, room = [], pace * 3 // 4
         for point in points:
             count = self._judge.replications(point)
-            wanted.append(sbb.Runs(point, 0, max(_FIRST, min(2 * count, count + max(1, self._study.pace // 2)))))
+            wanted.append(sbb.Runs(point, 0, max(_FIRST, min(2 * count, count + max(1, pace // 2)))))
             room -= wanted[-1].stop - count
             if room <= 0:
                 break
