@@ -50,9 +50,10 @@ class Search:
         """The subsets to observe with about so many runs: the pieces of the record sets, then others (§3.3)."""
         study, partition = self._study, self._study.partition
         looks: dict[Node, list[Inquiry]] = {}
+        first = math.isqrt(study.gateway.spent) // 20  # longer in a long run, so that subsets grow fewer than runs
         for node in self._records():
             for piece in self._refine(node):
-                looks[piece] = self._inquire(piece, _FIRST_LOOK)
+                looks[piece] = self._inquire(piece, max(_FIRST_LOOK, first // piece.size))
                 room -= len(study.gateway.missing(runs for each in looks[piece] for runs in each.needs))
                 room -= not self._bounded  # boxes in which no design can be drawn are not free to split
             if room <= 0 or len(looks) > 8 + len(partition) // 2:
