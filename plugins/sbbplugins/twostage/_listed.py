@@ -12,7 +12,7 @@ import sbbcore as sbb
 
 from ._evaluation import Evaluator, Look
 from ._extensive import entries
-from ._handover import SMALL, Handover, suits_extensive_form, suits_mean_scenario
+from ._handover import SMALL, Handover, Outcome, suits_extensive_form, suits_mean_scenario
 from ._master import Solution
 from ._pool import Pool
 from ._sampler import RecourseSampler
@@ -55,6 +55,7 @@ class ListedCuts:
         self._looks, self._next_dive = 0, 30 * count + 1000
         self._next_handover = _PATIENCE if is_linear or entries(problem.form, count) <= SMALL else math.inf
         self._floor, self._slice, self._evaluation_seconds, self._was_interrupted = -math.inf, 1.0, 0.0, False
+        self._outcome: Outcome | None = None
 
     def bound(self, query: sbb.Query) -> sbb.Bound:
         key = ("dual-cuts", query.subset.low, query.subset.high, query.start)
@@ -64,6 +65,8 @@ class ListedCuts:
 
     def _look(self, query: sbb.Query) -> Look:
         subset, cutoff, self._looks = query.subset, query.cutoff, self._looks + 1
+        if self._outcome is not None:
+            return self._take_back(self._outcome, cutoff)
         if self._was_interrupted:  # what HiGHS had found by then has been handed in
             raise KeyboardInterrupt
         if self._floor >= cutoff:
@@ -94,7 +97,8 @@ class ListedCuts:
         # A search is cut into slices until there is a design to show, and always if there is a checkpoint to keep.
         is_sliced = cutoff == math.inf or study.options.checkpoint is not None
         seconds = gateway.seconds / 2 if not self._is_hard else self._slice if is_sliced else math.inf
-        spare = 0.97 * gateway.seconds_left - 2 * self._evaluation_seconds - 0.2
+        share = 0.92 if self._problem.form.integer.any() else 0.97  # some designs' integer programs take far longer
+        spare = share * gateway.seconds_left - 2 * self._evaluation_seconds - 0.2
         spare = min(spare, gateway.seconds_left / 2) if cutoff == math.inf else spare  # valuing may take any time
         self._next_handover = 4 * self._looks
         if spare < 0.1:
@@ -103,6 +107,11 @@ class ListedCuts:
         outcome = handover.search(study.answer, cutoff, study.options, min(seconds, spare))
         self._floor, self._was_interrupted = max(self._floor, outcome.bound), outcome.was_interrupted
         self._slice *= 1 if outcome.is_finished else 4
+        self._outcome = outcome  # the bound is handed in first, lest the time run out while the designs are valued
+        return Look(self._floor, unfinished=True)
+
+    def _take_back(self, outcome: Outcome, cutoff: float) -> Look:
+        self._outcome, handover = None, self._handover
         cuts = len(self.pool.master.rows)
         best = self._best_of(outcome.designs, cutoff)
         if outcome.is_finished and (handover.is_extensive or len(self.pool.master.rows) == cuts):
