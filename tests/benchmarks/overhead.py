@@ -39,7 +39,8 @@ def main():
     print(f"Optuna: {1e6 * theirs:.0f} µs a trial.\n")
     print("| problem | µs an observation, budget 10,000 | budget 100,000 | Optuna / ours |\n|---|---|---|---|")
     for name, statement in cases.items():
-        small, large = (min(ours(budget, **statement) for _ in range(2)) for budget in (10_000, 100_000))
+        runs = [[ours(budget, **statement) for budget in (10_000, 100_000)] for _ in range(2)]
+        small, large = map(min, zip(*runs, strict=True))  # in turn, so that a slow spell does not hit one budget alone
         print(f"| {name} | {1e6 * small:.0f} | {1e6 * large:.0f} | {theirs / max(small, large):.1f} |", flush=True)
 
 
