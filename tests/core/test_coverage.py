@@ -73,6 +73,16 @@ def test_the_check_fails_without_the_fresh_stream(monkeypatch):
         assert_honest(lucky_tally())
 
 
+def test_the_value_is_not_taken_from_the_runs_that_ended_the_certificate():
+    class LuckyCertificate:
+        def sample(self, x, replication):
+            return x["design"] + replication.rng().normal() - 100 * replication.stream.startswith("certificate")
+
+    result = sbb.minimize(None, {"design": range(3)}, budget=600, seed=0, use=[LuckyCertificate()])
+    assert (result.x, result.guarantee) == ({"design": 0}, "global")
+    assert abs(result.value) < 1
+
+
 def test_the_luckiest_of_pure_noise_is_not_reported_as_its_value():
     def noise(x, rng):
         return rng.normal(size=200)[x["design"]]
