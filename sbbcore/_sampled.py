@@ -65,11 +65,12 @@ class SampledRun:
         if not self._attempts:
             study.answer = answer if (answer := self._answer()) and self._is_eligible(answer) else None
             decision: str | None = self._schedule.decide(study)
+            if decision in ("global", "local"):
+                self._begin(decision, {node.subset: node.size for node in study.partition})
+                return None
             if decision is None:
                 self._search.step()
-            elif decision in ("global", "local"):
-                self._begin(decision, {node.subset: node.size for node in study.partition})
-            return None if decision in ("global", "local") else decision
+            return decision
         attempt = self._attempts[-1]
         study.answer, target = attempt.answer, self._value(attempt.answer, attempt.stream)[1]
         if not self._schedule.pursue(attempt, target, study):
@@ -82,8 +83,10 @@ class SampledRun:
 
     def _begin(self, scope: str, leaves: dict[Subset, int]) -> None:
         study, answer = self._study, self._study.answer
-        if self._budgets or answer is None:  # here an earlier sitting ended its search
-            return self._plan() if self._budgets else None
+        if self._budgets:  # here an earlier sitting ended its search
+            return self._plan()
+        if answer is None:
+            return None
         if scope == "local":
             leaves = {Subset(point, point): 1 for point in study.problem.space.neighbours(answer)}
         elif 10 * len(leaves) > study.capacity - study.gateway.spent and study.partition.root:

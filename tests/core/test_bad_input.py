@@ -5,7 +5,6 @@ import pytest
 import sbbcore as sbb
 
 VARIABLES = {"nurses": range(1, 4), "rule": ["fifo", "lifo"]}
-WEIGHED = {"weight": 1}
 
 
 @pytest.mark.parametrize(

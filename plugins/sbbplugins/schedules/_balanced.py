@@ -39,8 +39,10 @@ class Balanced:
         ripe = study.settled and spent >= (min(_LEAST_SEARCH, capacity / 4) if aimed else capacity / 8)
         due = spent >= capacity / (3 if limits else 2)
         if (ripe or due) and self._is_comparable(study, answer):
-            study.horizon = spent if due or study.closed else study.horizon
-            return "global" if due or study.closed else None
+            if not (due or study.closed):
+                return None
+            study.horizon = spent
+            return "global"
         if ripe or due or study.horizon == math.inf:
             self._compared = len(study.problem.space.neighbours(answer))
             reserve = _reserve(self._compared, capacity, limited=bool(limits))
