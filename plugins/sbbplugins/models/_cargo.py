@@ -56,7 +56,7 @@ class CargoNetwork(TwoStage):
         names = arc_pairs.names()
         network = incidence(tails, heads, axes.size("node"))
 
-        uncertainty = data.uncertainty()
+        uncertainty = data.uncertainty(route=route_pairs.names())
         unit = data.unit = unit_of(data.typical("cargo", uncertainty))
         recourse, random = _multicommodity_flow(data, network, origins, destinations, unit, allows_shortage)
 

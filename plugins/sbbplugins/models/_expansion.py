@@ -9,6 +9,7 @@ import numpy as np
 
 from sbbplugins.twostage import RandomEntries, Recourse, TwoStage
 from sbbplugins.twostage._statement.second_stage import NamedValues
+from sbbplugins.twostage._statement.uncertainty import with_headings
 
 from ._defaults import stratified
 from ._inputs.arrays import Floats, plain, unit_of
@@ -59,7 +60,8 @@ class ArcExpansion(TwoStage):
             # A shortage acts as supply. Where it is cheaper than elsewhere it must be held to the node's own demand.
             most_short = np.maximum(-data["supply"] / unit, 0)
             if random:
-                uncertainty = mapped(uncertainty, _with_demands)
+                demands = [f"demand[{node}]" for node in data.axes.names("node")]
+                uncertainty = with_headings(mapped(uncertainty, _with_demands), [*data.entry_names(), *demands])
                 random.append(RandomEntries("upper", node_count + nodes, column=arc_count + nodes, scale=1 / unit))
 
         # The columns are a flow for each arc, then a shortage for each node.

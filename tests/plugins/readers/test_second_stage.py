@@ -1,10 +1,13 @@
 """An SMPS problem's second stage by column name, and its value of information on the command line."""
 
 import json
+from pathlib import Path
 
+import pandas as pd
 import pytest
 from click.testing import CliRunner
 
+import sbbcore as sbb
 from sbbplugins.cli import main
 from sbbplugins.readers import read_smps
 
@@ -43,6 +46,19 @@ def test_the_second_stage_has_the_files_own_columns(shop):
     y = problem.recourse_at({"BUY": 0}, problem.uncertainty.scenarios.data[1])
     assert dict(y) == pytest.approx({"RUSH": 1, "BULK": 6})
     assert list(y) == pytest.approx([1, 6])
+
+
+def test_a_scenario_may_name_its_numbers_as_the_stoch_file_does(shop):
+    """Rushed units cost 2 here, less than bulk, but only 8 can be had."""
+    records = ["RHS DEMAND 3", "RHS DEMAND 7", "RUSH COST 5", "RUSH COST 6", "UP BND RUSH 20", "UP BND RUSH 30"]
+    outcomes = "".join(f" {record} LATER 0.5\n" for record in records)
+    Path(shop).with_suffix(".sto").write_text(f"STOCH SHOP\nINDEP DISCRETE\n{outcomes}ENDATA\n")
+    problem = read_smps(shop)
+    by_name = {"UP RUSH": 8, "RUSH COST": 2, "RHS DEMAND": 14}
+    for scenario in (by_name, [14, 2, 8], pd.Series([14, 2, 8])):
+        assert dict(problem.recourse_at({"BUY": 0}, scenario)) == pytest.approx({"RUSH": 8, "BULK": 6})
+    with pytest.raises(sbb.Error, match="Only one has 'DEMAND', 'RHS DEMAND'"):
+        problem.recourse_at({"BUY": 0}, {"UP RUSH": 8, "RUSH COST": 2, "DEMAND": 14})
 
 
 def test_the_command_prints_both_values(shop):

@@ -1,11 +1,14 @@
 import itertools
+import re
 
 import attrs
+import pandas as pd
 import pytest
+from scipy import stats
 
 import sbbcore as sbb
 from sbbplugins import report
-from sbbplugins.models import Scenarios
+from sbbplugins.models import ProjectFinancing, Scenarios
 from sbbplugins.report._scenarios import spread
 from sbbplugins.twostage import information_value
 from tests.plugins.report.reading import Page
@@ -25,8 +28,19 @@ def test_the_spread_is_that_of_the_listed_scenarios(tmp_path):
     assert [each.value for each in found.worst] == pytest.approx(totals[:-6:-1])
     words = Page(result, tmp_path).texts["scenarios"]
     assert "worse than 24 at most one time in twenty" in words
-    assert "= 4 5% 25" in words
+    assert "demand[client_0] = 5, demand[client_1] = 4 5% 25" in words
     assert "all 20 listed scenarios" in words
+
+
+def test_a_scenario_is_named_by_its_arguments_and_their_labels():
+    """The listed argument stands first in a scenario, though it is the model's last."""
+    income = Scenarios(pd.DataFrame({"dam": [9.0, 1.0], "road": [8.0, 7.0]}))
+    problem = ProjectFinancing(pd.Series({"road": 1, "dam": 1}), [10], stats.uniform([[1, 3]], 0.1), income)
+    for scenario in spread(sbb.solve(problem, gap="20%", seed=1)).worst:
+        named = dict(re.findall(r"(\w+\[.*?\]) = ([\d.]+)", scenario.data))
+        assert (float(named["income[road]"]), float(named["income[dam]"])) == (7, 1)
+        assert 1 <= float(named["usage[resource_0, road]"]) <= 1.1
+        assert 3 <= float(named["usage[resource_0, dam]"]) <= 3.1
 
 
 def test_a_sampled_spread_says_that_worse_scenarios_may_exist(tmp_path):

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import copy
+import itertools
 import math
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -18,6 +19,7 @@ from sbbplugins.twostage._statement.tables import (
     headings,
     is_index_heading,
 )
+from sbbplugins.twostage._statement.uncertainty import with_headings
 
 from .arrays import Floats, Labelled, Labels, check_numbers, entries, read
 from .axes import Axes
@@ -141,8 +143,8 @@ class Data:
             pairs.append((options.fit(first, first_list, [option]), options.fit(second, second_list, [option])))
         return pairs
 
-    def uncertainty(self) -> Uncertainty:
-        """The random arguments, flattened and end to end: the listed ones, then the others."""
+    def uncertainty(self, **labels: list[str]) -> Uncertainty:
+        """The random arguments, flattened and end to end. `labels` is as for `entry_names`."""
         parts = []
         listed = [form for form in self._random.values() if isinstance(form, Listed)]
         if listed:
@@ -158,14 +160,25 @@ class Data:
             parts.append(part)
         if not parts:
             return Uncertainty.listed([[]])  # one scenario, with no numbers in it
-        return list_joined(parts[0], parts[1:]) if listed else joined(parts)
+        whole = list_joined(parts[0], parts[1:]) if listed else joined(parts)
+        return with_headings(whole, self.entry_names(**labels))
+
+    def entry_names(self, **labels: list[str]) -> list[str]:
+        """A name for each number of a scenario, such as "demand[north]". `labels` may replace an axis's own."""
+        names = []
+        for name in self._scenario_order():
+            by_axis = [labels.get(axis) or self.axes.names(axis) for axis in self._axes(name)]
+            names += [f"{name}[{', '.join(entry)}]" for entry in itertools.product(*by_axis)]
+        return names
+
+    def _scenario_order(self) -> list[str]:
+        """The random arguments as they stand in a scenario: the listed ones first."""
+        return sorted(self._random, key=lambda name: not isinstance(self._random[name], Listed))
 
     def positions(self, name: str) -> Any:
         """Where a random argument's entries stand in a scenario; None if it is fixed."""
-        listed = [each for each, form in self._random.items() if isinstance(form, Listed)]
-        drawn = [each for each in self._random if each not in listed]
         start = 0
-        for each in listed + drawn:
+        for each in self._scenario_order():
             shape = self.axes.shape(self._axes(each))
             size = math.prod(shape)
             if each == name:

@@ -10,6 +10,7 @@ import numpy as np
 import sbbcore as sbb
 from sbbplugins.twostage import RandomEntries, Recourse, TwoStage, Uncertainty
 from sbbplugins.twostage._statement.second_stage import NamedValues
+from sbbplugins.twostage._statement.uncertainty import with_headings
 
 from .fields import Malformed, quote
 from .program import Column, Floats, Program, Row
@@ -67,7 +68,7 @@ def assemble(
     problem = _SmpsProblem(
         variables,
         recourse,
-        uncertainty,
+        with_headings(uncertainty, (_heading(program, target) for target in targets)),
         _random_entries(program, targets, first, second),
         sense=program.sense,
         cost={name: sign * float(price) for name, price in first_prices},
@@ -130,6 +131,20 @@ def _random_entries(program: Program, targets: Sequence[Target], first: _Stage, 
         scale = -1.0 if place == "constant" else 1.0
         entries.append(RandomEntries(place, data, row=in_rows, column=in_columns, scale=scale))
     return entries
+
+
+def _heading(program: Program, target: Target) -> str:
+    """A random number's name, after its record in a stoch file: "RHS DEMAND" or "BUY COST"."""
+    row = program.rows[target.row].name
+    column = program.columns[target.column].name
+    return {
+        "entry": f"{column} {row}",
+        "rhs": f"RHS {row}",
+        "lower": f"LO {column}",
+        "upper": f"UP {column}",
+        "row_lower": f"RANGES {row} below",
+        "row_upper": f"RANGES {row} above",
+    }[target.kind]
 
 
 def _positions(members: list[int]) -> dict[int, int]:

@@ -65,7 +65,7 @@ class NamedValues(np.ndarray[Any, np.dtype[np.float64]]):
 
 
 def checked_scenario(given: Any, uncertainty: Uncertainty) -> Floats:
-    """One row of the random data. Where the list's columns have headings, a Series or a dict is matched to them."""
+    """One row of the random data. Where its numbers have headings, a Series or a dict is matched to them."""
     size = uncertainty.size
     if hasattr(given, "keys") and np.ndim(given) < 2:
         given = _in_order(dict(given), uncertainty)
@@ -84,12 +84,13 @@ def checked_scenario(given: Any, uncertainty: Uncertainty) -> Floats:
 
 def _in_order(labelled: dict[Any, Any], uncertainty: Uncertainty) -> list[Any]:
     headings = uncertainty._headings
-    if not headings:
+    if set(labelled) == set(headings):
+        return [labelled[heading] for heading in headings]
+    is_positional = list(labelled) == list(range(len(labelled)))  # as pandas labels a table that has no headings
+    if is_positional or not headings:
         return list(labelled.values())
-    if set(labelled) != set(headings):
-        odd = sorted(map(repr, set(labelled) ^ set(headings)))[:_MOST_NAMED]
-        raise sbb.Error(f"`scenario` must have the labels of the scenarios' columns. Only one has {', '.join(odd)}.")
-    return [labelled[heading] for heading in headings]
+    odd = sorted(map(repr, set(labelled) ^ set(headings)))[:_MOST_NAMED]
+    raise sbb.Error(f"`scenario` must have the labels of the scenarios' columns. Only one has {', '.join(odd)}.")
 
 
 def best_recourse(form: Form, levels: Floats, scenario: Floats) -> Floats:

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable
+import copy
+from collections.abc import Callable, Hashable, Iterable
 from functools import partial
 
 import attrs
@@ -56,7 +57,7 @@ class Uncertainty:
     uniforms: int = attrs.field(default=0, kw_only=True)
     scenarios: Block | None = attrs.field(default=None, kw_only=True)
     # These are no arguments, and so no part of what a checkpoint knows the problem by.
-    _headings: tuple[Hashable, ...] = attrs.field(default=(), init=False, repr=False)  # for messages
+    _headings: tuple[Hashable, ...] = attrs.field(default=(), init=False, repr=False)  # names of the numbers
     _listed_part: ListedPart | None = attrs.field(default=None, init=False, repr=False)
 
     def __attrs_post_init__(self) -> None:
@@ -92,8 +93,7 @@ class Uncertainty:
             uniforms=1,
             scenarios=Block(data, weights),
         )
-        object.__setattr__(uncertainty, "_headings", headings(values))
-        return uncertainty
+        return with_headings(uncertainty, headings(values))
 
     @property
     def support(self) -> tuple[Floats, Floats]:
@@ -122,9 +122,16 @@ def listed_part(uncertainty: Uncertainty) -> ListedPart | None:
 
 def with_listed_part(uncertainty: Uncertainty, part: ListedPart) -> Uncertainty:
     """A copy that knows its listed part, so that a sampler can allow for that list's extremes."""
-    copy = attrs.evolve(uncertainty)
-    object.__setattr__(copy, "_listed_part", part)
-    return copy
+    marked = copy.copy(uncertainty)
+    object.__setattr__(marked, "_listed_part", part)
+    return marked
+
+
+def with_headings(uncertainty: Uncertainty, names: Iterable[Hashable]) -> Uncertainty:
+    """A copy with a name for each of its numbers. Messages and reports use them, and so may a user's scenario."""
+    named = copy.copy(uncertainty)
+    object.__setattr__(named, "_headings", tuple(names))
+    return named
 
 
 def _checked_probabilities(probabilities: ArrayLike | None, count: int) -> Floats:
