@@ -156,12 +156,12 @@ def _subproblems(query: sbb.Query, spans: list[_Span], study: sbb.Study) -> list
         cutoff=study.problem.sign * query.cutoff,
         seconds=study.gateway.seconds_left,
         incumbent=study.answer if holds_incumbent else None,
-        options=_gap_options(study),
+        options=gap_options(study),
     )
     return [attrs.evolve(common, start=start, stop=stop) for start, stop in spans]
 
 
-def _gap_options(study: sbb.Study) -> sbb.Options:
+def gap_options(study: sbb.Study) -> sbb.Options:
     """Only the gap goes to the workers: other options may hold what cannot be pickled."""
     gap = study.options.gap
     return sbb.Options(gap=_USUAL_GAP if gap is None else gap)
@@ -192,7 +192,7 @@ def _gain_by_simulation(query: sbb.Query, optima: Floats, first: sbb.Point | Non
         return None
     regrets = _regrets(first, query, optima[:MOST_MERGED], study)
     solver_gap = regrets[0]
-    wanted_gap = _gap_options(study).tolerance(optima[0])
+    wanted_gap = gap_options(study).tolerance(optima[0])
     is_nearly_exact = solver_gap <= _NEARLY_EXACT * wanted_gap + _ROUNDING * abs(optima[0])
     if not is_nearly_exact:
         return None

@@ -23,6 +23,12 @@ _PIECES_SHARE = 2 / 3
 _SETTLED_SHORTFALL = 0.7
 _UNSETTLED_SHORTFALL = 0.5
 _DOUBLINGS_WORTH = 3  # all further doublings of a batch gain at most about so many times what one merger showed
+_CERTIFIED_BATCHES = 40  # that a certificate must be able to pay for: some twenty each of a bound and of the answer
+
+# Where no gap is asked for, a search that aimed at 0 would refine its boxes until no certificate could pay for them.
+# So it aims at the usual gap, and halves that whenever it gets there early.
+_FIRST_AIM = 0.01  # of the objective
+_EARLY = 1 / 32  # of the run. Half the gap takes up to four times the search, and a certificate five times that
 
 
 class RoundPlanner:
@@ -32,6 +38,7 @@ class RoundPlanner:
     def __init__(self, *, trusts_bounds: bool) -> None:
         self._trusts_bounds = trusts_bounds
         self._credit = 0.0
+        self._aim = _FIRST_AIM
 
     def plan(self, asked: int, last_cost: int, study: sbb.Study) -> sbb.Round | None:
         partition = study.partition
@@ -46,12 +53,20 @@ class RoundPlanner:
             return None
 
         first_replications = int(math.isqrt(study.gateway.spent) * _FIRST_LOOK_PER_ROOT)
-        shortfalls = _shortfalls(study)
+        has_own_aim = self._trusts_bounds and study.options.gap is None and not _are_bounds_cheap(study)
+        shortfalls = _shortfalls(study, self._aim if has_own_aim else 0.0)
         weak = sorted((node for node in shortfalls if shortfalls[node] > 0), key=lambda node: -shortfalls[node])
+        enlarge = {node for node in weak if node.count and shortfalls[node] < _DOUBLINGS_WORTH * node.gain}
+        if self._trusts_bounds:
+            weak = [node for node in weak if node not in enlarge or _can_certify(2 * node.size, study)]
         closed = all(node.heuristic for node in weak)
+        # Once the gap seems within reach, a further split only adds pieces that would have to be certified.
+        is_ready = closed and partition.bounded and study.settled and (has_own_aim or study.options.gap is not None)
+        if is_ready and has_own_aim and study.gateway.spent < _EARLY * study.capacity:
+            self._aim /= 2
         return sbb.Round(
-            records=_records(weak, study, closed=closed),
-            enlarge={node for node in weak if node.count and shortfalls[node] < _DOUBLINGS_WORTH * node.gain},
+            records=_records(weak, study, is_ready=is_ready),
+            enlarge=enlarge.intersection(weak),
             runs=int(self._credit),
             overhead=0 if partition.bounded else 1,  # boxes in which no design can be drawn are not free to split
             most_pieces=_FREE_PIECES + int(len(partition) * _PIECES_SHARE),
@@ -64,19 +79,30 @@ class RoundPlanner:
         )
 
 
-def _records(weak: list[sbb.Node], study: sbb.Study, *, closed: bool) -> list[sbb.Node]:
+def _are_bounds_cheap(study: sbb.Study) -> bool:
+    """Whether the boxes share their work, as under pooled cuts. A certificate then costs little more for finer ones."""
+    replications_bounded = sum(node.count * node.size for node in study.partition)
+    return replications_bounded > study.gateway.spent
+
+
+def _can_certify(batch_size: int, study: sbb.Study) -> bool:
+    return _CERTIFIED_BATCHES * batch_size <= study.capacity - study.gateway.spent
+
+
+def _records(weak: list[sbb.Node], study: sbb.Study, *, is_ready: bool) -> list[sbb.Node]:
     """The record set; then, so that a round has enough to do, the other boxes that may beat the incumbent."""
     record = study.partition.record_set
     others = [node for node in weak if node is not record]
-    # Once the gap asked for seems within reach, a further split only adds pieces that would have to be certified.
-    is_ready = closed and study.partition.bounded and study.settled and study.options.gap is not None
     if record is None or record.subset.is_point or is_ready:
         return others
     return [record, *others]
 
 
-def _shortfalls(study: sbb.Study) -> dict[sbb.Node, float]:
-    """How far each box's bound is below what the incumbent needs, both taken on the same replications."""
+def _shortfalls(study: sbb.Study, aim: float) -> dict[sbb.Node, float]:
+    """How far each box's bound is below what the incumbent needs, both taken on the same replications.
+
+    It needs the gap asked for, or else the share `aim` of its value.
+    """
     gateway = study.gateway
     answer = study.answer
     boxes = [node for node in study.partition if not node.subset.is_point and not node.violation]
@@ -90,6 +116,7 @@ def _shortfalls(study: sbb.Study) -> dict[sbb.Node, float]:
         return unknown
     if any(gateway.observations.seen(answer, limit).sum() > 0 for limit in study.problem.limits):
         return unknown
-    allowed = study.options.tolerance(values.mean()) * (_SETTLED_SHORTFALL if study.settled else _UNSETTLED_SHORTFALL)
+    gap = study.options.tolerance(values.mean()) or aim * abs(values.mean())
+    allowed = gap * (_SETTLED_SHORTFALL if study.settled else _UNSETTLED_SHORTFALL)
     needed = np.cumsum(values) / np.arange(1, longest + 1) - allowed
     return {node: needed[min(lengths[node], longest) - 1] - node.lower_bound for node in boxes}

@@ -31,6 +31,9 @@ _FUTILE = 2.05
 _ERRORS_AT_A_SINGLE_LOOK = 2.0
 _DOUBLINGS_WORTH = 3  # all further doublings of a batch gain at most about so many times what one merger showed
 _LEAST_WORTH = 10 * FIRST_LOOK  # batches: a box that needs fewer is observed, since its pieces would cost as much
+# A certificate's first looks cost two or three times what the search did. With less than this left, they may not end.
+_AMPLE = 4  # times the observations so far
+_LONGEST_FIRST_GAP = 2 * THOROUGH_LOOK  # replications. A bound that is withheld even then lacks more than length
 _NEW_ATTEMPT = 1.5  # first looks at every subset, that must be left for a new answer to get anywhere
 # A round looks at so many subsets, and this share of all, before the results are used.
 _FREE_LOOKS = 8
@@ -51,6 +54,7 @@ class Elimination:
         self._study = study
         self._patience = study.patience
         self._began = study.gateway.spent
+        self._secures_a_gap = certificate.plan is None and (study.options.gap is None or _may_be_cut_short(study))
         self._began_confirmed = certificate.confirmed
         self._compared = max(compared, len(study.partition) if certificate.scope == "global" else 0, 1)
         self._thorough_runs = 0.0  # fixed once the answer is confirmed
@@ -154,12 +158,13 @@ class Elimination:
         return int(max(made + 1, min(wanted, affordable)))
 
     def _aim(self, target: float) -> float:
-        """The target, or the gap that the budget seems to allow if that is wider."""
+        """The target, or the gap that the budget and the time seem to allow if that is wider."""
         gap = self._certificate.gap
         if gap == math.inf:
             return target
         spent = self._study.gateway.spent - self._began
-        return max(target, gap * spent / (spent + self._study.gateway.left + 1))
+        left = max(0, self._study.capacity - self._study.gateway.spent)
+        return max(target, gap * spent / (spent + left + 1))
 
     def _worth(self, target: float) -> float:
         """The most batches to spend on a box that could be split: twice what the others need."""
@@ -174,7 +179,7 @@ class Elimination:
             return []
         if certificate.needs(comparison, FIRST_LOOK) is None:
             return certificate.split(comparison)
-        if not comparison.batches or _is_final(comparison):
+        if not comparison.batches or _is_final(comparison) or self._awaits_first_gap(comparison):
             return []
         if comparison.parts:
             return certificate.split(comparison)
@@ -186,6 +191,11 @@ class Elimination:
         if batches_are_the_cause and (not is_hopeful or gains_much):
             return [certificate.enlarge(comparison)]
         return [] if is_hopeful else certificate.split(comparison)
+
+    def _awaits_first_gap(self, box: sbb.Comparison) -> bool:
+        """A box's gap holds for whatever takes its place. So a run that may end at any time gets that gap first."""
+        is_withheld = box.gap == math.inf and math.isfinite(box.advantage.mean)
+        return self._secures_a_gap and is_withheld and box.batches * box.size < _LONGEST_FIRST_GAP
 
     def _is_worth_observing(self, comparison: sbb.Comparison, target: float) -> bool:
         """Not a design that should be the answer instead, nor one that patience has run out on."""
@@ -241,6 +251,12 @@ class Elimination:
             self._thorough_runs = min(_THOROUGH_TOTAL, _THOROUGH_SHARE * (study.capacity - study.gateway.spent))
         designs = self._compared if comparison.subset.is_point else min(study.problem.space.box.size, _THOROUGH_TOTAL)
         return int(min(THOROUGH_LOOK, self._thorough_runs / designs) / comparison.size)
+
+
+def _may_be_cut_short(study: sbb.Study) -> bool:
+    """Whether the budget or the time may end a certificate that begins now, before it has seen every subset."""
+    spent = study.gateway.spent
+    return study.capacity - spent < _AMPLE * spent
 
 
 def reserve_for_renewal(answer: sbb.Point, study: sbb.Study) -> float:

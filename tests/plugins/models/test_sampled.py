@@ -127,3 +127,28 @@ def test_a_tangent_just_where_the_penalty_begins_does_not_end_the_run():
     points = filter(problem.space.allows, itertools.product(range(4), repeat=4))
     least = min(problem.evaluate(problem.space.decode(point), scenarios)["value"] for point in points)
     assert problem.evaluate(result.x, scenarios)["value"] == pytest.approx(least, rel=0.1)
+
+
+@pytest.mark.parametrize(
+    ("name", "size", "budget", "widest"),
+    [
+        ("bandit", {}, 30_000, 0.1),
+        ("knapsack", {}, 30_000, 0.01),
+        ("project-financing", {"projects": 10}, 1000, 0.03),
+        ("pollution-control", {"sources": 8, "receptors": 4}, 300, 0.03),
+    ],
+)
+def test_a_budget_alone_buys_a_useful_gap(name, size, budget, widest):
+    """With no gap to aim at, a search could make its batches too large for any certificate to pay for."""
+    result = sbb.solve(models.EXAMPLES[name](**size), budget=budget, seed=1)
+    assert result.guarantee == "global"
+    assert result.gap <= widest * abs(result.value)
+
+
+def test_the_gap_that_a_budget_buys_covers_the_true_loss():
+    means = np.linspace(10, 11, 30)
+    problem = models.Bandit(stats.gamma(9, scale=means / 9))
+    results = [sbb.solve(problem, budget=1500, seed=seed) for seed in range(20)]
+    losses = np.array([means[each.x["action"]] - means[0] for each in results])
+    assert np.count_nonzero(losses) >= 10  # so that a gap of 0 would be caught
+    assert np.count_nonzero(losses > [each.gap for each in results]) <= 1

@@ -7,6 +7,7 @@ from typing import Any
 
 import sbbcore as sbb
 from sbbplugins.bounds import Interchange
+from sbbplugins.bounds._interchange import gap_options
 from sbbplugins.twostage._sampling.stream import ordinary_scenarios
 
 _FIRST_SCENARIOS = 16  # few enough to solve at once, so that the run soon has an answer
@@ -52,7 +53,7 @@ class SampleOptimum:
                 answer = optimum
             study.nominate(answer)
 
-            is_stable = answer_value - optimum_value <= _SHARE_OF_GAP * study.options.tolerance(optimum_value)
+            is_stable = answer_value - optimum_value <= _SHARE_OF_GAP * gap_options(study).tolerance(optimum_value)
             stable_doublings = stable_doublings + 1 if is_stable else 0
             size *= 2
             while _must_wait(size, study, is_settled=stable_doublings >= _STABLE_DOUBLINGS):
