@@ -208,6 +208,18 @@ def test_without_a_gap_each_value_has_one_side_at_most():
     assert (found.evpi.low, found.evpi.high, found.vss.high) == (0, math.inf, math.inf)
 
 
+def test_too_few_scenarios_for_an_interval_are_named():
+    found = information_value(drawn_newsvendor(stats.poisson(60)), scenarios=20, gap="5%", time_limit=600, seed=1)
+    assert (found.evpi.low, found.evpi.high) == (0, math.inf)
+    assert "Only 20 scenarios were compared" in str(found)
+
+
+def test_round_off_is_no_value_of_information():
+    """Every scenario wants all the stock that there is."""
+    found = information_value(newsvendor(200 + np.random.default_rng(0).gamma(4, 15, 7), objective=[4.1]))
+    assert ends(found.vss) == ends(found.evpi) == (0, 0, 0)
+
+
 def test_a_budget_covers_all_the_solves():
     found = information_value(drawn_newsvendor(stats.poisson(60)), budget=900, seed=1)
     assert 100 < found.scenarios <= (900 - found.result.observations) / 3

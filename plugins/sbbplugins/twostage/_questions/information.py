@@ -41,6 +41,7 @@ _LEAST_SECONDS = 0.1  # for the mean problem, even if the time is up
 _EXACT_GAP = "0.0001%"  # both values may be small beside the objective, so the usual 0.01% would blur them
 _SAMPLED_GAP = "1%"  # the usual one. It is asked for under a budget or a time limit too, since both values need a gap
 _ROUNDING = 1e-9  # of the objective: how closely a single scenario's problem is solved at least
+_ROUND_OFF = 1e-12  # of the objective: what is left when two sums of the same costs are subtracted
 _SHARE_OF_GAP = 1 / 10  # to which each scenario's problem is solved, so that this adds little to the width
 _WIDEST_GAP = 0.01  # of the objective, which stands in for a gap that is wider or missing
 
@@ -75,7 +76,8 @@ def information_value(problem: sbb.Problem, *, scenarios: int = _SCENARIOS, **op
     with Differences(problem, asked, result, found.mean_design, tolerance=tolerance, deadline=deadline) as differences:
         if not differences.measure(int(scenarios)):
             return found.noting("The budget or the time ran out before the scenarios could be compared.")
-        return _judged(found, differences, gap)
+        found = _judged(found, differences, gap)
+    return attrs.evolve(found, vss=_not_negative(found.vss, scale), evpi=_not_negative(found.evpi, scale))
 
 
 def _checked(problem: sbb.Problem, scenarios: int) -> TwoStage:
@@ -157,7 +159,12 @@ def _judged(found: InformationValue, differences: Differences, gap: float) -> In
     is_feasible = found.result.feasible or differences.is_whole  # otherwise F* may lie above the answer's sampled mean
 
     regret = differences.regret()
-    evpi = _not_negative(regret.mean, regret.low - gap, regret.high if is_feasible else math.inf)
+    if regret.high == math.inf and not differences.is_whole:
+        found = found.noting(
+            f"Only {differences.scenario_count:,} scenarios were compared, which is too few for a confidence interval. "
+            "Allow more time or a larger budget, or ask for more `scenarios`."
+        )
+    evpi = sbb.Estimate(regret.mean, regret.low - gap, regret.high if is_feasible else math.inf)
     found = attrs.evolve(found, evpi=evpi)
     if found.mean_design is None:
         return found
@@ -178,9 +185,9 @@ def _judged(found: InformationValue, differences: Differences, gap: float) -> In
     if not differences.mean_design_has_recourse():
         high = math.inf
         found = found.noting("Samples cannot prove that the mean problem's design always has a recourse.")
-    return attrs.evolve(found, vss=_not_negative(loss.mean, loss.low if is_feasible else 0.0, high))
+    return attrs.evolve(found, vss=sbb.Estimate(loss.mean, loss.low if is_feasible else 0.0, high))
 
 
-def _not_negative(mean: float, low: float, high: float) -> sbb.Estimate:
-    """Neither value is negative in truth, so cutting an interval off at 0 loses nothing."""
-    return sbb.Estimate(max(0.0, mean), max(0.0, low), max(0.0, high))
+def _not_negative(value: sbb.Estimate, scale: float) -> sbb.Estimate:
+    """Neither value is negative in truth, so cutting an interval off at 0 loses nothing. Round-off is 0 too."""
+    return sbb.Estimate(*(0.0 if each <= _ROUND_OFF * scale else each for each in attrs.astuple(value)))
