@@ -7,8 +7,11 @@ import pytest
 
 import sbbcore as sbb
 from sbbplugins.twostage import RandomEntries, Recourse, RecourseSampler, Solver, TwoStage, Uncertainty
+from sbbplugins.twostage._benders.exact.provisional import Provisional
+from sbbplugins.twostage._benders.pool import Pool
 from sbbplugins.twostage._benders.subproblem import ScenarioSolver
 from sbbplugins.twostage._sampling.complete_recourse import always_has_recourse
+from sbbplugins.twostage._sampling.stream import fresh_stream
 from tests.plugins.twostage.test_exact import newsvendor
 
 DEMANDS = np.random.default_rng(0).gamma(4, 15, 3000)
@@ -53,6 +56,21 @@ def test_a_list_too_long_for_the_time_gives_an_interval(clock, sign, shares_dual
         assert result.guarantee == "global"
         assert truth - 7 - COSTS.min() <= result.gap < 0.1 * truth
     assert sbb.Result.from_json(result.to_json()).x == result.x
+
+
+def test_a_sample_that_falls_short_of_what_is_certain_keeps_its_width():
+    """The dear scenario has been solved, but the sample has met only the ten cheap ones."""
+    demands = np.r_[np.arange(1.0, 11), 900, 5.5]
+    with sbb.Study(newsvendor(demands), time_limit=600) as study:
+        pool = Pool(study, study.problem.uncertainty.scenarios, groups=1, deepest=len(demands))
+        provisional = Provisional(study, pool, (0,))
+        provisional.settle(np.arange(11), 4 * demands[:11])
+        provisional.stream = fresh_stream(Uncertainty.listed(np.ones((1, 1))))
+        provisional._cut_values = np.zeros(len(demands))
+        provisional._replications = [np.array([position % 10]) for position in range(20)]
+        cost = provisional.recourse_cost(0.05)
+    assert cost.low == pytest.approx(4 * demands[:11].sum() / 12)
+    assert cost.high > 4 * demands.mean()
 
 
 def test_a_sample_claims_nothing_where_a_recourse_may_be_missing(clock):

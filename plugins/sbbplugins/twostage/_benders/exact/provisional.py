@@ -161,12 +161,15 @@ class Provisional:
         control = np.zeros(len(weights)) if self._cut_values is None else self._cut_values
         known = float(weights @ control)
         above = self._paired_sample(self.high, control)
-        mean = max(known + float(above.values.mean()), least)
+        sampled = known + float(above.values.mean())
+        mean = max(sampled, least)
         if len(self._replications) < least_replications(self.stream.uncertainty):
             return sbb.Estimate(mean, least, math.inf)
         lower = known - self._study.upper(-self._paired_sample(low, control), delta / 2)
         upper = known + self._study.upper(above, delta / 2)
-        return sbb.Estimate(mean, min(max(lower, least), mean), max(upper, mean))
+        # A sample that falls short of what is certain has been unlucky. Its upper end rises with the estimate.
+        shortfall = mean - sampled if mean > sampled else 0.0
+        return sbb.Estimate(mean, min(max(lower, least), mean), max(upper + shortfall, mean))
 
     def _paired_sample(self, costs: Floats, control: Floats) -> sbb.Sample:
         """By replication, the costs less the control. The costs' own noise shows what might fail to cancel."""
