@@ -18,8 +18,12 @@ _ROUND_OFF = 1e-12  # of a sum of probabilities
 
 @attrs.frozen
 class Scenario:
-    """Its objective, its probability, and the entries of its data that are furthest from their means."""
+    """Its objective, its probability, and the entries of its data that are furthest from their means.
 
+    `number` is its place in the list or the sample, from 1.
+    """
+
+    number: int
     value: float
     probability: float
     data: str
@@ -65,7 +69,7 @@ def _scenario(costs: ScenarioCosts, position: int) -> Scenario:
         named.append(f"{heading} = {shown(costs, data[column])}")
     rest = f" and {len(varying) - _MOST_ENTRIES:,} more" if len(varying) > _MOST_ENTRIES else ""
     probability = costs.probabilities @ (costs.scenarios == data).all(axis=1)  # a list may repeat a scenario
-    return Scenario(float(costs.costs[position]), float(probability), ", ".join(named) + rest)
+    return Scenario(int(position) + 1, float(costs.costs[position]), float(probability), ", ".join(named) + rest)
 
 
 def has_recourse(value: float) -> bool:

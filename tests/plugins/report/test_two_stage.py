@@ -28,7 +28,7 @@ def test_the_spread_is_that_of_the_listed_scenarios(tmp_path):
     assert [each.value for each in found.worst] == pytest.approx(totals[:-6:-1])
     words = Page(result, tmp_path).texts["scenarios"]
     assert "worse than 24 at most one time in twenty" in words
-    assert "demand[client_0] = 5, demand[client_1] = 4 5% 25" in words
+    assert "No. 20: demand[client_0] = 5, demand[client_1] = 4 5% 25" in words
     assert "all 20 listed scenarios" in words
 
 
