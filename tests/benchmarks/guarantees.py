@@ -123,6 +123,14 @@ def depots(budget, seed):
     return result.value if result.feasible else math.inf
 
 
+def depots_by_bisection(budget, seed):
+    return 3 * plain_methods.bisection(plain_methods.depots, "abc", range(100, 301), 0.05, budget, seed)
+
+
+def spread(costs):
+    return f"median {np.median(costs):.0f}, worst {max(costs):.0f}"
+
+
 def stock_out(seed):
     """The chance of a demand above 18 is 0.7%, and above 19 it is 0.3%."""
     outputs = {"value": sbb.Output(at_most=0.01)}
@@ -136,9 +144,8 @@ def limits(run, seeds):
     ours, swept = np.sum(run(ward, range(seeds)), axis=0)
     row("`ward`: 31 beds, confirmed", 600, f"{ours} / {seeds}", f"`sweep`: {swept} / {seeds}")
     for budget, count in ((10_000, seeds), (100_000, max(1, seeds // 8))):
-        costs = run(partial(depots, budget), range(count))
-        spread = f"median {np.median(costs):.0f}, worst {max(costs):.0f} ({count} seeds)"
-        row("`depots`: optimum 575", f"{budget:,}", spread, "bisection: 588" if budget == 10_000 else "")
+        ours, theirs = (spread(run(partial(each, budget), range(count))) for each in (depots, depots_by_bisection))
+        row(f"`depots`: optimum 575, {count} seeds", f"{budget:,}", ours, f"`bisection`: {theirs}")
     stocks = np.array(run(stock_out, range(seeds)))
     confirmed = f"confirmed in {np.isfinite(stocks).sum()} / {seeds}, median stock {np.median(stocks):.0f}"
     row("A 1% chance of a stock-out: optimum 18", "3,000", confirmed, "")

@@ -3,6 +3,7 @@
 These methods assume near-normal noise and allow for no rare event. They are the price to approach.
 """
 
+import bisect
 import math
 
 import numpy as np
@@ -81,12 +82,20 @@ def sweep(model, name, values, limit, runs, seed):
     return values[-1]
 
 
+def bisection(model, names, values, limit, runs, seed):
+    """The least common value of these variables whose upper 95% limit meets the limit. Each step gets equal runs."""
+    each = runs // len(values).bit_length()
+
+    def meets(value):
+        sample = [model(dict.fromkeys(names, value), np.random.default_rng([seed, i])) for i in range(each)]
+        return np.mean(sample) + 1.7 * stats.sem(sample) < limit
+
+    return values[bisect.bisect_left(values[:-1], True, key=meets)]
+
+
 _DEMAND = np.linalg.cholesky([[2000, 1500, 500], [1500, 2000, 750], [500, 750, 2000]])
 
 
 def depots(x, rng):
-    """Three capacities from 100 to 300. The least total with a 5% chance of any shortage is about 575.
-
-    Bisection on one common capacity finds 588 in 10,000 runs.
-    """
+    """Three capacities from 100 to 300. The least total with a 5% chance of any shortage is about 575."""
     return bool((100 + _DEMAND @ rng.standard_normal(3) > list(x.values())).any())
