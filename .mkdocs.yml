@@ -35,6 +35,7 @@ nav:
       - models/interchange.md
       - two-stage.md
       - smps.md
+      - benders.md
   - Extending:
       - plugins.md
       - hooks.md
