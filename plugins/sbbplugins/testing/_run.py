@@ -12,6 +12,7 @@ import sbbcore as sbb
 from ._subject import Bench, Fault, difference
 
 _SEEDS = (1, 2, 3)
+_AMPLE_BUDGET = 3000  # pays for a plugin's start-up, such as the training sample of a pool of cuts
 _JUDGING_RUNS = 200  # of each of the two answers, on a stream that neither run has seen
 _CLEARLY = 4  # standard errors
 _MATTERS = 1 / 2  # of one replication's standard deviation: a short run cannot be expected to resolve less
@@ -31,7 +32,11 @@ def costs_neither_the_answer_nor_the_guarantee(bench: Bench) -> bool:
             usual = bench.solve(use=[], seed=seed)
         except sbb.Error:  # the problem cannot be solved without the plugin, so there is nothing to compare with
             return False
-        loss = _loss(bench.solve(seed=seed), usual, bench)
+        result = bench.solve(seed=seed)
+        lacks_guarantee = result.guarantee == "none" and usual.guarantee != "none"
+        if lacks_guarantee and result.observations < _AMPLE_BUDGET:  # it may only have cost runs, which is allowed
+            result = bench.solve(seed=seed, budget=_AMPLE_BUDGET)
+        loss = _loss(result, usual, bench)
         if loss is None:
             return True
         losses.append(loss)
