@@ -75,6 +75,7 @@ class Master:
         self._count = 0
         self._active: list[int] = []
         self._has_optimality_cuts = False
+        self._latest_values: dict[sbb.Subset, Floats] = {}  # of the LP's columns, for the subset that was solved last
         self._solver = Solver(self.program(box, _NO_CUTS, integer=False), presolve="off")
         self.add(limits, np.full(len(limits), LIMIT))  # so limit i is row i
 
@@ -100,6 +101,7 @@ class Master:
         if not self._has_optimality_cuts and (groups >= 0).any():
             self._has_optimality_cuts = True
             self._active = []
+            self._latest_values = {}
             self._solver.load(self.program(self._box, _NO_CUTS, integer=False))
 
     def program(self, subset: sbb.Subset, cuts: Ints, *, integer: bool) -> Program:
@@ -148,12 +150,15 @@ class Master:
     def solve(self, subset: sbb.Subset) -> Solution | None:
         """The master problem over a subset. None if the constraints and the feasibility cuts leave no room in it."""
         self._solver.set_bounds(*self._first.bounds(subset))
+        if subset in self._latest_values:  # a first run would only find them again
+            self._activate_violated(self._latest_values[subset])
         while True:
             if not self._run():
                 return None
             values = np.asarray(self._solver.solution)
             if not self._activate_violated(values):
                 break
+        self._latest_values = {subset: values}
 
         constraint_count = len(self._first.lower)
         duals = self._solver.duals

@@ -39,7 +39,10 @@ _STATUSES: dict[str, Status] = {
 EXACT_MIP_GAP = 1e-9  # for a scenario's value, which is taken as exact: HiGHS's default of 1e-4 will not do
 
 # For small programs, solved by the thousand: HiGHS's preparations for a long search then take most of the time.
+# So do the heuristics that each solve a MIP of their own. RENS is kept: without it hard programs take longer.
 QUICK_MIP: dict[str, float | str] = {
+    "mip_heuristic_run_rins": False,
+    "mip_heuristic_run_root_reduced_cost": False,
     "mip_pscost_minreliable": 0,
     "mip_pool_soft_limit": 1,
     "mip_allow_cut_separation_at_nodes": False,

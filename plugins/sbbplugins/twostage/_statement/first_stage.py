@@ -220,7 +220,7 @@ class FirstStage:
         multipliers the term is at most 0 at every feasible design, and adding it to a lower bound leaves a lower bound.
         """
         row = np.zeros(1 + self.width)
-        if len(duals):
+        if duals.any():
             sides = np.where(duals > 0, self.lower, self.upper)
             has_side = np.isfinite(sides)
             row[0] = duals[has_side] @ sides[has_side]
