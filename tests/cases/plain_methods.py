@@ -73,11 +73,19 @@ def ward(x, rng):
     return mean * math.exp(sigma * (0.9 * shared + 0.436 * own) - sigma**2 / 2)
 
 
+_ONE_SIDED_95 = 1.7  # standard errors: Student's t at about 30 runs
+
+
+def seems_to_meet(limit, model, x, runs, seed):
+    """Whether the upper 95% confidence limit of the model's mean is below the limit."""
+    sample = [model(x, np.random.default_rng([seed, i])) for i in range(runs)]
+    return np.mean(sample) + _ONE_SIDED_95 * stats.sem(sample) < limit
+
+
 def sweep(model, name, values, limit, runs, seed):
     """Equal runs at every value; the first whose upper 95% limit meets the limit."""
     for value in values:
-        sample = [model({name: value}, np.random.default_rng([seed, i])) for i in range(runs // len(values))]
-        if np.mean(sample) + 1.7 * stats.sem(sample) < limit:
+        if seems_to_meet(limit, model, {name: value}, runs // len(values), seed):
             return value
     return values[-1]
 
@@ -87,8 +95,7 @@ def bisection(model, names, values, limit, runs, seed):
     each = runs // len(values).bit_length()
 
     def meets(value):
-        sample = [model(dict.fromkeys(names, value), np.random.default_rng([seed, i])) for i in range(each)]
-        return np.mean(sample) + 1.7 * stats.sem(sample) < limit
+        return seems_to_meet(limit, model, dict.fromkeys(names, value), each, seed)
 
     return values[bisect.bisect_left(values[:-1], True, key=meets)]
 
