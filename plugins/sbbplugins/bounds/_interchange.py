@@ -32,7 +32,8 @@ _Span = tuple[int, int]  # the replications of a batch: from the first up to the
 
 MOST_MERGED = 4  # batches; enough to show what larger ones would gain
 _ALL_SCENARIOS = 0, 1  # the one batch of an exact run
-_USUAL_GAP = "0.5%"  # sets the solver's tolerance in a run that asks for no gap, but for what its budget can buy
+# It sets the solver's tolerance in a run that asks for no gap. Such a search aims at 1% at first, and then at less.
+_USUAL_GAP = "0.5%"
 _NEARLY_EXACT = 2 * SHARE_OF_GAP  # of the gap wanted: the solver's tolerance, with as much again to spare
 _ROUNDING = 1e-9  # relative
 

@@ -9,6 +9,8 @@ import numpy as np
 import sbbcore as sbb
 from sbbplugins.bounds._prospects import deserves_runs, forecast
 
+from ._certifying import OwnAim, can_certify
+
 _HEURISTIC_SHARE = 1 / 25  # of the finders' runs. Without valid bounds the partition only keeps the view wide
 _FIRST_BATCHES = 4  # the fewest that give a piece a rough standard error
 _FIRST_LOOK_PER_ROOT = 1 / 20  # times the root of the observations so far, so that subsets grow fewer than runs
@@ -23,12 +25,6 @@ _PIECES_SHARE = 2 / 3
 _SETTLED_SHORTFALL = 0.7
 _UNSETTLED_SHORTFALL = 0.5
 _DOUBLINGS_WORTH = 3  # all further doublings of a batch gain at most about so many times what one merger showed
-_CERTIFIED_BATCHES = 40  # that a certificate must be able to pay for: some twenty each of a bound and of the answer
-
-# Where no gap is asked for, a search that aimed at 0 would refine its boxes until no certificate could pay for them.
-# So it aims at the usual gap, and halves that whenever it gets there early.
-_FIRST_AIM = 0.01  # of the objective
-_EARLY = 1 / 32  # of the run. Half the gap takes up to four times the search, and a certificate five times that
 
 
 class RoundPlanner:
@@ -38,32 +34,28 @@ class RoundPlanner:
     def __init__(self, *, trusts_bounds: bool) -> None:
         self._trusts_bounds = trusts_bounds
         self._credit = 0.0
-        self._aim = _FIRST_AIM
+        self._own_aim = OwnAim()
 
     def plan(self, asked: int, last_cost: int, study: sbb.Study) -> sbb.Round | None:
-        partition = study.partition
-        pace = study.pace
-        only_heuristics = not partition.bounded and any(node.heuristic for node in partition)
-        is_in_vain = partition.bounded and not self._trusts_bounds and not deserves_runs(study)
-        if asked and (only_heuristics or is_in_vain):
-            self._credit = min(self._credit - last_cost, pace) + asked * _HEURISTIC_SHARE
-        else:
-            self._credit = max(pace - asked, pace // 2)
-        if self._credit < pace // 2:
+        self._earn_credit(asked, last_cost, study)
+        if self._credit < study.pace // 2:
             return None
 
+        partition = study.partition
         first_replications = int(math.isqrt(study.gateway.spent) * _FIRST_LOOK_PER_ROOT)
-        has_own_aim = self._trusts_bounds and study.options.gap is None and not _are_bounds_cheap(study)
-        shortfalls = _shortfalls(study, self._aim if has_own_aim else 0.0)
+        own_aim = self._own_aim.share(study) if self._trusts_bounds else 0.0
+        shortfalls = _shortfalls(study, own_aim)
         weak = sorted((node for node in shortfalls if shortfalls[node] > 0), key=lambda node: -shortfalls[node])
         enlarge = {node for node in weak if node.count and shortfalls[node] < _DOUBLINGS_WORTH * node.gain}
         if self._trusts_bounds:
-            weak = [node for node in weak if node not in enlarge or _can_certify(2 * node.size, study)]
+            weak = [node for node in weak if node not in enlarge or _can_double(node, study)]
         closed = all(node.heuristic for node in weak)
+
         # Once the gap seems within reach, a further split only adds pieces that would have to be certified.
-        is_ready = closed and partition.bounded and study.settled and (has_own_aim or study.options.gap is not None)
-        if is_ready and has_own_aim and study.gateway.spent < _EARLY * study.capacity:
-            self._aim /= 2
+        has_aim = own_aim > 0 or study.options.gap is not None
+        is_ready = closed and partition.bounded and study.settled and has_aim
+        if is_ready and own_aim:
+            self._own_aim.reached(study)
         return sbb.Round(
             records=_records(weak, study, is_ready=is_ready),
             enlarge=enlarge.intersection(weak),
@@ -78,15 +70,22 @@ class RoundPlanner:
             forecast=0.0 if self._trusts_bounds else forecast(shortfalls, study),
         )
 
+    def _earn_credit(self, asked: int, last_cost: int, study: sbb.Study) -> None:
+        """The runs that the partition may have, once the finders have `asked` for theirs."""
+        partition = study.partition
+        pace = study.pace
+        only_heuristics = not partition.bounded and any(node.heuristic for node in partition)
+        is_in_vain = partition.bounded and not self._trusts_bounds and not deserves_runs(study)
+        if asked and (only_heuristics or is_in_vain):
+            self._credit = min(self._credit - last_cost, pace) + asked * _HEURISTIC_SHARE
+        else:
+            self._credit = max(pace - asked, pace // 2)
 
-def _are_bounds_cheap(study: sbb.Study) -> bool:
-    """Whether the boxes share their work, as under pooled cuts. A certificate then costs little more for finer ones."""
-    replications_bounded = sum(node.count * node.size for node in study.partition)
-    return replications_bounded > study.gateway.spent
 
-
-def _can_certify(batch_size: int, study: sbb.Study) -> bool:
-    return _CERTIFIED_BATCHES * batch_size <= study.capacity - study.gateway.spent
+def _can_double(node: sbb.Node, study: sbb.Study) -> bool:
+    """Whether a certificate could pay for batches of twice the size, for the bound and for the answer."""
+    per_batch = 2 * (2 * node.size)
+    return can_certify(_FIRST_BATCHES * per_batch, study)
 
 
 def _records(weak: list[sbb.Node], study: sbb.Study, *, is_ready: bool) -> list[sbb.Node]:

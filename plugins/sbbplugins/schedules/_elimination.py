@@ -7,6 +7,7 @@ import math
 import numpy as np
 
 import sbbcore as sbb
+from sbbplugins.pacing._certifying import can_certify
 
 FIRST_LOOK = 10  # batches, without a plan
 THOROUGH_LOOK = 200  # replications, which meet a 2% event 98% of the time
@@ -31,8 +32,6 @@ _FUTILE = 2.05
 _ERRORS_AT_A_SINGLE_LOOK = 2.0
 _DOUBLINGS_WORTH = 3  # all further doublings of a batch gain at most about so many times what one merger showed
 _LEAST_WORTH = 10 * FIRST_LOOK  # batches: a box that needs fewer is observed, since its pieces would cost as much
-# A certificate's first looks cost two or three times what the search did. With less than this left, they may not end.
-_AMPLE = 4  # times the observations so far
 _LONGEST_FIRST_GAP = 2 * THOROUGH_LOOK  # replications. A bound that is withheld even then lacks more than length
 _NEW_ATTEMPT = 1.5  # first looks at every subset, that must be left for a new answer to get anywhere
 # A round looks at so many subsets, and this share of all, before the results are used.
@@ -54,7 +53,8 @@ class Elimination:
         self._study = study
         self._patience = study.patience
         self._began = study.gateway.spent
-        self._secures_a_gap = certificate.plan is None and (study.options.gap is None or _may_be_cut_short(study))
+        may_be_cut_short = study.options.gap is None or not can_certify(self._began, study)
+        self._secures_a_gap = certificate.plan is None and may_be_cut_short
         self._began_confirmed = certificate.confirmed
         self._compared = max(compared, len(study.partition) if certificate.scope == "global" else 0, 1)
         self._thorough_runs = 0.0  # fixed once the answer is confirmed
@@ -251,12 +251,6 @@ class Elimination:
             self._thorough_runs = min(_THOROUGH_TOTAL, _THOROUGH_SHARE * (study.capacity - study.gateway.spent))
         designs = self._compared if comparison.subset.is_point else min(study.problem.space.box.size, _THOROUGH_TOTAL)
         return int(min(THOROUGH_LOOK, self._thorough_runs / designs) / comparison.size)
-
-
-def _may_be_cut_short(study: sbb.Study) -> bool:
-    """Whether the budget or the time may end a certificate that begins now, before it has seen every subset."""
-    spent = study.gateway.spent
-    return study.capacity - spent < _AMPLE * spent
 
 
 def reserve_for_renewal(answer: sbb.Point, study: sbb.Study) -> float:

@@ -11,6 +11,7 @@ from scipy import optimize, stats
 
 import sbbcore as sbb
 from sbbplugins import models
+from sbbplugins.twostage._sampling.stream import ScenarioStream
 from tests.plugins.models import oracles
 
 CASES = {
@@ -152,3 +153,38 @@ def test_the_gap_that_a_budget_buys_covers_the_true_loss():
     losses = np.array([means[each.x["action"]] - means[0] for each in results])
     assert np.count_nonzero(losses) >= 10  # so that a gap of 0 would be caught
     assert np.count_nonzero(losses > [each.gap for each in results]) <= 1
+
+
+def is_true_after_a_lucky_search(monkeypatch):
+    """On the search's scenarios the worst action looks the best."""
+    page = ScenarioStream._page
+
+    def lucky(self, root, stream, number):
+        return page(self, root, stream, number) - [0, 0, 0, 5 * (stream == sbb.SEARCH)]
+
+    monkeypatch.setattr(ScenarioStream, "_page", lucky)
+    result = sbb.solve(models.Bandit(stats.norm([10, 11, 12, 13])), budget=1500, seed=1)
+    assert (result.guarantee, "balanced" in result.plugins) == ("global", True)
+    return result.x["action"] <= result.gap
+
+
+def test_the_gap_that_a_budget_buys_holds_however_lucky_the_search_was(monkeypatch):
+    assert is_true_after_a_lucky_search(monkeypatch)
+
+
+def test_the_check_fails_if_the_certificate_reads_the_searchs_scenarios(monkeypatch):
+    begin = sbb.Certificate.__init__
+
+    def stale(self, *arguments):
+        begin(self, *arguments)
+        self.stream = sbb.SEARCH
+
+    monkeypatch.setattr(sbb.Certificate, "__init__", stale)
+    assert not is_true_after_a_lucky_search(monkeypatch)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_run_that_may_end_at_any_time_gets_a_gap_before_it_refines_a_box(seed):
+    """A gap takes 256 scenarios. A certificate that refined its boxes first would run out before it had one."""
+    result = sbb.solve(models.EXAMPLES["bandit"](actions=30), budget=2500, seed=seed)
+    assert result.guarantee == "global"
