@@ -32,24 +32,37 @@ def costs_neither_the_answer_nor_the_guarantee(bench: Bench) -> bool:
             usual = bench.solve(use=[], seed=seed)
         except sbb.Error:  # the problem cannot be solved without the plugin, so there is nothing to compare with
             return False
-        result = bench.solve(seed=seed)
-        lacks_guarantee = result.guarantee == "none" and usual.guarantee != "none"
-        if lacks_guarantee and result.observations < _AMPLE_BUDGET:  # it may only have cost runs, which is allowed
-            result = bench.solve(seed=seed, budget=_AMPLE_BUDGET)
-        loss = _loss(result, usual, bench)
+        loss = _loss(usual, bench)
         if loss is None:
             return True
         losses.append(loss)
     raise Fault(f"with it a short run {losses[0]}, under each of {len(_SEEDS)} seeds. A plugin may only cost runs.")
 
 
-def _loss(result: sbb.Result, usual: sbb.Result, bench: Bench) -> str | None:
-    """How the result is worse than the usual one, in words; None if it is not."""
+def _loss(usual: sbb.Result, bench: Bench) -> str | None:
+    """How a run with the plugin is worse than the usual one under the same seed, in words; None if it is not."""
     if usual.x is None or not usual.feasible:
         return None
-    has_lost_guarantee = result.guarantee == "none" and usual.guarantee != "none"
-    if result.x is None or has_lost_guarantee:
+    result = bench.solve(seed=usual.seed)
+    if worse_answer := _worse_answer(result, usual, bench):
+        return worse_answer
+    if not _claims_less(result, usual):
+        return None
+    if result.observations < _AMPLE_BUDGET:  # it may only have cost runs, which is allowed
+        result = bench.solve(seed=usual.seed, budget=_AMPLE_BUDGET)
+    if _claims_less(result, usual):
         return "ends without a guarantee, where one without it has one"
+    return _worse_answer(result, usual, bench)
+
+
+def _claims_less(result: sbb.Result, usual: sbb.Result) -> bool:
+    return result.x is None or (result.guarantee == "none" and usual.guarantee != "none")
+
+
+def _worse_answer(result: sbb.Result, usual: sbb.Result, bench: Bench) -> str | None:
+    """By how much the answer is clearly worse than the usual one, in words; None if it is not."""
+    if result.x is None or usual.x is None:
+        return None
     if result.x == usual.x or bench.problem.limits:  # under limits a wider interval rightly asks for more room
         return None
 

@@ -1,11 +1,14 @@
 import subprocess
 import sys
 
+import attrs
 import pytest
 
 import sbbcore as sbb
 from sbbplugins.models import FacilityLocation, Scenarios
 from sbbplugins.testing import Fault, assert_conforms
+from sbbplugins.testing._benches import Candidate
+from sbbplugins.testing._run import costs_neither_the_answer_nor_the_guarantee
 from tests.plugins.testing import wrong
 
 
@@ -33,6 +36,35 @@ def test_an_interval_may_serve_planned_looks_alone():
     checked = assert_conforms(wrong.Chance, budget=60).checked
     assert "covers at a planned look" in checked
     assert "covers at every look" not in checked
+
+
+def bench_of_three_designs(plugin):
+    problem = sbb.Problem(lambda x, rng: x["a"] + 0.1 * rng.normal(), {"a": range(3)})
+    return Candidate.of(plugin).bench(problem, {"budget": 200})
+
+
+def test_a_plugin_that_gives_no_guarantee_at_any_budget_is_faulted_for_that():
+    with pytest.raises(Fault, match="ends without a guarantee, where one without it has one"):
+        costs_neither_the_answer_nor_the_guarantee(bench_of_three_designs(wrong.NeverKnows))
+
+
+@pytest.mark.parametrize("is_wrong", [False, True])
+def test_a_short_run_may_lack_the_guarantee_but_not_the_answer(is_wrong):
+    bench = bench_of_three_designs(wrong.Halves)
+
+    def solve(**options):
+        result = bench.solve(**options)
+        is_short_with_the_plugin = options.keys() == {"seed"}
+        if not is_short_with_the_plugin:
+            return result
+        return attrs.evolve(result, guarantee="none", x={"a": 2 * is_wrong})
+
+    slow_to_start = attrs.evolve(bench, solve=solve)
+    if is_wrong:
+        with pytest.raises(Fault, match=r"answers \{'a': 2\}, which is worse by 2"):
+            costs_neither_the_answer_nor_the_guarantee(slow_to_start)
+    else:
+        assert costs_neither_the_answer_nor_the_guarantee(slow_to_start)
 
 
 def test_an_instance_will_do():
