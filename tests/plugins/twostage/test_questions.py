@@ -214,6 +214,14 @@ def test_too_few_scenarios_for_an_interval_are_named():
     assert "Only 20 scenarios were compared" in str(found)
 
 
+def test_a_sample_in_which_nothing_varies_bounds_no_value():
+    """One day in 10,000 has a demand of 150, so foresight is worth something. The sample does not meet that day."""
+    demand = stats.rv_discrete(values=([60, 150], [0.9999, 0.0001]))
+    found = information_value(drawn_newsvendor(demand()), scenarios=50, budget=2000, seed=1)
+    assert found.evpi.high == math.inf
+    assert "the same in nearly all of the 50 scenarios" in str(found)
+
+
 def test_round_off_is_no_value_of_information():
     """Every scenario wants all the stock that there is."""
     found = information_value(newsvendor(200 + np.random.default_rng(0).gamma(4, 15, 7), objective=[4.1]))

@@ -7,6 +7,7 @@ import pytest
 
 import sbbcore as sbb
 from sbbplugins.twostage import RandomEntries, Recourse, RecourseSampler, Solver, TwoStage, Uncertainty
+from sbbplugins.twostage._benders.exact import provisional as provisional_module
 from sbbplugins.twostage._benders.exact.provisional import Provisional
 from sbbplugins.twostage._benders.pool import Pool
 from sbbplugins.twostage._benders.subproblem import ScenarioSolver
@@ -28,7 +29,11 @@ def clock(monkeypatch):
         now[0] += 0.01
         load(*arguments)
 
+    def sleep(seconds):
+        now[0] += seconds
+
     monkeypatch.setattr(ScenarioSolver, "_load", slow)
+    monkeypatch.setattr(time, "sleep", sleep)
     monkeypatch.setattr(time, "perf_counter", lambda: now[0])
     monkeypatch.setattr(time, "time", lambda: now[0])
     return now
@@ -56,6 +61,46 @@ def test_a_list_too_long_for_the_time_gives_an_interval(clock, sign, shares_dual
         assert result.guarantee == "global"
         assert truth - 7 - COSTS.min() <= result.gap < 0.1 * truth
     assert sbb.Result.from_json(result.to_json()).x == result.x
+
+
+def cut_short_claims(seeds, scenarios, shops, seconds):
+    """For each run that gives an interval, whether that is true. One level of stock serves every shop."""
+    recourse = Recourse(objective=[4] * shops, matrix=np.eye(shops), technology=np.ones((shops, 1)), row_lower=0)
+    random = [RandomEntries("rhs", np.arange(shops), row=np.arange(shops))]
+    claims = []
+    for seed in seeds:
+        demands = np.random.default_rng(seed).gamma(4, 15, (scenarios, shops))
+        problem = TwoStage({"stock": range(200)}, recourse, Uncertainty.listed(demands), random, cost={"stock": shops})
+        result = sbb.solve(problem, time_limit=seconds, seed=seed)
+        if result.guarantee == "global":
+            stock = result.x["stock"]
+            truth = shops * stock + 4 * np.maximum(demands - stock, 0).sum(axis=1).mean()
+            claims.append(result.interval[0] - 1e-6 <= truth <= result.interval[1] + 1e-6)
+    return claims
+
+
+@pytest.mark.parametrize(("scenarios", "shops", "seconds"), [(60, 3, 0.5), (100, 40, 0.7)])
+def test_the_interval_of_a_short_list_covers(clock, scenarios, shops, seconds):
+    claims = cut_short_claims(range(20), scenarios, shops, seconds)
+    assert len(claims) >= 15
+    assert claims.count(False) <= 2  # at 95%, more has a chance of 8%
+
+
+def test_the_check_fails_if_the_sample_is_that_of_the_cuts(clock, monkeypatch):
+    sample = Provisional._sample
+
+    def stale(self):
+        own = self._pool.block.data[self._pool.at(self.levels).solved]
+        monkeypatch.setattr(provisional_module, "fresh_stream", lambda _: fresh_stream(Uncertainty.listed(own)))
+        sample(self)
+
+    monkeypatch.setattr(Provisional, "_sample", stale)
+    assert cut_short_claims(range(8), 100, 40, 0.7).count(False) > 2
+
+
+def test_a_shortage_that_the_sample_has_seldom_met_gives_no_false_interval(clock):
+    """The time leaves a stock so large that nearly every scenario costs nothing."""
+    assert all(cut_short_claims([1, 30], 30, 20, 0.25))
 
 
 def test_a_sample_that_falls_short_of_what_is_certain_keeps_its_width():

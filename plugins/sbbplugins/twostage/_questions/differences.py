@@ -13,6 +13,7 @@ import sbbcore as sbb
 from sbbplugins.twostage._arrays import Floats
 from sbbplugins.twostage._highs.solver import OutOfTime
 from sbbplugins.twostage._sampling.complete_recourse import always_has_recourse
+from sbbplugins.twostage._sampling.paired import FEWEST_EVENTS, shows_noise, upper_of_paired
 from sbbplugins.twostage._sampling.sampler import RecourseSampler, recourse_sampler
 from sbbplugins.twostage._sampling.strata import least_replications
 from sbbplugins.twostage._sampling.stream import fresh_stream
@@ -138,6 +139,18 @@ class Differences:
         return bool(np.isinf(self._survey.values[:, _ANSWER, _HIGH]).any())
 
     @property
+    def seldom_varies(self) -> bool:
+        """Whether the answer's cost and its regret were the same in most replications, with too few exceptions."""
+        costs = self._survey.by_replication(self._survey.values[:, _ANSWER, _HIGH])
+        least_costs = self._survey.by_replication(self._survey.values[:, _HINDSIGHT, _LOW])
+        return self.scenario_count >= 2 * FEWEST_EVENTS and not shows_noise(costs - least_costs, costs)
+
+    @property
+    def lacks_a_bound_in_hindsight(self) -> bool:
+        """Whether some scenario's own problem was stopped before it had a lower bound."""
+        return bool(np.isneginf(self._survey.values[:, _HINDSIGHT, _LOW]).any())
+
+    @property
     def mean_design_failures(self) -> float:
         """The weight of the scenarios in which the mean problem's design lacked a recourse."""
         return float(self._survey.scenarios.weights @ np.isinf(self._survey.values[:, _MEAN_DESIGN, _HIGH]))
@@ -172,15 +185,9 @@ class Differences:
         return sbb.Estimate(mean, -self._upper(-least), self._upper(most))
 
     def _upper(self, differences: Floats) -> float:
-        """An upper confidence bound on their mean. The answer's own noise shows what might fail to cancel."""
+        """An upper confidence bound on their mean."""
         if self.scenario_count < least_replications(self._problem.uncertainty):
             return math.inf
-        own = self._survey.by_replication(self._survey.values[:, _ANSWER, _HIGH])
-        deviations = own - own.mean()
-        sample = sbb.Sample(
-            self._survey.by_replication(differences),
-            pilot=deviations,
-            planned=self._is_planned,
-            met=float(np.abs(deviations).max()),
-        )
-        return self._study.upper(sample, (1 - self._asked.confidence) / 4)
+        costs = self._survey.by_replication(self._survey.values[:, _ANSWER, _HIGH])
+        paired = self._survey.by_replication(differences)
+        return upper_of_paired(self._study, paired, costs, (1 - self._asked.confidence) / 4, planned=self._is_planned)

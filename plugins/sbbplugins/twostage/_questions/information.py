@@ -160,10 +160,7 @@ def _judged(found: InformationValue, differences: Differences, gap: float) -> In
 
     regret = differences.regret()
     if regret.high == math.inf and not differences.is_whole:
-        found = found.noting(
-            f"Only {differences.scenario_count:,} scenarios were compared, which is too few for a confidence interval. "
-            "Allow more time or a larger budget, or ask for more `scenarios`."
-        )
+        found = found.noting(_why_no_interval(differences))
     evpi = sbb.Estimate(regret.mean, regret.low - gap, regret.high if is_feasible else math.inf)
     found = attrs.evolve(found, evpi=evpi)
     if found.mean_design is None:
@@ -186,6 +183,21 @@ def _judged(found: InformationValue, differences: Differences, gap: float) -> In
         high = math.inf
         found = found.noting("Samples cannot prove that the mean problem's design always has a recourse.")
     return attrs.evolve(found, vss=sbb.Estimate(loss.mean, loss.low if is_feasible else 0.0, high))
+
+
+def _why_no_interval(differences: Differences) -> str:
+    count = differences.scenario_count
+    if differences.lacks_a_bound_in_hindsight:
+        return "The time ran out on some scenario's own problem before it had a bound. Allow more time."
+    if differences.seldom_varies:
+        return (
+            f"The costs were the same in nearly all of the {count:,} scenarios compared, so these do not show what a "
+            "rare one might change. List the scenarios, or ask for more `scenarios`."
+        )
+    return (
+        f"Only {count:,} scenarios were compared, which is too few for a confidence interval. "
+        "Allow more time or a larger budget, or ask for more `scenarios`."
+    )
 
 
 def _not_negative(value: sbb.Estimate, scale: float) -> sbb.Estimate:

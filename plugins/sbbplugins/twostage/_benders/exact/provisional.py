@@ -18,6 +18,7 @@ import numpy as np
 import sbbcore as sbb
 from sbbplugins.twostage._arrays import Floats, Ints
 from sbbplugins.twostage._benders.pool import Pool
+from sbbplugins.twostage._sampling.paired import upper_of_paired
 from sbbplugins.twostage._sampling.sampler import recourse_sampler
 from sbbplugins.twostage._sampling.strata import least_replications
 from sbbplugins.twostage._sampling.stream import ScenarioStream, fresh_stream
@@ -160,22 +161,21 @@ class Provisional:
 
         control = np.zeros(len(weights)) if self._cut_values is None else self._cut_values
         known = float(weights @ control)
-        above = self._paired_sample(self.high, control)
-        sampled = known + float(above.values.mean())
+        sampled = known + float(self._by_replication(self.high - control).mean())
         mean = max(sampled, least)
         if len(self._replications) < least_replications(self.stream.uncertainty):
             return sbb.Estimate(mean, least, math.inf)
-        lower = known - self._study.upper(-self._paired_sample(low, control), delta / 2)
-        upper = known + self._study.upper(above, delta / 2)
+        lower = known - self._upper(-low, -control, delta / 2)
+        upper = known + self._upper(self.high, control, delta / 2)
         # A sample that falls short of what is certain has been unlucky. Its upper end rises with the estimate.
-        shortfall = mean - sampled if mean > sampled else 0.0
+        shortfall = mean - sampled if mean > sampled else 0.0  # not a plain difference, since both may be infinite
         return sbb.Estimate(mean, min(max(lower, least), mean), max(upper + shortfall, mean))
 
-    def _paired_sample(self, costs: Floats, control: Floats) -> sbb.Sample:
-        """By replication, the costs less the control. The costs' own noise shows what might fail to cancel."""
+    def _upper(self, costs: Floats, control: Floats, delta: float) -> float:
+        """An upper confidence bound on the mean of the costs less the control. Both are given by scenario."""
+        differences = self._by_replication(costs - control)
+        return upper_of_paired(self._study, differences, self._by_replication(costs), delta, planned=False)
+
+    def _by_replication(self, by_scenario: Floats) -> Floats:
         assert self.stream is not None
-        positions = np.array(self._replications)
-        unpaired = costs[positions] @ self.stream.weights
-        deviations = unpaired - unpaired.mean()
-        differences = unpaired - control[positions] @ self.stream.weights
-        return sbb.Sample(differences, pilot=deviations, met=float(np.abs(deviations).max()))
+        return np.asarray(by_scenario[np.array(self._replications)] @ self.stream.weights)
