@@ -11,6 +11,8 @@ from scipy import stats
 
 import sbbcore as sbb
 from sbbplugins.twostage import RandomEntries, Recourse, TwoStage, Uncertainty, information_value
+from sbbplugins.twostage._questions import differences
+from sbbplugins.twostage._questions.hindsight import Hindsight
 from sbbplugins.twostage._questions.spread import scenario_costs
 from sbbplugins.twostage._statement.second_stage import NamedValues
 from tests.plugins.twostage.small import SCENARIOS, Kind, small
@@ -220,6 +222,26 @@ def test_a_sample_in_which_nothing_varies_bounds_no_value():
     found = information_value(drawn_newsvendor(demand()), scenarios=50, budget=2000, seed=1)
     assert found.evpi.high == math.inf
     assert "the same in nearly all of the 50 scenarios" in str(found)
+
+
+def test_a_rare_shortage_of_the_mean_design_alone_leaves_the_vss_unbounded():
+    def demand(rng, count):
+        return np.where(rng.random((count, 1)) < 0.02, 190, rng.uniform(60, 90, (count, 1)))
+
+    recourse = Recourse(objective=[1000], matrix=[[1]], technology=[[1]], row_lower=0)
+    drawn = Uncertainty(1, demand, mean=77.3)
+    problem = TwoStage({"stock": [70, 100, 200]}, recourse, drawn, [RandomEntries("rhs", 0)], cost={"stock": 1})
+    found = information_value(problem, scenarios=100, budget=4000, seed=1)
+    assert (found.result.x, found.mean_design) == ({"stock": 200}, {"stock": 100})
+    assert found.evpi.high < found.vss.high == math.inf
+    assert "costs seldom varied" in str(found)
+
+
+def test_a_scenario_that_had_no_bound_in_time_is_named_as_the_cause(monkeypatch):
+    monkeypatch.setattr(differences, "in_hindsight", lambda *_: Hindsight(-math.inf, math.inf))
+    found = information_value(drawn_newsvendor(stats.poisson(60)), scenarios=20, gap="5%", seed=1)
+    assert found.evpi.high == math.inf
+    assert "before it had a bound" in str(found)
 
 
 def test_round_off_is_no_value_of_information():

@@ -178,6 +178,8 @@ def _judged(found: InformationValue, differences: Differences, gap: float) -> In
     loss = differences.loss()
     if loss.mean < 0:  # the mean problem's design seems better than the answer, so it is the better guess at F*
         found = attrs.evolve(found, evpi=attrs.evolve(evpi, mean=max(evpi.mean + loss.mean, evpi.low)))
+    if loss.high == math.inf and regret.high < math.inf:
+        found = found.noting("The two designs' costs seldom varied, so the sample does not bound their difference.")
     high = loss.high + gap
     if not differences.mean_design_has_recourse():
         high = math.inf
