@@ -83,8 +83,9 @@ class RoundPlanner:
 
 
 def _can_double(node: sbb.Node, study: sbb.Study) -> bool:
-    """Whether a certificate could pay for batches of twice the size, for the bound and for the answer."""
-    per_batch = 2 * (2 * node.size)
+    """Whether a certificate could pay for batches of twice the size."""
+    doubled_size = 2 * node.size
+    per_batch = 2 * doubled_size  # once for the bound, and once for the answer
     return can_certify(_FIRST_BATCHES * per_batch, study)
 
 

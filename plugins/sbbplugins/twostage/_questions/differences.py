@@ -15,7 +15,6 @@ from sbbplugins.twostage._highs.solver import OutOfTime
 from sbbplugins.twostage._sampling.complete_recourse import always_has_recourse
 from sbbplugins.twostage._sampling.paired import FEWEST_EVENTS, shows_noise, upper_of_paired
 from sbbplugins.twostage._sampling.sampler import RecourseSampler, recourse_sampler
-from sbbplugins.twostage._sampling.strata import least_replications
 from sbbplugins.twostage._sampling.stream import fresh_stream
 from sbbplugins.twostage._statement.form import extended
 from sbbplugins.twostage._statement.problem import TwoStage
@@ -141,9 +140,10 @@ class Differences:
     @property
     def seldom_varies(self) -> bool:
         """Whether the answer's cost and its regret were the same in most replications, with too few exceptions."""
-        costs = self._survey.by_replication(self._survey.values[:, _ANSWER, _HIGH])
+        costs = self._answer_costs
         least_costs = self._survey.by_replication(self._survey.values[:, _HINDSIGHT, _LOW])
-        return self.scenario_count >= 2 * FEWEST_EVENTS and not shows_noise(costs - least_costs, costs)
+        exceptions_are_a_minority = self.scenario_count >= 2 * FEWEST_EVENTS  # a shorter sample is simply too short
+        return exceptions_are_a_minority and not shows_noise(costs - least_costs, costs)
 
     @property
     def lacks_a_bound_in_hindsight(self) -> bool:
@@ -186,8 +186,11 @@ class Differences:
 
     def _upper(self, differences: Floats) -> float:
         """An upper confidence bound on their mean."""
-        if self.scenario_count < least_replications(self._problem.uncertainty):
-            return math.inf
-        costs = self._survey.by_replication(self._survey.values[:, _ANSWER, _HIGH])
         paired = self._survey.by_replication(differences)
-        return upper_of_paired(self._study, paired, costs, (1 - self._asked.confidence) / 4, planned=self._is_planned)
+        delta = (1 - self._asked.confidence) / 4
+        uncertainty = self._problem.uncertainty
+        return upper_of_paired(self._study, uncertainty, paired, self._answer_costs, delta, planned=self._is_planned)
+
+    @property
+    def _answer_costs(self) -> Floats:
+        return self._survey.by_replication(self._survey.values[:, _ANSWER, _HIGH])

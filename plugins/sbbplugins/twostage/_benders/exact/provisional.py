@@ -18,15 +18,13 @@ import numpy as np
 import sbbcore as sbb
 from sbbplugins.twostage._arrays import Floats, Ints
 from sbbplugins.twostage._benders.pool import Pool
-from sbbplugins.twostage._sampling.paired import upper_of_paired
+from sbbplugins.twostage._sampling.paired import FEWEST_EVENTS, upper_of_paired
 from sbbplugins.twostage._sampling.sampler import recourse_sampler
-from sbbplugins.twostage._sampling.strata import least_replications
 from sbbplugins.twostage._sampling.stream import ScenarioStream, fresh_stream
 from sbbplugins.twostage._statement.form import extended
 from sbbplugins.twostage._statement.uncertainty import Uncertainty
 
 _PILOT = 64  # scenarios: enough for a rough interval, and to tell how long the whole list will take
-_FEWEST_REPLICATIONS = 10  # an estimate from fewer would come without an interval
 _SPARE_TIME = 2  # the sampling ends once the time left would pay for the rest of the list so many times over
 _TIME_SHARE = 0.8  # of what is left, for a pilot's integer programs; HiGHS overruns short limits a little
 _LEAST_SECONDS = 0.1  # for one integer program: its first solutions may be very poor
@@ -156,15 +154,13 @@ class Provisional:
         if not len(self.unsolved):
             most = float(weights @ self.high)
             return sbb.Estimate(most, min(least, most), most)
-        if self.stream is None or len(self._replications) < _FEWEST_REPLICATIONS:
+        if self.stream is None or len(self._replications) < FEWEST_EVENTS:  # an estimate would have no interval
             return None
 
         control = np.zeros(len(weights)) if self._cut_values is None else self._cut_values
         known = float(weights @ control)
         sampled = known + float(self._by_replication(self.high - control).mean())
         mean = max(sampled, least)
-        if len(self._replications) < least_replications(self.stream.uncertainty):
-            return sbb.Estimate(mean, least, math.inf)
         lower = known - self._upper(-low, -control, delta / 2)
         upper = known + self._upper(self.high, control, delta / 2)
         # A sample that falls short of what is certain has been unlucky. Its upper end rises with the estimate.
@@ -173,8 +169,10 @@ class Provisional:
 
     def _upper(self, costs: Floats, control: Floats, delta: float) -> float:
         """An upper confidence bound on the mean of the costs less the control. Both are given by scenario."""
+        assert self.stream is not None
         differences = self._by_replication(costs - control)
-        return upper_of_paired(self._study, differences, self._by_replication(costs), delta, planned=False)
+        unpaired = self._by_replication(costs)
+        return upper_of_paired(self._study, self.stream.uncertainty, differences, unpaired, delta, planned=False)
 
     def _by_replication(self, by_scenario: Floats) -> Floats:
         assert self.stream is not None
