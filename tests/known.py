@@ -94,3 +94,14 @@ def tally(known, seeds, **options):
     made = [known.claims(sbb.solve(known.problem, seed=seed, **options)) for seed in seeds]
     kinds = dict.fromkeys(itertools.chain.from_iterable(made))
     return {kind: (sum(kind in each for each in made), sum(each.get(kind, False) for each in made)) for kind in kinds}
+
+
+def let_certificates_read_the_search(monkeypatch):
+    """Break the method on purpose: the answer is judged on the replications that chose it."""
+    begin = sbb.Certificate.__init__
+
+    def stale(self, *arguments):
+        begin(self, *arguments)
+        self.stream = sbb.SEARCH
+
+    monkeypatch.setattr(sbb.Certificate, "__init__", stale)

@@ -8,7 +8,16 @@ import pytest
 
 import sbbcore as sbb
 from sbbplugins.intervals import _skew_aware
-from tests.known import NOISES, Known, flat_valley, insurance, near_the_limit, slippage, tally
+from tests.known import (
+    NOISES,
+    Known,
+    flat_valley,
+    insurance,
+    let_certificates_read_the_search,
+    near_the_limit,
+    slippage,
+    tally,
+)
 
 pytestmark = pytest.mark.filterwarnings("ignore:The model gave the same outputs")
 
@@ -72,13 +81,7 @@ def test_claims_hold_however_lucky_the_search_was():
 
 
 def test_the_check_fails_without_the_fresh_stream(monkeypatch):
-    begin = sbb.Certificate.__init__
-
-    def stale(self, *arguments):
-        begin(self, *arguments)
-        self.stream = sbb.SEARCH
-
-    monkeypatch.setattr(sbb.Certificate, "__init__", stale)
+    let_certificates_read_the_search(monkeypatch)
     with pytest.raises(AssertionError, match="global"):
         assert_honest(lucky_tally())
 

@@ -12,6 +12,7 @@ from scipy import optimize, stats
 import sbbcore as sbb
 from sbbplugins import models
 from sbbplugins.twostage._sampling.stream import ScenarioStream
+from tests.known import let_certificates_read_the_search
 from tests.plugins.models import oracles
 
 CASES = {
@@ -173,13 +174,7 @@ def test_the_gap_that_a_budget_buys_holds_however_lucky_the_search_was(monkeypat
 
 
 def test_the_check_fails_if_the_certificate_reads_the_searchs_scenarios(monkeypatch):
-    begin = sbb.Certificate.__init__
-
-    def stale(self, *arguments):
-        begin(self, *arguments)
-        self.stream = sbb.SEARCH
-
-    monkeypatch.setattr(sbb.Certificate, "__init__", stale)
+    let_certificates_read_the_search(monkeypatch)
     assert not is_true_after_a_lucky_search(monkeypatch)
 
 

@@ -14,6 +14,7 @@ from sbbplugins.twostage import RandomEntries, Recourse, TwoStage, Uncertainty, 
 from sbbplugins.twostage._questions import differences
 from sbbplugins.twostage._questions.hindsight import Hindsight
 from sbbplugins.twostage._questions.spread import scenario_costs
+from sbbplugins.twostage._sampling.stream import ScenarioStream
 from sbbplugins.twostage._statement.second_stage import NamedValues
 from tests.plugins.twostage.small import SCENARIOS, Kind, small
 from tests.plugins.twostage.test_exact import KINDS, newsvendor
@@ -203,6 +204,29 @@ def test_sampled_intervals_hold_the_closed_form(seed):
     assert (found.mean_design, found.is_exact) == ({"stock": 60}, False)
     assert 0 < found.vss.low <= costs[60] - min(costs) <= found.vss.high < 5
     assert 7 < found.evpi.low <= min(costs) - 60 <= found.evpi.high < 13
+
+
+@pytest.mark.parametrize("reads_the_search", [False, True])
+def test_the_values_hold_after_a_misleading_search_only_on_fresh_scenarios(monkeypatch, reads_the_search):
+    """The search's demands are all 20 too high."""
+    page = ScenarioStream._page
+    batch = ScenarioStream.batch
+    measure = differences.Differences.measure
+
+    def misleading(self, root, stream, number):
+        return page(self, root, stream, number) + 20 * (stream == sbb.SEARCH)
+
+    def stale(self, scenarios):
+        monkeypatch.setattr(ScenarioStream, "batch", lambda own, root, _, *span: batch(own, root, sbb.SEARCH, *span))
+        return measure(self, scenarios)
+
+    monkeypatch.setattr(ScenarioStream, "_page", misleading)
+    if reads_the_search:
+        monkeypatch.setattr(differences.Differences, "measure", stale)
+    law = stats.poisson(60)
+    found = information_value(drawn_newsvendor(law), scenarios=100, gap="5%", budget=6000, seed=1)
+    costs = [stock + 4 * law.pmf(np.arange(200)) @ np.maximum(np.arange(200) - stock, 0) for stock in range(200)]
+    assert (found.vss.low <= costs[60] - min(costs) <= found.vss.high) != reads_the_search
 
 
 def test_without_a_gap_each_value_has_one_side_at_most():

@@ -11,6 +11,7 @@ from sbbplugins.twostage._benders.exact import provisional as provisional_module
 from sbbplugins.twostage._benders.exact.provisional import Provisional
 from sbbplugins.twostage._benders.pool import Pool
 from sbbplugins.twostage._benders.subproblem import ScenarioSolver
+from sbbplugins.twostage._sampling import paired
 from sbbplugins.twostage._sampling.complete_recourse import always_has_recourse
 from sbbplugins.twostage._sampling.stream import fresh_stream
 from tests.plugins.twostage.test_exact import newsvendor
@@ -98,9 +99,11 @@ def test_the_check_fails_if_the_sample_is_that_of_the_cuts(clock, monkeypatch):
     assert cut_short_claims(range(8), 100, 40, 0.7).count(False) > 2
 
 
-def test_a_shortage_that_the_sample_has_seldom_met_gives_no_false_interval(clock):
+def test_a_shortage_that_the_sample_has_seldom_met_gives_no_false_interval(clock, monkeypatch):
     """The time leaves a stock so large that nearly every scenario costs nothing."""
     assert all(cut_short_claims([1, 30], 30, 20, 0.25))
+    monkeypatch.setattr(paired, "FEWEST_EVENTS", 0)
+    assert cut_short_claims([1, 30], 30, 20, 0.25) == [False, False]
 
 
 def test_a_sample_that_falls_short_of_what_is_certain_keeps_its_width():
