@@ -106,12 +106,20 @@ class Solves:
 
     def bracket(self, levels: Floats, data: Floats, seconds_each: float) -> Sequence[Floats]:
         """A bound on each scenario's cost, and the best cost found, where an integer program has so many seconds."""
+        return self._brackets("bracketed", ScenarioSolver.bracket, levels, data, seconds_each)
 
+    def bracket_at_root(self, levels: Floats, data: Floats) -> Sequence[Floats]:
+        """The same, where an integer program stops after its root node. The best cost is infinite if none was found."""
+        return self._brackets("bracketed at the root", ScenarioSolver.bracket_at_root, levels, data)
+
+    def _brackets(
+        self, kind: str, method: Callable[..., Floats], levels: Floats, data: Floats, *more: float
+    ) -> Sequence[Floats]:
         def compute(scenarios: Floats) -> Sequence[Floats]:
             chunks = self._chunks(scenarios, smallest=1)
-            return list(np.hstack(self._map(ScenarioSolver.bracket, levels, chunks, seconds_each)))
+            return list(np.hstack(self._map(method, levels, chunks, *more)))
 
-        return self._recall("bracketed", compute, levels, data)
+        return self._recall(kind, compute, levels, data)
 
     def _map(self, method: Callable[..., Any], levels: Floats, chunks: list[Floats], *more: float) -> list[Any]:
         """The method's result for each chunk, unless the time runs out."""

@@ -14,6 +14,7 @@ from sbbplugins.twostage._arrays import Flags, Floats, Ints
 from sbbplugins.twostage._highs.solver import (
     EXACT_MIP_GAP,
     QUICK_MIP,
+    ROOT_ONLY,
     OutOfTime,
     Program,
     Solver,
@@ -85,6 +86,14 @@ class ScenarioSolver:
         scenarios = zip(data, self._form.sides(levels, data), strict=True)
         return np.array(
             [self._solve_integer(scenario, sides, deadline, seconds_each) for scenario, sides in scenarios]
+        ).T
+
+    def bracket_at_root(self, levels: Floats, data: Floats, seconds: float) -> Floats:
+        """Like `bracket`, but each integer program stops after its root node, even without a solution."""
+        deadline = time.perf_counter() + seconds
+        scenarios = zip(data, self._form.sides(levels, data), strict=True)
+        return np.array(
+            [self._solve_integer(scenario, sides, deadline, root_only=True) for scenario, sides in scenarios]
         ).T
 
     def relax(self, levels: Floats, data: Floats, seconds: float = math.inf, *, cold: bool = False) -> Relaxed:
@@ -165,11 +174,12 @@ class ScenarioSolver:
         return Relaxed(no_values, duals, self._maker.planes(cuts, scenario[None]))
 
     def _solve_integer(
-        self, scenario: Floats, sides: Floats, deadline: float, enough: float = math.inf
+        self, scenario: Floats, sides: Floats, deadline: float, enough: float = math.inf, *, root_only: bool = False
     ) -> tuple[float, float]:
-        """A bound on one scenario's cost, and the best cost found. They differ if `enough` seconds pass first.
+        """A bound on one scenario's cost, and the best cost found.
 
-        It takes a MIP only if the program is new and its relaxation is fractional.
+        They differ if `enough` seconds pass first, or if the search is `root_only` and would have to branch. It takes
+        a MIP only if the program is new and its relaxation is fractional.
         """
         # Rounding the sides of whole rows tightens the relaxation, and makes many scenarios and designs equal.
         rounded = [np.ceil(sides[0] - _WHOLE), np.floor(sides[1] + _WHOLE)]
@@ -183,14 +193,24 @@ class ScenarioSolver:
         solver = self._lp
         status = self._run(solver, scenario, sides, deadline - time.perf_counter())
         if status == "optimal" and not self._lp_is_whole():
-            solver = self._mip
+            solver = self._root_mip if root_only else self._mip
             self._load(solver, scenario, sides)
-            status = self._run_mip(deadline, enough)
+            status = self._run_root(deadline) if root_only else self._run_mip(deadline, enough)
+        if status == "unbounded":
+            raise unbounded_recourse()
         if status == "stopped":
-            return max(solver.proven, self._lp.objective), solver.objective
+            best_cost = math.inf if solver.solution is None else solver.objective
+            return max(solver.proven, self._lp.objective), best_cost
         cost = solver.objective if status == "optimal" else math.inf
         self._integer_costs[key] = cost
         return cost, cost
+
+    def _run_root(self, deadline: float) -> Status:
+        """It is "stopped" only at the end of the root node, so its bound does not depend on the clock."""
+        status = self._root_mip.run(deadline - time.perf_counter())
+        if status == "stopped" and time.perf_counter() >= deadline:
+            raise OutOfTime
+        return status
 
     def _run_mip(self, deadline: float, enough: float) -> Status:
         """It is "stopped" only with a solution. After `enough` seconds, one with none or a poor one goes on."""
@@ -207,8 +227,6 @@ class ScenarioSolver:
                 status = solver.run(deadline - time.perf_counter())
             finally:
                 solver.set(mip_max_improving_sols=_NO_LIMIT)
-        if status == "unbounded":
-            raise unbounded_recourse()
         if status == "stopped" and (seconds <= enough or solver.solution is None):
             raise OutOfTime
         return status
@@ -265,6 +283,10 @@ class ScenarioSolver:
     @cached_property
     def _mip(self) -> Solver:
         return Solver(self._program(self._zero_scenario, integer=True), mip_rel_gap=EXACT_MIP_GAP, **QUICK_MIP)
+
+    @cached_property
+    def _root_mip(self) -> Solver:
+        return Solver(self._program(self._zero_scenario, integer=True), mip_rel_gap=EXACT_MIP_GAP, **ROOT_ONLY)
 
     @cached_property
     def _largest_entries(self) -> Floats:

@@ -50,6 +50,14 @@ QUICK_MIP: dict[str, float | str] = {
     "mip_detect_symmetry": False,
 }
 
+# For a bound on such a program. The root's cuts close most of the integrality gap; finding a solution takes the time.
+ROOT_ONLY: dict[str, float | str] = {
+    **QUICK_MIP,
+    "mip_max_nodes": 1,
+    "mip_heuristic_effort": 0.0,
+    "mip_heuristic_run_rens": False,
+}
+
 # For a program whose best solution is about known already, so that the work is in the proof.
 PROVE_ONLY: dict[str, float | str] = {
     "mip_pscost_minreliable": 0,

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 
 import attrs
 import numpy as np
 
 import sbbcore as sbb
+from sbbplugins.twostage._arrays import Floats, Ints
 from sbbplugins.twostage._benders.pool import Pool, TrialPoint
 from sbbplugins.twostage._sampling.exact_or_sampled import passes_for_a_design
 from sbbplugins.twostage._sampling.sampler import recourse_sampler
@@ -20,6 +21,9 @@ from .provisional import Provisional
 # already solved, so that little is solved in vain, and at most so many for each parallel task.
 _ROUND_SHARE = 1 / 4
 _MOST_PER_TASK = 16
+
+# From the levels of x and some scenarios' positions, to a bound on each one's cost and the best cost found.
+_Bracket = Callable[[Floats, Ints], Sequence[Floats]]
 
 
 @attrs.frozen
@@ -106,7 +110,6 @@ class Evaluator:
     def _solve_integer_programs(self, point: sbb.Point, trial: TrialPoint, cutoff: float) -> ExactBound:
         """Close each scenario's integrality gap, first where it has been the largest at other designs."""
         block = self._pool.block
-        solves = self._pool.solves
         costs = trial.costs[np.argsort(trial.solved)]  # in the block's order
         fractional = np.flatnonzero(np.isnan(costs))
         pending = fractional[np.argsort(-self._integrality_gaps[fractional], kind="stable")]
@@ -115,23 +118,52 @@ class Evaluator:
             costs[is_proved] = self.provisional.high[is_proved]
 
         bound = self._problem.cost_at(point) + trial.value
-        done = 0
-        while done < len(pending):
-            if bound >= cutoff:
-                return ExactBound(bound, unfinished=True)
-            count = min(int(_ROUND_SHARE * done), _MOST_PER_TASK * solves.parallel_tasks)
-            count = max(count, solves.parallel_tasks)
-            scenarios = pending[done : done + count]
-            unknown = scenarios[np.isnan(costs[scenarios])]
-            if len(unknown):
-                costs[unknown] = solves.solve(trial.levels, block.data[unknown])
-                if self.provisional is not None:
-                    self.provisional.settle(unknown, costs[unknown])
-            gaps = block.weights[scenarios] * (costs[scenarios] - trial.scenario_bounds[scenarios])
-            if np.isinf(gaps).any():
-                return ExactBound(math.inf)
-            self._integrality_gaps[scenarios] = (self._integrality_gaps[scenarios] + gaps) / 2
-            bound += float(gaps.sum())
-            done += len(scenarios)
+        gaps = np.zeros(len(costs))  # how far each scenario has lifted the bound
+        for bracket in self._passes(len(pending), cutoff):
+            for scenarios in self._rounds(pending):
+                if bound >= cutoff:
+                    return ExactBound(bound, unfinished=True)
+                low = costs[scenarios]
+                is_unknown = np.isnan(low)
+                if is_unknown.any():
+                    unknown = scenarios[is_unknown]
+                    low[is_unknown], high = bracket(trial.levels, unknown)
+                    costs[unknown] = np.where(low[is_unknown] == high, high, np.nan)
+                if np.isposinf(low).any():
+                    return ExactBound(math.inf)
+                closed = block.weights[scenarios] * (low - trial.scenario_bounds[scenarios])
+                bound += float((closed - gaps[scenarios]).sum())
+                gaps[scenarios] = closed
+                self._integrality_gaps[scenarios] = (self._integrality_gaps[scenarios] + closed) / 2
+            pending = pending[np.isnan(costs[pending])]
         outputs = self._sampler.outputs(trial.levels, block, costs)
         return ExactBound(bound, point=point, outputs=outputs)
+
+    def _passes(self, programs: int, cutoff: float) -> list[_Bracket]:
+        """How to go through so many integer programs.
+
+        Most designs lose to the incumbent, and bounds from the programs' root nodes mostly suffice to show it. So
+        those come first, unless the design's value is needed in any case, or the budget cannot pay for two passes.
+        """
+        needs_value = cutoff == math.inf or self.provisional is not None
+        if needs_value or self._study.gateway.left < 2 * programs:
+            return [self._solve_in_full]
+        return [self._solve_at_root, self._solve_in_full]
+
+    def _rounds(self, scenarios: Ints) -> Iterator[Ints]:
+        tasks = self._pool.solves.parallel_tasks
+        done = 0
+        while done < len(scenarios):
+            count = min(int(_ROUND_SHARE * done), _MOST_PER_TASK * tasks)
+            count = max(count, tasks)
+            yield scenarios[done : done + count]
+            done += count
+
+    def _solve_at_root(self, levels: Floats, scenarios: Ints) -> Sequence[Floats]:
+        return self._pool.solves.bracket_at_root(levels, self._pool.block.data[scenarios])
+
+    def _solve_in_full(self, levels: Floats, scenarios: Ints) -> Sequence[Floats]:
+        costs = self._pool.solves.solve(levels, self._pool.block.data[scenarios])
+        if self.provisional is not None:
+            self.provisional.settle(scenarios, costs)
+        return costs, costs
