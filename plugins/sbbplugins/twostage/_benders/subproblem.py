@@ -82,19 +82,21 @@ class ScenarioSolver:
         """
         if not self._is_integer:
             return np.tile(self.solve(levels, data, seconds), (2, 1))
-        deadline = time.perf_counter() + seconds
-        scenarios = zip(data, self._form.sides(levels, data), strict=True)
-        return np.array(
-            [self._solve_integer(scenario, sides, deadline, seconds_each) for scenario, sides in scenarios]
-        ).T
+        return self._bracket_each(levels, data, seconds, enough=seconds_each)
 
     def bracket_at_root(self, levels: Floats, data: Floats, seconds: float) -> Floats:
         """Like `bracket`, but each integer program stops after its root node, even without a solution."""
+        return self._bracket_each(levels, data, seconds, root_only=True)
+
+    def _bracket_each(
+        self, levels: Floats, data: Floats, seconds: float, *, enough: float = math.inf, root_only: bool = False
+    ) -> Floats:
         deadline = time.perf_counter() + seconds
         scenarios = zip(data, self._form.sides(levels, data), strict=True)
-        return np.array(
-            [self._solve_integer(scenario, sides, deadline, root_only=True) for scenario, sides in scenarios]
-        ).T
+        brackets = [
+            self._solve_integer(scenario, sides, deadline, enough, root_only=root_only) for scenario, sides in scenarios
+        ]
+        return np.array(brackets).T
 
     def relax(self, levels: Floats, data: Floats, seconds: float = math.inf, *, cold: bool = False) -> Relaxed:
         """The linear relaxations of these scenarios, with their cuts.

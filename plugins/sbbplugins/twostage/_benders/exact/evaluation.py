@@ -123,12 +123,7 @@ class Evaluator:
             for scenarios in self._rounds(pending):
                 if bound >= cutoff:
                     return ExactBound(bound, unfinished=True)
-                low = costs[scenarios]
-                is_unknown = np.isnan(low)
-                if is_unknown.any():
-                    unknown = scenarios[is_unknown]
-                    low[is_unknown], high = bracket(trial.levels, unknown)
-                    costs[unknown] = np.where(low[is_unknown] == high, high, np.nan)
+                low, costs[scenarios] = _bounds_and_costs(bracket, trial.levels, scenarios, costs[scenarios])
                 if np.isposinf(low).any():
                     return ExactBound(math.inf)
                 closed = block.weights[scenarios] * (low - trial.scenario_bounds[scenarios])
@@ -146,11 +141,13 @@ class Evaluator:
         those come first, unless the design's value is needed in any case, or the budget cannot pay for two passes.
         """
         needs_value = cutoff == math.inf or self.provisional is not None
-        if needs_value or self._study.gateway.left < 2 * programs:
+        can_afford_two_passes = self._study.gateway.left >= 2 * programs
+        if needs_value or not can_afford_two_passes:
             return [self._solve_in_full]
         return [self._solve_at_root, self._solve_in_full]
 
     def _rounds(self, scenarios: Ints) -> Iterator[Ints]:
+        """The scenarios in order, in rounds that grow with the number already solved."""
         tasks = self._pool.solves.parallel_tasks
         done = 0
         while done < len(scenarios):
@@ -167,3 +164,14 @@ class Evaluator:
         if self.provisional is not None:
             self.provisional.settle(scenarios, costs)
         return costs, costs
+
+
+def _bounds_and_costs(bracket: _Bracket, levels: Floats, scenarios: Ints, known: Floats) -> tuple[Floats, Floats]:
+    """A bound on each scenario's cost, and its true cost or NaN. Only those that are NaN in `known` are solved."""
+    low = known.copy()
+    high = known.copy()
+    is_unknown = np.isnan(known)
+    if is_unknown.any():
+        low[is_unknown], high[is_unknown] = bracket(levels, scenarios[is_unknown])
+    is_proved = low == high
+    return low, np.where(is_proved, high, np.nan)
