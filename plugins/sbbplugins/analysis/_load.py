@@ -10,17 +10,18 @@ import sbbcore as sbb
 from sbbplugins.journals._reading import as_path, read
 
 
-def load(path: str | os.PathLike[str], problem: sbb.Problem) -> dict[str, list[Any]]:
+def load(path: str | os.PathLike[str], problem: sbb.Problem, edition: int | None = None) -> dict[str, list[Any]]:
     """Every observation that the checkpoint's study made, in the columns of `Result.table()`.
 
     The model is not run, and the file is only read. The problem names the variables; its ranges may have changed.
+    If the model has been edited, the runs are those of one `edition`: the last to run, or 0 for the first, and so on.
     """
     if not isinstance(problem, sbb.Problem):
         raise sbb.Error(f"expected an sbb.Problem, not {problem!r:.80}.")
     file = as_path(path)
     if file is None:
         raise sbb.Error(f"expected the path of a checkpoint, not {path!r:.80}.")
-    record = read(file, problem)
+    record = read(file, problem, edition)
     runs = [run for run in record.runs if isinstance(run.outcome, dict)]
     table: dict[str, list[Any]] = {
         "stream": [run.stream for run in runs],

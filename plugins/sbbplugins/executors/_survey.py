@@ -9,8 +9,8 @@ from contextlib import suppress
 from types import CodeType, FunctionType, ModuleType
 from typing import Any
 
+from sbbplugins import _own_modules as own
 from sbbplugins._source_code import blocks
-from sbbplugins.executors import _own_modules as own
 from sbbplugins.executors._pickling import Pickler, is_named, is_scalar
 
 _READS_GLOBALS_BY_TEXT = {"globals", "eval", "exec", "modules"}

@@ -3,16 +3,17 @@
 from __future__ import annotations
 
 from bisect import bisect_left
+from contextlib import suppress
 from functools import cache, partial
 from numbers import Real
 from typing import Any
 
 import sbbcore as sbb
 from sbbplugins.journals._reading import Record
-from sbbplugins.journals._spot_check import SPOT_CHECKS, Outputs, Rerun, first_change
+from sbbplugins.journals._spot_check import Outputs, Rerun, Unrepeatable, at_each_design, first_change, spread
 
 
-def earlier_study(record: Record, problem: sbb.Problem, rerun: Rerun) -> dict[str, Any]:
+def earlier_study(record: Record, problem: sbb.Problem, rerun: Rerun, *, is_same_code: bool) -> dict[str, Any]:
     """As `sbb.Journal` describes it. Designs are matched by value, and those that no longer exist are left out."""
 
     @cache
@@ -24,19 +25,22 @@ def earlier_study(record: Record, problem: sbb.Problem, rerun: Rerun) -> dict[st
     stored = [*record.reused, *record.runs]
     runs = [(stream, index, today(positions), outcome) for stream, index, positions, outcome in stored]
     runs = [run for run in runs if run[2] is not None]
-    _check_the_model(record, runs, problem, rerun)
+    with suppress(Unrepeatable):  # the runs only steer the search
+        _check_the_model(record, runs, problem, rerun, is_same_code=is_same_code)
     answer = record.answer and _nearest(record.design(record.answer), problem)
     return {"root": record.root, "tag": record.tag, "answer": answer, "runs": runs}
 
 
-def _check_the_model(record: Record, runs: list[Any], problem: sbb.Problem, rerun: Rerun) -> None:
+def _check_the_model(
+    record: Record, runs: list[Any], problem: sbb.Problem, rerun: Rerun, *, is_same_code: bool
+) -> None:
     """The model is not run at a design that today's constraints forbid."""
     allows = cache(problem.space.allows)
     usable = [run for run in runs if isinstance(run[3], dict) and allows(run[2])]
     if not usable:
         return
-    spread = sorted({(len(usable) - 1) * step // (SPOT_CHECKS - 1) for step in range(SPOT_CHECKS)})
-    chosen = [usable[at] for at in spread]
+    places = spread(len(usable)) if is_same_code else at_each_design([point for _, _, point, _ in usable])
+    chosen = [usable[at] for at in places]
     tasks = [(problem.space.decode(point), sbb.Replication(record.root, stream, at)) for stream, at, point, _ in chosen]
     # A run's own quantile changes with the one that is asked for. Its sketch is compared instead.
     quantiles = {name for name, output in problem.outputs.items() if output.quantile is not None}

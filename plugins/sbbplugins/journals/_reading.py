@@ -15,12 +15,12 @@ from typing import Any, NamedTuple
 from attrs import frozen
 
 import sbbcore as sbb
+from sbbplugins.journals._editions import Edition, Editions
 from sbbplugins.journals._store import Store, is_foreign
 from sbbplugins.journals._values import Values, values_then
 
 HEADER = "study"  # no other key is bare text
-REUSE = '["reuse"]'  # what the core keeps of a study that this one has reused
-_REUSED_RUNS = '["reuse","runs"]'
+REUSE = ("reuse",)  # what the core keeps of a study that this one has reused
 _COPIES = 8  # that are tried. A run commits twice a second, so a copy is seldom torn
 _PAUSE = 0.1  # seconds between them
 
@@ -36,9 +36,13 @@ class StoredRun(NamedTuple):
 
 @frozen
 class Record:
-    """A study's own `runs`, and those that it has `reused`. All their seeds derive from `root`."""
+    """A study's own `runs`, and those that it has `reused`. All their seeds derive from `root`.
+
+    They are those of one `edition` of the model.
+    """
 
     path: Path
+    edition: Edition
     root: int
     tag: str
     values: Values
@@ -61,8 +65,8 @@ def as_path(given: object) -> Path | None:
     return Path(os.path.expanduser(name)) if name and "\0" not in name else None
 
 
-def read(path: Path, problem: sbb.Problem) -> Record:
-    """The problem must have the same variables, though their values may differ."""
+def read(path: Path, problem: sbb.Problem, edition: int | None = None) -> Record:
+    """The problem must have the same variables, though their values may differ. The usual edition ran last."""
     entries = _entries(path)
     if HEADER not in entries:
         raise _error(path, "holds no study")
@@ -73,13 +77,21 @@ def read(path: Path, problem: sbb.Problem) -> Record:
         raise _error(path, "has other variables than this problem, and does not say which", advice)
     if values.keys() != problem.space.axes.keys():
         raise _error(path, f"is of another model, whose variables are {', '.join(values)}")
-    stored = ((json.loads(key), value) for key, value in entries.items() if key.startswith('["run",'))
-    runs = [StoredRun(stream, index, tuple(point), json.loads(value)) for (_, stream, index, point), value in stored]
-    reused = json.loads(entries.get(_REUSED_RUNS, "[]"))
+    editions = Editions.of(header)
+    if edition not in (None, *range(len(editions.known))):
+        raise _error(path, f"has no edition {edition!r}", f"Give a number from 0 to {len(editions.known) - 1}.")
+    editions.current = editions.current if edition is None else int(edition)
+    keys = ((tuple(json.loads(key)), value) for key, value in entries.items() if key != HEADER)
+    skipped = len(editions.prefix)
+    own = [(key[skipped:], value) for key, value in keys if key[:skipped] == editions.prefix]
+    runs = [StoredRun(key[1], key[2], tuple(key[3]), json.loads(value)) for key, value in own if key[0] == "run"]
+    reuse = {key: json.loads(value) for key, value in own if key[:1] == REUSE}
+    reused = reuse.get((*REUSE, "runs"), [])
     return Record(
         path,
+        editions.edition,
         root=int(header["seed"]),
-        tag=json.loads(entries[REUSE])["tag"] if REUSE in entries else "",
+        tag=reuse[REUSE]["tag"] if REUSE in reuse else "",
         values=values,
         runs=sorted((run for run in runs if run.stream != "reference"), key=_order),
         reused=[StoredRun(stream, index, tuple(point), outputs) for stream, index, point, outputs in reused],

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-import warnings
+from collections import defaultdict
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -15,8 +15,28 @@ Outcome = Outputs | sbb.Failure
 Rerun = Callable[[Sequence[Task]], list[Outcome]]
 
 SPOT_CHECKS = 6  # stored replications that are made again, to notice an edited model
+_UNKNOWN_CODE_SHARE = 0.1  # of the stored replications at most, where the code is not known to be the same
 _REFERENCES = 4  # designs; each costs a pass over all scenarios
 _ROUNDING = 1e-9  # relative: another machine or library may round differently
+
+
+class Unrepeatable(Exception):
+    """The model gives other outputs each time for one seed, so its stored runs show neither an edit nor its absence."""
+
+
+def spread(count: int) -> list[int]:
+    """The places of the spot checks among so many runs, evenly spaced from the first to the last."""
+    return sorted({(count - 1) * step // (SPOT_CHECKS - 1) for step in range(SPOT_CHECKS)}) if count else []
+
+
+def at_each_design(points: Sequence[sbb.Point]) -> list[int]:
+    """The places of wider checks among runs at these designs: one more for each design, the most observed first."""
+    places = defaultdict(list)
+    for at, point in enumerate(points):
+        places[point].append(at)
+    most_observed = sorted(places.values(), key=len, reverse=True)[: int(_UNKNOWN_CODE_SHARE * len(points))]
+    usual = spread(len(points))
+    return sorted([*usual, *(each[0] for each in most_observed if set(each).isdisjoint(usual))])
 
 
 def references(problem: sbb.Problem, sampler: sbb.Sampler, seed: int, rerun: Rerun) -> dict[tuple[Any, ...], Outputs]:
@@ -51,7 +71,8 @@ def first_change(
     """What the model now does differently in the outputs that are `compared`, in words, or None.
 
     Where something differs, the tasks are run a second time. An output that differs between two runs of one seed, such
-    as a clock reading, says nothing about an edit. Nor does a failure that comes only once.
+    as a clock reading, says nothing about an edit. Nor does a failure that comes only once. If such an output is a
+    declared one, and nothing else has changed, `Unrepeatable` is raised.
     """
 
     def is_unchanged(then: Outputs, now: Outcome) -> bool:
@@ -71,12 +92,8 @@ def first_change(
         if changed := (_differing(then, now) & compared(then, now)) - unrepeatable:
             name = min(changed)
             return f"{where} {name!r} was {then.get(name, 'missing')!s:.80} and is now {now.get(name, 'missing')!s:.80}"
-    if declared := unrepeatable & problem.outputs.keys():
-        warnings.warn(
-            f"the model gives another {min(declared)!r} each time for the same seed, so an edit to it cannot be "
-            "noticed. The stored runs are used; delete the checkpoint if the model has changed.",
-            stacklevel=2,
-        )
+    if unrepeatable & problem.outputs.keys():
+        raise Unrepeatable
     return None
 
 

@@ -1,14 +1,16 @@
 """The journal behind `checkpoint` and `reuse`. Keys and values are JSON, so opening a file runs none of its content.
 
 A replication's key is ["run", stream, index, point]. Its value is its outputs by name, or a failure as
-[reason, advice, kind, the timeout that was in force].
+[reason, advice, kind, the timeout that was in force]. Once the model has been edited, keys start with "edition" and
+its number.
 """
 
 from __future__ import annotations
 
 import json
 import os
-from contextlib import suppress
+import warnings
+from contextlib import closing, suppress
 from pathlib import Path
 from typing import Any
 
@@ -16,13 +18,12 @@ import numpy as np
 
 import sbbcore as sbb
 from sbbplugins.journals._earlier import earlier_study
+from sbbplugins.journals._editions import Edition, Editions, Fingerprint
 from sbbplugins.journals._identity import identity
 from sbbplugins.journals._reading import HEADER, REUSE, as_path, read
-from sbbplugins.journals._spot_check import SPOT_CHECKS, Rerun, first_change, references
+from sbbplugins.journals._spot_check import Rerun, Unrepeatable, at_each_design, first_change, references, spread
 from sbbplugins.journals._store import Store
 from sbbplugins.journals._values import describe
-
-_OBSERVATIONS = '[[]"run",* {*'  # a key that starts with "run", and a value that holds outputs
 
 
 class SqliteJournal:
@@ -37,6 +38,11 @@ class SqliteJournal:
         self._options = options
         self._store: Store | None = None
         self._is_new = False
+        self._header: dict[str, Any] = {}
+        self._editions = Editions([], 0)
+        self._sampler: sbb.Sampler | None = None
+        self._parts: Fingerprint = {}  # of the model, when this run began
+        self._has_run = False
 
     def earlier(self, rerun: Rerun) -> dict[str, Any]:
         """The study that `reuse` names, once the model is seen to be the same."""
@@ -45,58 +51,105 @@ class SqliteJournal:
             raise sbb.Error(f"reuse must be the path of a checkpoint, not {self._options.reuse!r}.")
         if self._path is not None and _are_one_file(path, self._path):
             raise sbb.Error("`reuse` is only read, so `checkpoint` must be another file. To resume, give only that.")
-        return earlier_study(read(path, self._problem), self._problem, rerun)
+        record = read(path, self._problem)
+        is_same_code = record.edition.is_known_as(self._fingerprint())
+        return earlier_study(record, self._problem, rerun, is_same_code=is_same_code)
 
     def open(self, sampler: sbb.Sampler, seed: int, rerun: Rerun) -> int:
         """Start a file with this seed, or check that the file is of this study. Gives the seed to go on with."""
         assert self._path is not None
         digests = identity(self._problem, sampler)
         store = self._store = Store(self._path)
-        header = store.get(HEADER)
-        if header is not None:
-            return self._resume(store, json.loads(header), digests, rerun)
-        for key, outputs in references(self._problem, sampler, seed, rerun).items():
-            self.write(key, outputs)
-        store.put(HEADER, _encode({"seed": seed, "problem": digests, "variables": describe(self._problem)}))
+        self._sampler = sampler
+        self._parts = self._fingerprint()
+        if (text := store.get(HEADER)) is None:
+            header: dict[str, Any] = {"seed": seed, "problem": digests}
+            self._is_new = True
+        else:
+            header = json.loads(text)
+            seed = int(header["seed"])
+            self._editions = Editions.of(header)
+            self._check_study(store, header, digests)
+            self._is_new = not self._resumes(store, seed, rerun)
+        if self._is_new:
+            self._editions.add(self._parts)
+        self._header = header | {"variables": describe(self._problem)}
+        if self._is_new:
+            for key, outputs in references(self._problem, sampler, seed, rerun).items():
+                self.write(key, outputs)
+        self._write_header()
         store.commit()
-        self._is_new = True
         return seed
 
-    def _resume(self, store: Store, header: dict[str, Any], digests: dict[str, str], rerun: Rerun) -> int:
+    def _check_study(self, store: Store, header: dict[str, Any], digests: dict[str, str]) -> None:
+        """A study that reuses another has that one's seed in its header, and its own beside the reused runs."""
         changed = [name for name, digest in header["problem"].items() if digests.get(name) != digest]
         if changed:
             raise store.error(f"belongs to another problem, which differs in its {' and '.join(changed)}")
-        seed = int(header["seed"])
-        self._check_seed(store, seed)
-        if change := self._change_of_model(store, seed, rerun):
-            raise store.error(f"was made by a model that has changed since: {change}")
-        if "variables" not in header:
-            store.put(HEADER, _encode({**header, "variables": describe(self._problem)}))
-        return seed
-
-    def _check_seed(self, store: Store, root: int) -> None:
-        """A study that reuses another has that one's seed in its header, and its own beside the reused runs."""
-        reuse = store.get(REUSE)
+        reuse = self.read(REUSE)
         if reuse is None and self._options.reuse is not None:  # the core sees whether the two studies fit together
             return
-        seed = root if reuse is None else json.loads(reuse)["seed"]
+        seed = header["seed"] if reuse is None else reuse["seed"]
         if self._options.seed not in (None, seed):
             raise store.error(f"was made with seed {seed}", "Leave the seed out to resume, or give another path.")
 
-    def _change_of_model(self, store: Store, seed: int, rerun: Rerun) -> str | None:
-        tasks = []
-        stored = []
-        for key, outputs in store.spread(_OBSERVATIONS, SPOT_CHECKS):
-            _, stream, index, point = json.loads(key)
-            tasks.append((self._problem.space.decode(point), sbb.Replication(seed, stream, index)))
-            stored.append(json.loads(outputs))
+    def _resumes(self, store: Store, seed: int, rerun: Rerun) -> bool:
+        """Whether the file has runs of the model as it is now. If so, theirs becomes the current edition."""
+        is_same_code = self._editions.turn_to(self._parts)
+        edition = self._editions.edition
+        if not is_same_code and edition.parts is not None:
+            return self._set_aside(f"the model has been edited ({edition.edits(self._parts)[0] or 'model'})")
+        try:
+            change = self._change_of_outputs(store, seed, rerun, is_same_code=is_same_code)
+        except Unrepeatable:
+            unknown = "the file does not say which code made its runs, and the model does not repeat them"
+            return is_same_code or self._set_aside(unknown)
+        if change:
+            raise store.error(f"was made by a model that has changed since: {change}")
+        if not is_same_code:
+            self._editions.known[self._editions.current] = Edition(self._parts)
+        return True
+
+    def _set_aside(self, why: str) -> bool:
+        warnings.warn(
+            f"{why}, so the study in {self._path} starts again. The earlier runs stay in the file, as those of edition "
+            f"{self._editions.current}.",
+            stacklevel=2,
+        )
+        return False
+
+    def _change_of_outputs(self, store: Store, seed: int, rerun: Rerun, *, is_same_code: bool) -> str | None:
+        """Code is not all: the model may rest on a library, a program or a database that has changed."""
+        start = self._key(("run",)).strip("[]")
+        keys = store.keys(f"[[]{start},* {{*")  # of runs, with a value that holds outputs
+        runs = [json.loads(key)[-3:] for key in keys]
+        places = spread(len(runs)) if is_same_code else at_each_design([tuple(point) for _, _, point in runs])
+        chosen = [runs[at] for at in places]
+        decode = self._problem.space.decode
+        tasks = [(decode(point), sbb.Replication(seed, stream, index)) for stream, index, point in chosen]
+        stored = [self.read(("run", *run)) for run in chosen]
         return first_change(self._problem, tasks, stored, rerun) if tasks else None
+
+    def _fingerprint(self) -> Fingerprint:
+        from sbbplugins.journals._fingerprint import fingerprint
+
+        return fingerprint(self._problem.objective, self._problem, self._sampler)
+
+    def _note_state(self) -> None:
+        self._editions.edition.note_state(self._parts, self._fingerprint())
+        self._write_header()
+
+    def _write_header(self) -> None:
+        assert self._store is not None
+        text = _encode(self._header | self._editions.for_header())
+        if text != self._store.get(HEADER):
+            self._store.put(HEADER, text)
 
     def read(self, key: tuple[Any, ...]) -> Any:
         assert self._store is not None
         if self._is_new and key[0] == "run":  # the gateway holds what this run has observed
             return None
-        text = self._store.get(_encode(key))
+        text = self._store.get(self._key(key))
         if text is None:
             return None
         value = json.loads(text)
@@ -112,7 +165,13 @@ class SqliteJournal:
             if not self._is_worth_keeping(kind):
                 return
             value = [*value, self._options.timeout]
-        self._store.put(_encode(key), _encode(value))
+        self._store.put(self._key(key), _encode(value))
+        if key[0] == "run" and not self._has_run:  # now too, since a run that is killed is not closed
+            self._has_run = True
+            self._note_state()
+
+    def _key(self, key: tuple[Any, ...]) -> str:
+        return _encode((*self._editions.prefix, *key))
 
     def _still_stands(self, kind: str, timeout: float | None) -> bool:
         """A hang is not risked again unless it is given more time. A fault that ended the run may have been mended."""
@@ -125,11 +184,13 @@ class SqliteJournal:
         return kind != "mismatch" and self._still_stands(kind, self._options.timeout)
 
     def close(self) -> None:
-        if self._store is not None:
-            store = self._store
-            self._store = None
-            with suppress(KeyboardInterrupt):  # the run is over, and its result must not be lost now
-                store.close()
+        if self._store is None:
+            return
+        # The run is over, and its result must not be lost now.
+        with suppress(KeyboardInterrupt), closing(self._store):
+            if self._header:
+                self._note_state()
+        self._store = None
 
 
 def _are_one_file(one: Path, other: Path) -> bool:

@@ -7,6 +7,7 @@ import os
 import sqlite3
 import threading
 import time
+import warnings
 import zlib
 from collections.abc import Iterator
 from pathlib import Path
@@ -19,9 +20,11 @@ FORMAT = 1
 _APPLICATION = int.from_bytes(b"sbbc")
 _TABLE = "CREATE TABLE entries (key TEXT PRIMARY KEY, value TEXT NOT NULL, checksum INTEGER NOT NULL) WITHOUT ROWID"
 _INTERVAL = 0.5  # seconds between commits, each of which waits for the disk
+_RETRY = 10.0  # seconds after a commit that failed, since each try writes all that has piled up
 _PATIENCE = 0.5  # seconds to wait for a lock, which a run that has just been killed may still hold
 _APPLICATION_IN_HEADER = slice(68, 72)  # where SQLite's file format keeps the application's id
 _PRIMARY_CODE = 0xFF  # the bits of an SQLite result code that give its kind
+_GOES_ON = "The run goes on, and tries again. Until that works, a crash would lose the newer runs."
 _FOREIGN = "is damaged, or is a file of another kind"
 
 
@@ -31,8 +34,8 @@ class Store:
     def __init__(self, path: Path, *, copy_of: Path | None = None) -> None:
         self._name = copy_of or path
         self._pending: dict[str, str] = {}
-        self._committed = time.monotonic()
-        self._has_failed = False
+        self._due = time.monotonic() + _INTERVAL
+        self._warned: set[str] = set()
         self._lock = threading.Lock()
         self._closing = threading.Event()
         if os.path.isdir(path):
@@ -98,58 +101,53 @@ class Store:
         with self._lock, self._explained():
             return dict(self._file.execute("SELECT key, value FROM entries"))
 
-    def spread(self, pattern: str, count: int) -> list[tuple[str, str]]:
-        """Up to `count` entries, evenly spaced from the first to the last of those whose "key value" is like this."""
-        matching = "FROM entries WHERE key || ' ' || value GLOB ?"
+    def keys(self, pattern: str) -> list[str]:
+        """In order, those of the committed entries whose "key value" is like this."""
+        query = "SELECT key FROM entries WHERE key || ' ' || value GLOB ? ORDER BY key"
         with self._lock, self._explained():
-            (total,) = self._file.execute(f"SELECT count(*) {matching}", (pattern,)).fetchone()
-            if not total:
-                return []
-            last = total - 1
-            offsets = sorted({last * step // (count - 1) for step in range(count)})
-            query = f"SELECT key, value {matching} ORDER BY key LIMIT 1 OFFSET ?"
-            return [self._file.execute(query, (pattern, offset)).fetchall()[0] for offset in offsets]
+            return [key for (key,) in self._file.execute(query, (pattern,))]
 
     def put(self, key: str, value: str) -> None:
         """Store a value, in place of any other under the key."""
         with self._lock:
             self._pending[key] = value
         if self._is_commit_due():
-            self.commit()
+            self._commit_or_warn(_GOES_ON)
 
     def _is_commit_due(self) -> bool:
-        return time.monotonic() - self._committed >= _INTERVAL
+        return time.monotonic() >= self._due
 
     def commit(self) -> None:
         """Write what is pending, all of it or none."""
-        try:
-            with self._explained():
-                self._commit()
-        except sbb.Error:
-            self._has_failed = True
-            raise
-
-    def _commit(self) -> None:
-        with self._lock:
+        with self._lock, self._explained():
             if self._pending and not self._closing.is_set():
+                self._due = time.monotonic() + _RETRY
                 rows = [(key, value, _checksum(key, value)) for key, value in self._pending.items()]
                 with self._file:
                     self._file.executemany("INSERT OR REPLACE INTO entries VALUES (?, ?, ?)", rows)
                 self._pending = {}
-                self._committed = time.monotonic()
+                self._due = time.monotonic() + _INTERVAL
+
+    def _commit_or_warn(self, sequel: str) -> None:
+        """A full disk must not cost the run its result. What is pending stays so."""
+        try:
+            self.commit()
+        except sbb.Error as error:
+            if sequel not in self._warned:
+                self._warned.add(sequel)
+                warnings.warn(f"{error} {sequel}", stacklevel=2)
 
     def _keep_committing(self) -> None:
         """In a thread, so that finished work reaches the disk while a long replication runs."""
         while not self._closing.wait(_INTERVAL / 2):
             if self._is_commit_due():
-                with contextlib.suppress(sqlite3.Error):  # the next `put` meets the same fault, and can report it
-                    self._commit()
+                with contextlib.suppress(Warning):  # where warnings are errors, nobody could catch it here
+                    self._commit_or_warn(_GOES_ON)
 
     def close(self) -> None:
-        """Commit, unless that has failed before, and unlock."""
+        """Commit, and unlock."""
         try:
-            if not self._has_failed:
-                self.commit()
+            self._commit_or_warn("The result is whole, but the file lacks the last runs.")
         finally:
             with self._lock:
                 self._closing.set()
@@ -170,7 +168,7 @@ class Store:
         if code in (sqlite3.SQLITE_BUSY, sqlite3.SQLITE_LOCKED) or isinstance(cause, BlockingIOError):
             return self.error("is in use by another run or program", "Wait for it to end, or give another path.")
         if code in (sqlite3.SQLITE_FULL, sqlite3.SQLITE_IOERR):
-            advice = "Is the disk full? What was written is kept: make room, and run again to resume."
+            advice = "Is the disk full? What was written is kept: make room."
             return self.error(f"cannot be written ({cause})", advice)
         if code in (sqlite3.SQLITE_CANTOPEN, sqlite3.SQLITE_READONLY) or isinstance(cause, OSError):
             return self.error(

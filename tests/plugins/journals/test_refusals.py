@@ -1,3 +1,4 @@
+import os
 import random
 import sqlite3
 from contextlib import closing
@@ -45,6 +46,7 @@ def test_another_problem(file, part, change):
     assert_refused(file, f"another problem.*{part}", lambda **options: sbb.solve(problem, **options))
 
 
+@pytest.mark.filterwarnings("ignore:the model has been edited")
 def test_a_cost_function_is_compared_by_its_values(tmp_path):
     file = tmp_path / "run.db"
     first = solve(checkpoint=file, cost=lambda x: x["a"] / 2)
@@ -68,16 +70,15 @@ def test_another_seed(file):
 
 
 @pytest.mark.parametrize(
-    ("edited", "words"),
-    [
-        (lambda x, seed: bowl(x, seed) + 1e-6, "'value' was .* and is now"),
-        (lambda x, seed: bowl(x, seed) + (x == {"a": 2, "b": 3}), "at {'a': 2, 'b': 3} .*'value' was"),
-        (lambda x, seed: {"value": bowl(x, seed), "new": 1}, "'new' was missing"),
-        (lambda x, seed: 1 / 0, "now raised ZeroDivisionError"),
-    ],
+    ("setting", "words"), [("1e-6", "'value' was .* and is now"), ("none", "now raised ValueError")]
 )
-def test_an_edited_model(file, edited, words):
-    assert_refused(file, f"has changed since: .*{words}", objective=edited)
+def test_other_outputs_from_the_same_code(tmp_path, monkeypatch, setting, words):
+    def objective(x, seed):
+        return bowl(x, seed) + float(os.environ.get("SURCHARGE", 0))
+
+    solve(objective, checkpoint=tmp_path / "run.db")
+    monkeypatch.setenv("SURCHARGE", setting)
+    assert_refused(tmp_path / "run.db", f"has changed since: .*{words}", objective=objective)
 
 
 def test_a_newer_format(file):

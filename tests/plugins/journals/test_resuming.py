@@ -1,4 +1,5 @@
 import math
+import os
 import random
 import shutil
 import sqlite3
@@ -18,14 +19,20 @@ BEST = {"a": 2, "b": 3}
 
 
 class Counted:
-    def __init__(self, objective=bowl, interrupt_at=None):
-        self.objective, self.interrupt_at, self.calls = objective, interrupt_at, 0
+    """An executor that counts the calls of the model, and meets Ctrl-C at one of them."""
 
-    def __call__(self, x, seed):
-        self.calls += 1
-        if self.calls == self.interrupt_at:
-            raise KeyboardInterrupt
-        return self.objective(x, seed)
+    def __init__(self, interrupt_at=None):
+        self.interrupt_at, self.calls = interrupt_at, 0
+
+    def map(self, function, sampler, items):
+        for index, item in enumerate(items):
+            self.calls += 1
+            if self.calls == self.interrupt_at:
+                raise KeyboardInterrupt
+            yield index, function(sampler, item)
+
+    def close(self):
+        pass
 
 
 @pytest.fixture
@@ -35,7 +42,9 @@ def file(tmp_path):
 
 def test_a_finished_run_is_replayed_without_its_seed(file):
     first, again = solve(checkpoint=file, seed=None), Counted()
-    assert essence(solve(again, checkpoint=str(file), seed=None)) == essence(first) == essence(solve(seed=first.seed))
+    assert (
+        essence(solve(use=again, checkpoint=str(file), seed=None)) == essence(first) == essence(solve(seed=first.seed))
+    )
     assert again.calls == SPOT_CHECKS
     assert list(file.parent.iterdir()) == [file]
 
@@ -43,23 +52,23 @@ def test_a_finished_run_is_replayed_without_its_seed(file):
 @pytest.mark.parametrize("moment", [1, 30, 170, 285])
 def test_an_interrupted_run_resumes_to_the_unbroken_result(file, moment):
     expected, rest = solve(), Counted()
-    assert solve(Counted(interrupt_at=moment), checkpoint=file).stop_reason == "interrupted"
-    assert essence(solve(rest, checkpoint=file)) == essence(expected)
+    assert solve(use=Counted(interrupt_at=moment), checkpoint=file).stop_reason == "interrupted"
+    assert essence(solve(use=rest, checkpoint=file)) == essence(expected)
     assert rest.calls <= expected.observations - (moment - 1) + SPOT_CHECKS
 
 
 def test_a_tighter_gap_reuses_the_file_and_gives_what_a_fresh_run_would(file):
     first, more = solve(checkpoint=file, gap=1.5, budget=None), Counted()
-    second = solve(more, checkpoint=file, gap=0.2, budget=None)
+    second = solve(use=more, checkpoint=file, gap=0.2, budget=None)
     assert essence(second) == essence(solve(gap=0.2, budget=None))
     assert more.calls <= second.observations - first.observations / 2
 
 
 def test_a_larger_budget_reuses_the_search(file):
-    def run(objective, budget):
-        return sbb.minimize(objective, {"a": range(40), "b": range(40)}, budget=budget, seed=1, checkpoint=file)
+    def run(executor, budget):
+        return sbb.minimize(bowl, dict.fromkeys("ab", range(40)), budget=budget, seed=1, checkpoint=file, use=executor)
 
-    first, more = run(bowl, 500), Counted()
+    first, more = run(Counted(), 500), Counted()
     second = run(more, 1200)
     assert first.observations < second.observations <= 1200
     assert more.calls <= second.observations - first.observations / 2
@@ -85,17 +94,22 @@ def test_outputs_come_back_to_the_last_bit(file):
     assert repr(solve(objective, checkpoint=file).table()) == repr(solve(objective, checkpoint=file).table())
 
 
-def test_a_fault_that_is_mended_costs_nothing_stored(file):
+@pytest.mark.filterwarnings("ignore:the model has been edited")
+def test_a_model_that_is_mended_runs_again(file):
     with pytest.raises(sbb.ModelError):
         solve(lambda x, seed: math.nan if x == BEST else bowl(x, seed), checkpoint=file)
     assert essence(solve(checkpoint=file)) == essence(solve())
 
 
-def test_an_exclusion_stands_while_failures_are_excluded(file):
-    first = solve(lambda x, seed: math.nan if x == BEST else bowl(x, seed), checkpoint=file, on_failure="exclude")
+def test_an_exclusion_stands_while_failures_are_excluded(file, monkeypatch):
+    def fragile(x, seed):
+        return math.nan if x == BEST and "LICENCE" not in os.environ else bowl(x, seed)
+
+    first = solve(fragile, checkpoint=file, on_failure="exclude")
+    monkeypatch.setenv("LICENCE", "renewed")
     assert [x for x, _ in first.excluded] == [BEST]
-    assert essence(solve(checkpoint=file, on_failure="exclude")) == essence(first)
-    assert essence(solve(checkpoint=file)) == essence(solve())
+    assert essence(solve(fragile, checkpoint=file, on_failure="exclude")) == essence(first)
+    assert essence(solve(fragile, checkpoint=file)) == essence(solve())
 
 
 class Hanging:
@@ -125,14 +139,6 @@ def test_a_clock_among_the_outputs_is_no_edit(file):
     assert solve(objective, checkpoint=file).value == solve(objective, checkpoint=file).value
 
 
-@pytest.mark.filterwarnings("ignore:The model gave different outputs")
-def test_a_model_that_ignores_its_seed_resumes_with_a_warning(file):
-    own = random.Random(0)
-    first = solve(lambda x, seed: x["a"] + own.random(), checkpoint=file)
-    with pytest.warns(UserWarning, match="an edit to it cannot be noticed"):
-        assert solve(lambda x, seed: x["a"] + own.random(), checkpoint=file).value == first.value
-
-
 def test_plugins_may_recall_numpy_values_but_not_objects(file):
     for value in ([np.float32(0.5), np.array([[1, np.inf]])], "not computed"):
         with sbb.Study(sbb.Problem(bowl, VARIABLES), checkpoint=file) as study:
@@ -148,7 +154,7 @@ def objective(x, seed):
     time.sleep(0.01)
     return bowl(x, seed)
 
-solve(objective, checkpoint="run.db", workers={workers})
+print(essence(solve(objective, checkpoint="run.db", workers={workers})))
 """
 
 
@@ -161,7 +167,9 @@ def test_kill_9_at_random_moments(tmp_path, workers):
             calls = rng.randrange(1, 90)
             wait_until(lambda calls=calls, run=run: len(lines(tmp_path / "calls")) >= calls or run.poll() == 0)
             run.kill()
-    assert essence(solve(checkpoint=tmp_path / "run.db", seed=None)) == essence(solve())
+    with rig.script(tmp_path, SLOW.format(workers=None)) as run:
+        output, errors = run.communicate()
+    assert (output.strip(), errors) == (repr(essence(solve())), "")
 
 
 MID_COMMIT = """
@@ -187,7 +195,7 @@ def test_kill_9_in_the_middle_of_a_commit(tmp_path):
     with rig.script(tmp_path, MID_COMMIT) as run:
         assert run.wait() == -9
     assert file.read_bytes() != before
-    assert essence(solve(again, checkpoint=file)) == essence(solve())
+    assert essence(solve(use=again, checkpoint=file)) == essence(solve())
     assert again.calls == SPOT_CHECKS
 
 
@@ -218,19 +226,19 @@ resource.setrlimit(resource.RLIMIT_FSIZE, (os.path.getsize("run.db") + 8192, res
 from sbbplugins.journals import _store
 
 _store._INTERVAL = {interval}
-try:
-    solve(checkpoint="run.db", budget=1500)
-except sbb.Error as error:
-    print(error)
+result = solve(checkpoint="run.db", budget=1500)
+print(result.x, result.guarantee, result.stop_reason)
 """
 
 
 @pytest.mark.parametrize("interval", [0.001, 10**6], ids=["during the run", "at its end"])
-def test_a_full_disk_is_explained_and_keeps_what_was_written(tmp_path, interval):
+def test_a_full_disk_costs_neither_the_result_nor_what_was_written(tmp_path, interval):
     file, again = tmp_path / "run.db", Counted()
     solve(checkpoint=file)
+    unharmed = solve(checkpoint=shutil.copy(file, tmp_path / "copy.db"), budget=1500)
     with rig.script(tmp_path, FULL.format(interval=interval)) as run:
         output, errors = run.communicate()
-    assert "Is the disk full? What was written is kept" in output, errors
-    assert essence(solve(again, checkpoint=file)) == essence(solve())
+    assert output.strip() == f"{BEST} {unharmed.guarantee} {unharmed.stop_reason}"
+    assert "Is the disk full? What was written is kept" in errors
+    assert essence(solve(use=again, checkpoint=file)) == essence(solve())
     assert again.calls == SPOT_CHECKS

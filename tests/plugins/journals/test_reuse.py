@@ -52,7 +52,8 @@ def test_a_small_change_saves_half_of_the_search_and_the_file_is_only_read(earli
     problem = shop(2.5, model=lambda x, seed: calls.append(seed) or shortage(x, seed))
     result = sbb.solve(problem, budget=1500, seed=7, reuse=path)
     assert (path.read_bytes(), path.stat().st_mtime_ns, list(path.parent.iterdir())) == before
-    assert len(calls) - 6 == result.observations <= 1500  # the spot checks are outside the budget
+    assert result.observations <= 1500
+    assert 30 <= len(calls) - result.observations <= 36  # other code is checked at each design, outside the budget
     assert set(result.table()["seed"]) <= set(calls)
     afresh = sbb.solve(shop(2.5), budget=1500, seed=7)
     assert (result.guarantee, result.seed) == ("global", 7)
@@ -154,6 +155,7 @@ def test_what_cannot_be_reused_is_refused(earlier, tmp_path):
     sbb.solve(shop(), budget=20, seed=2, checkpoint=tmp_path / "unrelated.db")
     for problem, options, message in [
         (shop(model=lambda x, seed: shortage(x, seed) + 1), {"reuse": path}, "has changed since"),
+        (shop(model=lambda x, seed: shortage(x, seed) + (x["stock"] == 9)), {"reuse": path}, "'stock': 9"),
         (sbb.Problem(shortage, {"stock": range(9)}), {"reuse": path}, "variables are stock, shelf"),
         (shop(), {"reuse": path, "checkpoint": path}, "must be another file"),
         (shop(), {"reuse": path, "checkpoint": tmp_path / "unrelated.db"}, "begun without"),

@@ -88,13 +88,22 @@ def pollution(power):
         lambda edit: facilities(shipping=SHIPPING + edit * np.eye(9, 7, 6)),
         lambda edit: facilities(Scenarios(DEMAND + edit * np.eye(12, 9, 8))),
         lambda edit: Knapsack([5, 4, 1 + edit], [2, 2, 9], 4),
-        lambda edit: pollution(2 + edit),
     ],
-    ids=["a cost", "a scenario", "an item that is never packed", "a function"],
+    ids=["a cost", "a scenario", "an item that is never packed"],
 )
 def test_stored_bounds_are_not_used_for_edited_data(tmp_path, build):
     problem, file = build(0), tmp_path / "run.db"
     values = [sbb.solve(each, checkpoint=file).value for each in (problem, problem, build(0))]
     assert values == [values[0]] * 3
-    with pytest.raises(sbb.Error, match=r"another problem|has changed since"):
+    with pytest.raises(sbb.Error, match="another problem"):
         sbb.solve(build(1), checkpoint=file)
+
+
+def test_stored_bounds_are_not_used_for_an_edited_function(tmp_path):
+    problem, file, replay = pollution(2), tmp_path / "run.db", Counting()
+    first = sbb.solve(problem, checkpoint=file)
+    for same in (problem, pollution(2)):
+        assert sbb.solve(same, checkpoint=file, use=replay).value == first.value
+    assert replay.items <= 2 * 6
+    with pytest.warns(UserWarning, match="edited .*power"):
+        assert sbb.solve(pollution(1), checkpoint=file).value == sbb.solve(pollution(1)).value != first.value

@@ -17,7 +17,7 @@ from attrs import frozen
 
 from sbbplugins._source_code import blocks, library_folders
 
-_OURS = ("sbbcore", "sbbplugins")
+OURS = ("sbbcore", "sbbplugins")
 _FINDS_MODULES_BY_TEXT = {"import_module", "__import__", "modules"}
 
 
@@ -47,7 +47,7 @@ def find_source(name: str, parent: Source | None) -> Source | None:
     is_submodule = "." in name
     if is_submodule and (parent is None or parent.folders is None):
         return None
-    if name.partition(".")[0] in _OURS:
+    if name.partition(".")[0] in OURS:
         return None
     spec = PathFinder.find_spec(name.rpartition(".")[2], parent.folders if parent else None)
     if spec is None:
@@ -63,7 +63,7 @@ def own_modules() -> dict[str, ModuleType]:
     for name, module in list(sys.modules.items()):
         if type(module) is not ModuleType or vars(module).get("__name__") != name:
             continue  # a module that loads itself when it is touched, or an alias
-        if name.partition(".")[0] in _OURS:
+        if name.partition(".")[0] in OURS:
             continue
         if name == "__main__" or _is_own(*_location(module), () if is_registered(name) else libraries):
             own[name] = module
