@@ -4,9 +4,10 @@ import sbbcore as sbb
 
 from ._function import FunctionSampler
 from ._instruments import Meter, Streams, Tally
+from ._rota import follow_rota
 from ._simpy import SimPyModel, serve_simpy
 
-__all__ = ["Meter", "SimPyModel", "Streams", "Tally"]
+__all__ = ["Meter", "SimPyModel", "Streams", "Tally", "follow_rota"]
 
 
 @sbb.hookimpl

@@ -8,6 +8,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ._metering import Metering
+
 if TYPE_CHECKING:
     import simpy
 
@@ -38,10 +40,11 @@ class Tally:
     def __init__(self, env: simpy.Environment, warm_up: float | None = None) -> None:
         self._env = env
         self._warm_up = _warm_up(env, warm_up)
+        self._metering = Metering.current() or Metering()
         self.values: list[float] = []
 
     def add(self, value: float) -> None:
-        if self._env.now >= self._warm_up:
+        if self._env.now >= self._warm_up and not self._metering.in_overtime:
             self.values.append(value)
 
     @property
@@ -75,15 +78,22 @@ class Meter:
 
     @property
     def wait(self) -> float:
-        """The time spent queueing, per request. Those who gave up or still queue count with their wait so far."""
-        return self._usage.totals(self._start).queued / max(self.requests, 1)
+        """The mean of `waits`, or 0 if there are none.
+
+        Where waits are not followed it is the time spent queueing after the warm-up, per request. The ends of the
+        waits that the warm-up cut then make up for those that are still to come.
+        """
+        if not self._usage.is_followed:
+            return self._usage.totals(self._start).queued / max(self.requests, 1)
+        waits = self.waits
+        return math.fsum(waits) / max(len(waits), 1)
 
     @property
     def waits(self) -> list[float]:
-        """The wait of each request, in the order made. Those who gave up or still queue count with their wait so far.
+        """The wait of each request, in the order made, until it was served or gave up.
 
-        Its mean is `wait`, unless some were queueing when the warm-up ended. They are not listed here, but the rest
-        of their time in the queue is part of `wait`.
+        At the end of a replication these are followed to their ends, and one that never ends is infinite. At any
+        other time those who still queue count with their wait so far.
         """
         return self._usage.waits(self._start)
 

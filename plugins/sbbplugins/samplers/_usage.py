@@ -5,36 +5,38 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Sequence
 from typing import Any
+from weakref import WeakSet
 
 import attrs
 import simpy
 
 import sbbcore as sbb
 
+from ._capacity import heed_capacity
+from ._metering import Metering
 from ._watch import watch
 
 
 @attrs.frozen
 class _Kind:
-    """Where one kind of resource has the method that asks for it, its queue, and the amount in use."""
+    """Where one kind of resource has its queue, the method that serves it, and the amount in use."""
 
-    method: str
     queue: str
+    trigger: str
     in_use: Callable[[Any], float]
 
 
-_RESOURCE = _Kind("request", "queue", lambda resource: len(resource.users))
-_STORE = _Kind("get", "get_queue", lambda store: len(store.items))
-_CONTAINER = _Kind("get", "get_queue", lambda container: container.level)
+_KINDS = {
+    simpy.Resource: _Kind("put_queue", "_trigger_put", lambda resource: len(resource.users)),
+    simpy.Store: _Kind("get_queue", "_trigger_get", lambda store: len(store.items)),
+    simpy.Container: _Kind("get_queue", "_trigger_get", lambda container: container.level),
+}
 
 
 def _kind_of(resource: Any) -> _Kind:
-    if all(hasattr(resource, name) for name in ("request", "queue", "users")):
-        return _RESOURCE
-    if isinstance(resource, simpy.Store):
-        return _STORE
-    if isinstance(resource, simpy.Container):
-        return _CONTAINER
+    for base, kind in _KINDS.items():
+        if isinstance(resource, base):
+            return kind
     raise sbb.Error(
         f"A Meter measures a SimPy Resource, Store or Container, not {resource!r:.60}. "
         "Write `Meter(env, resource)`, once for each resource."
@@ -57,22 +59,33 @@ class Totals:
 class _Queued:
     request: Any  # held, so that no other request takes its id
     since: float
-    place: int | None  # among all the requests; None if it was not seen being made
+    place: int
 
 
 class Usage:
     """The use of one resource. All its meters share this record, and those with one start share their totals."""
 
     def __init__(self, env: simpy.Environment, resource: Any) -> None:
-        self._env = env
-        self._resource = resource
+        self.env = env
+        self.resource = resource
         self._kind = _kind_of(resource)
         self._accounted_until = env.now
         self._totals: dict[float, Totals] = {}
         self._waits: list[float] = []
-        self._queued: dict[int, _Queued] = {}
-        self._ask = getattr(resource, self._kind.method)
-        setattr(resource, self._kind.method, self._request)
+        self._in_queue = {id(request): request for request in self.queue}
+        self.unfinished: dict[int, _Queued] = {}  # those of them that a meter counts
+        self.customers: WeakSet[simpy.Process] = WeakSet()
+        self.open_until = -math.inf  # when the resource last had any capacity
+        self.is_overtaken = False  # whether others were served since a counted wait last ended
+        self.cut_short_at: float | None = None  # when waits were last read though some had not ended
+        self.end = math.inf
+        self.is_followed = Metering.current() is not None  # past the end of the run
+        self._metering = Metering.current() or Metering()
+        self._key = len(self._metering.usages)
+        self._metering.usages.append(self)
+        self._serve = getattr(resource, self._kind.trigger)
+        setattr(resource, self._kind.trigger, self._trigger)
+        heed_capacity(resource)
         watch(env, resource, self._account_until)
 
     @classmethod
@@ -83,9 +96,14 @@ class Usage:
             usage = resource._sbb_usage = cls(env, resource)
         return usage
 
+    @property
+    def queue(self) -> Sequence[Any]:
+        queue: Sequence[Any] = getattr(self.resource, self._kind.queue)
+        return queue
+
     def totals(self, start: float) -> Totals:
         """The totals up to the present. They are kept from the first call, which must not come after `start`."""
-        self._account_until(self._env.now)
+        self._account_until(self.env.now)
         return self._totals.setdefault(start, Totals(start))
 
     def requests(self, start: float) -> int:
@@ -94,36 +112,67 @@ class Usage:
         return 0 if first is None else len(self._waits) - first
 
     def waits(self, start: float) -> list[float]:
-        """The wait of each request that was made from `start` on, so far."""
+        """The wait of each request that was made from `start` on: whole if that is known, and otherwise so far."""
         first = self.totals(start).first_request
         if first is None:
             return []
-        for queued in self._queued.values():
-            self._record_wait(queued, self._accounted_until)
-        return self._waits[first:]
+        hindsight = self._metering.hindsight.get(self._key)
+        if hindsight and self.env.now >= hindsight.end:  # and no sooner, so that no model can act on its future
+            return hindsight.waits[first : len(self._waits)]
+        waits = self.all_waits(self._accounted_until)
+        if any(queued.place >= first for queued in self.unfinished.values()):
+            self.cut_short_at = self.env.now
+        return waits[first:]
 
-    def _request(self, *args: Any, **kwargs: Any) -> Any:
-        """Stands in for the resource's `request` or `get`."""
-        request = self._ask(*args, **kwargs)
-        now = self._env.now
+    def all_waits(self, until: float) -> list[float]:
+        """Every counted wait. Those that have not ended last `until` then."""
+        self._account_until(self.env.now)
+        self._match(self.queue, self._accounted_until)
+        waits = list(self._waits)
+        for queued in self.unfinished.values():
+            waits[queued.place] = float(until - queued.since)
+        return waits
+
+    def close(self) -> None:
+        """Count no more time and no more requests. The waits that have begun are still timed."""
+        self._account_until(self.env.now)
+        self.end = self.env.now
+        self.is_overtaken = False
+
+    def _trigger(self, cause: simpy.Event | None) -> None:
+        """Stands in for the method that serves the queue. Every request calls that, in whatever way it was made."""
+        if cause is None:
+            for request in reversed(self.queue):
+                if id(request) not in self._in_queue:
+                    self._join(request)
+                    break
+        self._serve(cause)
+
+    def _join(self, request: Any) -> None:
+        now = self.env.now
+        self._in_queue[id(request)] = request
+        request.callbacks.append(self._granted)
+        if request.proc is not None:
+            self.customers.add(request.proc)
+        if self.end < math.inf:
+            return
         place = len(self._waits)
-        self._waits.append(0.0)
         for totals in self._totals.values():
-            if totals.first_request is None and now >= totals.start:
-                totals.first_request = place
-        if isinstance(request, simpy.Event) and not request.triggered:
-            self._queued[id(request)] = _Queued(request, now, place)
-            request.callbacks.append(self._granted)
-        return request
+            if now >= totals.start:
+                self.unfinished[id(request)] = _Queued(request, now, place)
+                if totals.first_request is None:
+                    totals.first_request = place
+        self._waits.append(0.0)
 
     def _granted(self, request: simpy.Event) -> None:
-        queued = self._queued.pop(id(request), None)
-        if queued is not None:
-            self._record_wait(queued, self._env.now)
+        self.is_overtaken = True
+        self._leave(id(request), self.env.now)
 
-    def _record_wait(self, queued: _Queued, until: float) -> None:
-        if queued.place is not None:
-            self._waits[queued.place] = float(until - queued.since)
+    def _leave(self, key: int, time: float) -> None:
+        self._in_queue.pop(key, None)
+        if queued := self.unfinished.pop(key, None):
+            self._waits[queued.place] = float(time - queued.since)
+            self.is_overtaken = False
 
     def _account_until(self, time: float) -> None:
         """Add the time since the last call, during which the resource has been as it is now."""
@@ -131,24 +180,27 @@ class Usage:
         if not since < time < math.inf:
             return
         self._accounted_until = time  # first, because reading the resource calls this method again
-        queue = getattr(self._resource, self._kind.queue)
-        if len(queue) != len(self._queued):
+        queue = self.queue
+        if len(queue) != len(self._in_queue):
             self._match(queue, since)
-        in_use = self._kind.in_use(self._resource)
-        # A server who finishes a job after the end of the shift is still on duty.
-        capacity = max(self._resource.capacity, in_use)
+        capacity = self.resource.capacity
+        if capacity > 0:
+            self.open_until = time
+        if time > self.end:
+            return
+        in_use = self._kind.in_use(self.resource)
+        on_duty = max(capacity, in_use)  # a server who finishes a job after the end of the shift is still on duty
         for totals in self._totals.values():
             elapsed = time - max(since, totals.start)
             if elapsed > 0:
                 totals.duration += elapsed
                 totals.queued += len(queue) * elapsed
                 totals.busy += in_use * elapsed
-                totals.available += capacity * elapsed
+                totals.available += on_duty * elapsed
 
     def _match(self, queue: Sequence[Any], changed_at: float) -> None:
-        """Note who has left the queue without being served, and who has joined it unseen."""
+        """Note who has left the queue without being served, and who was put in it without a request."""
         present = {id(request): request for request in queue}
-        for key in self._queued.keys() - present.keys():
-            self._record_wait(self._queued.pop(key), changed_at)
-        for key in present.keys() - self._queued.keys():
-            self._queued[key] = _Queued(present[key], changed_at, None)
+        for key in self._in_queue.keys() - present.keys():
+            self._leave(key, changed_at)
+        self._in_queue = present

@@ -12,7 +12,7 @@ from __future__ import annotations
 
 import inspect
 from collections.abc import Callable
-from functools import cache
+from functools import lru_cache
 from typing import Any
 
 import simpy
@@ -21,6 +21,8 @@ from simpy.resources.base import BaseResource
 Listener = Callable[[float], None]
 """Takes a time, up to which the resource has been, or will be, as it is now."""
 
+# More kinds of resource than a model has. There is a limit since a builder may define its classes anew in every run.
+CLASSES_KEPT = 64
 # Where SimPy's resources, stores and containers keep their state.
 _STATE = ("_capacity", "_level", "items", "users", "queue", "put_queue", "get_queue")
 # SimPy's own properties, which only read that state.
@@ -33,17 +35,20 @@ def watch(env: simpy.Environment, resource: Any, listener: Listener) -> None:
         resource._sbb_on_access = lambda: listener(env.now)
         resource.__class__ = _reporting_subclass(resource.__class__)
     else:
-        _listeners_of_steps(env).append(listener)
+        # Nothing changes between events, so the state before a step holds until that step's time.
+        _Steps.of(env).before.append(lambda: listener(env.peek()))
+
+
+def after_each_step(env: simpy.Environment, call: Callable[[], None]) -> None:
+    _Steps.of(env).after.append(call)
 
 
 def _keeps_plain_state(resource: Any) -> bool:
-    if not isinstance(resource, BaseResource):
-        return False
     defined = [inspect.getattr_static(type(resource), name, None) for name in (*_STATE, "capacity", "level")]
     return all(each is None or each in _PLAIN_PROPERTIES for each in defined)
 
 
-@cache
+@lru_cache(CLASSES_KEPT)
 def _reporting_subclass(kind: type) -> type:
     attributes = {name: _reporting_attribute(name) for name in _STATE}
     return type(kind.__name__, (kind,), {"__module__": kind.__module__, **attributes})
@@ -64,19 +69,22 @@ def _reporting_attribute(name: str) -> property:
     return property(read, write)
 
 
-def _listeners_of_steps(env: Any) -> list[Listener]:
-    """The environment's one list of listeners. Its `step` is wrapped once, however many there are."""
-    if not hasattr(env, "_sbb_listeners"):
-        env._sbb_listeners = []
-        plain_step = env.step
+class _Steps:
+    """Stands in for an environment's `step`, which is wrapped once however many calls go with it."""
 
-        def step() -> None:
-            # Nothing changes between events, so the state before a step holds until that step's time.
-            coming = env.peek()
-            for listener in env._sbb_listeners:
-                listener(coming)
-            plain_step()
+    def __init__(self, step: Callable[[], None]) -> None:
+        self._step = step
+        self.before: list[Callable[[], None]] = []
+        self.after: list[Callable[[], None]] = []
 
-        env.step = step
-    listeners: list[Listener] = env._sbb_listeners
-    return listeners
+    @classmethod
+    def of(cls, env: Any) -> _Steps:
+        steps = env.step = env.step if isinstance(env.step, cls) else cls(env.step)
+        return steps
+
+    def __call__(self) -> None:
+        for call in self.before:
+            call()
+        self._step()
+        for call in self.after:
+            call()

@@ -109,6 +109,20 @@ def test_changes_made_directly_to_the_lists_count_from_their_moment():
     assert (queueing.waits, queueing.queue_length, stocked.utilisation) == ([3], 1.3, 0.2)
 
 
+@pytest.mark.parametrize("kind", [simpy.Resource, simpy.PriorityResource, Staffed, simpy.Store, simpy.FilterStore])
+def test_a_method_that_was_bound_before_the_meter_is_measured(kind):
+    env = simpy.Environment()
+    resource = kind(env, 1)
+    is_a_store = isinstance(resource, simpy.Store)
+    ask = resource.get if is_a_store else resource.request
+    meter = Meter(env, resource)
+    first = ask()
+    at(env, 1, ask)
+    at(env, 4, lambda: resource.put("box") if is_a_store else resource.release(first))
+    env.run(10)
+    assert meter.waits == ([4, 9] if is_a_store else [0, 3])
+
+
 VISITS = st.tuples(st.integers(0, 24), st.integers(0, 9), st.sampled_from([0, 1, 4, math.inf]))
 
 

@@ -44,13 +44,13 @@ def test_a_meter_agrees_with_a_count_by_hand(kind):
     def build(env, x):
         desk = kind(env, 1)
         meter = Meter(env, desk)
-        # Served 0-12 and 12-15; one gives up from 11 to 13; one is served from 18, and one queues from 19.
+        # Served 0-12 and 12-15; one gives up from 11 to 13; one is served from 18, and one queues from 19 to 27.
         for arrival, minutes, patience in [(0, 12, 99), (8, 3, 99), (11, 1, 0.5), (18, 9, 99), (19, 1, 99)]:
             env.process(visit(env, desk, arrival, minutes, patience))
         return lambda: [meter.wait, meter.queue_length, meter.utilisation]
 
-    assert once(build, until=20) == pytest.approx([5.5 / 5, 5.5 / 20, 17 / 20])
-    assert once(build, until=20, warm_up=10) == pytest.approx([3.5 / 3, 3.5 / 10, 7 / 10])
+    assert once(build, until=20) == pytest.approx([12.5 / 5, 5.5 / 20, 17 / 20])
+    assert once(build, until=20, warm_up=10) == pytest.approx([8.5 / 3, 3.5 / 10, 7 / 10])
 
 
 def test_a_meter_gives_the_formulas_of_an_mm1_queue_on_a_plain_environment():
@@ -93,12 +93,23 @@ def crossed(env, x):
     return lambda: 0.0
 
 
+def crossed_by_the_constructor(env, x):
+    env.process = lambda generator: simpy.Process(env, generator)
+    return crossed(env, x)
+
+
+def crossed_in_its_own_run(env, x):
+    read = crossed(env, x)
+    env.run(until=50)
+    return read()
+
+
 def forgotten(env, x):
     yield env.event()
 
 
 @pytest.mark.parametrize("until", [None, 100])
-@pytest.mark.parametrize("build", [crossed, forgotten])
+@pytest.mark.parametrize("build", [crossed, crossed_by_the_constructor, crossed_in_its_own_run, forgotten])
 def test_a_deadlock_is_an_error_with_the_design_and_the_seed(build, until):
     with pytest.raises(sbb.ModelError, match=r"\{'servers': 1\} \(seed \d+\)\. A deadlock"):
         sbb.minimize(SimPyModel(build, until), {"servers": [1]})
@@ -126,6 +137,20 @@ def test_a_loop_without_end_is_an_error(delay, message, monkeypatch):
     monkeypatch.setattr(_environment, "_EVENTS_WITHOUT_END", 5000)
     with pytest.raises(sbb.ModelError, match=message):
         sbb.minimize(SimPyModel(spin), {"servers": [1]})
+
+
+@pytest.mark.parametrize("timeout", [lambda env: env.timeout(math.nan), lambda env: simpy.Timeout(env, np.nan)])
+def test_a_timeout_of_nan_is_an_error(timeout):
+    def build(env, x):
+        def patient():
+            yield env.timeout(2)
+            yield timeout(env)
+
+        env.process(patient())
+        return lambda: 0.0
+
+    with pytest.raises(sbb.Error, match="NaN in patient, at time 2"):
+        once(build, until=10)
 
 
 def test_a_resource_of_capacity_zero_names_the_design():

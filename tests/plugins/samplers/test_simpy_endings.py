@@ -1,87 +1,107 @@
-"""Where a SimPy run ends: after a builder's own warm-up, and when no event is left."""
+"""Where a SimPy run ends: after a builder's own run, at a StopSimulation, and when no event is left."""
 
-import itertools
 import math
-import random
 
-import numpy as np
 import pytest
 import simpy
+from simpy.core import StopSimulation
 
 import sbbcore as sbb
-from sbbplugins.samplers import SimPyModel, _environment, _running_on
+from sbbplugins.samplers import SimPyModel
 
 
-@pytest.fixture(autouse=True)
-def short_trials(monkeypatch):
-    monkeypatch.setattr(_running_on, "_FIRST_EVENTS", 6000)
-    monkeypatch.setattr(_environment, "_EVENTS_WITHOUT_END", 20_000)
+def ticking(env, ticks):
+    """A list that gains the times 1, 2 and so on."""
+    seen = []
+
+    def clock():
+        for _ in range(ticks):
+            yield env.timeout(1)
+            seen.append(env.now)
+
+    env.process(clock())
+    return seen
 
 
-def arrivals(env, x, rng):
-    """A builder that runs to time 20 itself. Its reader changes what it reads."""
-    tally = {"count": 0, "sum": 0.0}
-    own = rng.spawn(1)[0]
-
-    def source():
-        for _ in itertools.count() if x["customers"] is None else range(x["customers"]):
-            yield env.timeout(rng.exponential())
-            tally["count"] += 1
-            tally["sum"] += random.random() + np.random.random() + own.random()
-
-    def read():
-        tally["sum"] /= tally["count"]
-        return tally
-
-    env.process(source())
-    env.run(until=20)
-    return read
+def runs_itself(env, x):
+    seen = ticking(env, x["ticks"])
+    env.run(until=20.5)
+    return lambda: len(seen)
 
 
-def test_a_builders_own_warm_up_is_run_on_to_the_end():
-    def whole(env, x, rng):
-        read = arrivals(env, x, rng)
-        env.run()
-        return read()
-
-    outputs = SimPyModel(arrivals)({"customers": 500}, 1)
-    assert outputs["count"] == 500
-    assert outputs == SimPyModel(whole)({"customers": 500}, 1)
+@pytest.mark.parametrize("ticks", [30, 10**9])
+def test_a_builders_own_run_may_be_a_warm_up_or_the_day_so_until_is_asked_for(ticks):
+    with pytest.raises(sbb.Error, match=r"give SimPyModel `until=20\.5`"):
+        SimPyModel(runs_itself)({"ticks": ticks}, 1)
 
 
-def test_an_endless_model_is_read_where_its_builder_left_it_and_is_tried_once():
-    builds = []
-    model = SimPyModel(lambda env, x, rng: builds.append(x) or arrivals(env, x, rng))
-    read_at_once = SimPyModel(lambda env, x, rng: arrivals(env, x, rng)())
-    for seed in range(5):
-        assert model({"customers": None}, seed) == read_at_once({"customers": None}, seed)
-    assert len(builds) == 5 + 1
-    assert model({"customers": 500}, 1)["count"] == 500
+@pytest.mark.parametrize(
+    ("ticks", "options", "expected"),
+    [(30, {"until": 20.5}, 20), (30, {"until": 25.5}, 25), (30, {"warm_up": 20.5}, 30), (10, {}, 10)],
+)
+def test_a_builders_own_run_is_read_as_it_is_stated(ticks, options, expected):
+    assert SimPyModel(runs_itself, **options)({"ticks": ticks}, 1) == expected
 
 
-def test_a_builder_that_ran_only_the_stated_warm_up_needs_an_end(monkeypatch):
-    monkeypatch.setattr(_environment, "_EVENTS_AT_ONCE", 1000)
-    with pytest.raises(sbb.Error, match="Give SimPyModel an `until`"):
-        SimPyModel(arrivals, warm_up=20)({"customers": None}, 1)
+def test_a_builder_may_not_run_beyond_until():
+    with pytest.raises(sbb.Error, match="beyond until=10"):
+        SimPyModel(runs_itself, until=10)({"ticks": 30}, 1)
 
 
-def test_a_fault_after_the_builders_run_is_an_error_only_if_there_were_no_outputs_yet():
+@pytest.mark.parametrize("until", [None, 100])
+def test_a_builder_that_returns_the_outputs_of_its_own_run_is_not_run_on(until):
     def build(env, x):
-        gaps, seen = [1.0] * 12, []
+        seen = ticking(env, 30)
+        env.run(until=2.5)
+        return {"seen": seen}
 
-        def source():
-            while True:
-                yield env.timeout(gaps.pop())
-                seen.append(env.now)
+    assert SimPyModel(build, until)({}, 1) == {"seen": [1, 2]}
 
-        env.process(source())
-        env.run(until=x["time"])
-        return lambda: max(seen)
 
-    with pytest.warns(UserWarning, match="to time 10.5.*IndexError"):
-        assert SimPyModel(build)({"time": 10.5}, 1) == 10
-    with pytest.raises(IndexError):
-        SimPyModel(build)({"time": 0.5}, 1)
+def stop_by_raising(env):
+    def stopper():
+        yield env.timeout(7.5)
+        raise StopSimulation
+
+    env.process(stopper())
+
+
+def stop_by_callback(env):
+    env.timeout(7.5).callbacks.append(StopSimulation.callback)
+
+
+@pytest.mark.parametrize("stop", [stop_by_raising, stop_by_callback])
+@pytest.mark.parametrize("until", [None, 100])
+@pytest.mark.parametrize("run", [lambda env: None, lambda env: env.run(), lambda env: env.run(50)])
+@pytest.mark.parametrize("ticks", [7, 30])
+def test_stop_simulation_ends_the_run_and_is_no_deadlock(stop, until, run, ticks):
+    def build(env, x):
+        def waiting():
+            yield env.event()
+
+        seen = ticking(env, ticks)
+        env.process(waiting())
+        stop(env)
+        run(env)
+        return lambda: {"ticks": len(seen), "now": env.now}
+
+    assert SimPyModel(build, until)({}, 1) == {"ticks": 7, "now": 7.5}
+
+
+def test_a_process_may_stop_with_its_outputs_but_not_be_stopped_without_them():
+    def process(env, x):
+        stop_by_callback(env)
+        yield env.timeout(x["time"])
+        raise StopSimulation({"now": env.now})
+
+    assert SimPyModel(process)({"time": 5}, 1) == {"now": 5}
+    with pytest.raises(sbb.Error, match="before its process had returned the outputs"):
+        SimPyModel(process)({"time": 9}, 1)
+
+
+def test_a_run_that_stops_within_the_warm_up_has_measured_nothing():
+    with pytest.raises(sbb.Error, match="within the warm-up"):
+        SimPyModel(lambda env, x: stop_by_raising(env) or (lambda: 0.0), until=100, warm_up=10)({}, 1)
 
 
 def waiting_for(make_event):
