@@ -59,7 +59,7 @@ def morning(env: simpy.Environment, x: dict[str, Any], rng: np.random.Generator)
                 needs[name] = rng.gamma(GAMMA_SHAPE, role.mean_minutes / GAMMA_SHAPE)
         env.process(patient(arrival, needs))
 
-    return lambda: {"minutes waited": sum(waits), "mean wait": sum(waits) / max(len(waits), 1)}
+    return lambda: {"minutes waited": sum(waits), "mean wait": sum(waits), "patients": len(waits)}
 
 
 def clinic() -> sbb.Problem:
@@ -71,7 +71,7 @@ def clinic() -> sbb.Problem:
         # More staff may move a queue down the corridor, but they do not add to the whole wait.
         outputs={
             "minutes waited": sbb.Output(weight=COST_OF_A_MINUTE, falls_with=list(STAFF)),
-            "mean wait": sbb.Output(unit="minutes"),
+            "mean wait": sbb.Output(per="patients", unit="minutes"),  # of all mornings' patients together
         },
         cost_unit="£",
     )
