@@ -8,7 +8,7 @@ from sbbcore._certificate.certificate import Certificate
 from sbbcore._certificate.comparison import Comparison
 from sbbcore._certificate.intervals import Reading
 from sbbcore._certificate.verdict import Estimate
-from sbbcore._errors import Decline, Error, Failure, Infeasible, ModelError
+from sbbcore._errors import Decline, Error, Exhausted, Failure, Infeasible, ModelError
 from sbbcore._plugins.discovery import installed
 from sbbcore._plugins.hooks import Offers, hookimpl
 from sbbcore._plugins.messages import Bound, Preset, Query, Sample, Source
@@ -22,6 +22,7 @@ from sbbcore._problem.streams import SEARCH, Replication, Runs
 from sbbcore._problem.subset import Point, Subset
 from sbbcore._problem.vectors import Vector
 from sbbcore._result.alternative import Alternative
+from sbbcore._result.files import write_file
 from sbbcore._result.result import Result
 from sbbcore._solve import maximize, minimize, solve
 from sbbcore._strategies import Allocation, Audit, BoundProvider, Finder, Pacing, PartitionRule, Schedule
@@ -34,12 +35,12 @@ Trial = Comparison
 __all__ = [  # noqa: RUF022 (in order of use)
     # To state a problem, solve it and read the result:
     "minimize", "maximize", "solve", "Problem", "Output", "Linear", "Vector",
-    "Result", "Estimate", "Alternative", "Error", "ModelError",
+    "Result", "Estimate", "Alternative", "Error", "ModelError", "write_file",
     # To offer plugins:
     "hookimpl", "installed", "Offers", "Options", "Decline", "Preset", "PartitionRule", "BoundProvider", "Sampler",
     "StoppingRule", "Interval", "Allocation", "Finder", "Schedule", "Audit", "Executor", "Journal", "Reader", "Pacing",
     # What plugins are handed, and hand back:
     "Study", "Subset", "Point", "Node", "Measure", "Query", "Bound", "Runs", "SEARCH", "Replication", "Sample",
     "Source", "Progress", "Round", "Attempt", "Plan", "Proof",
-    "Certificate", "Comparison", "Trial", "Reading", "Failure", "Infeasible",
+    "Certificate", "Comparison", "Trial", "Reading", "Failure", "Infeasible", "Exhausted",
 ]  # fmt: skip

@@ -69,7 +69,7 @@ class Study:
                 opened.callback(journal.close)
             if given.checkpoint is None and given.reuse is not None and hasattr(journal, "earlier"):
                 journal = None  # it is there only to read
-            rerun = partial(Replicator.of(problem, given).rerun, executor, self.sampler)
+            rerun = partial(Replicator.of(problem, given).rerun, executor, self.sampler, given.time_limit)
             self.reused = self._begin(given.reuse, journal, seed, rerun)
             self._opened = opened.pop_all()
         self._options = _with_defaults(evolve(given, seed=self.reused.root), self.plugins.preset, exact=self.exact)

@@ -53,11 +53,12 @@ class Executor(Protocol):
 
     def map(
         self, function: Callable[[Any, Any], Any], sampler: Sampler, items: Sequence[Any]
-    ) -> Generator[tuple[int, Any], None, None]:
+    ) -> Generator[tuple[int, Any] | None, None, None]:
         """Yield (index, function(sampler, item)) in any order. The sampler is the same throughout a run.
 
         A `Failure` stands in for an item that cannot be finished. The generator may be closed early. Read each item
-        only when it is sent: the gateway blanks those that are no longer wanted.
+        only when it is sent: the gateway blanks those that are no longer wanted. While it waits for workers
+        that may never answer, it yields None now and then, so that the run can end at its time limit.
         """
 
     def close(self) -> None:

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import csv
+import io
 import os
 from collections.abc import Mapping, Sequence
 from numbers import Number
 from typing import Any
 
-from sbbcore._errors import Error
+from sbbcore._result.files import write_file
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "＝", "＋", "－", "＠")  # Excel takes the full-width signs for the plain ones
 
@@ -18,13 +19,11 @@ def write_csv(table: Mapping[str, Sequence[Any]], path: str | os.PathLike[str]) 
     header = [_cell(name) for name in table]
     columns = [[_cell(value) for value in column] for column in table.values()]
     is_ascii = all(cell.isascii() for cells in (header, *columns) for cell in cells if isinstance(cell, str))
-    try:
-        with open(path, "w", newline="", encoding="utf-8" if is_ascii else "utf-8-sig", errors="replace") as file:
-            writer = csv.writer(file)
-            writer.writerow(header)
-            writer.writerows(zip(*columns, strict=True))
-    except OSError as cause:
-        raise Error(f"{path} cannot be written: {cause.strerror}.") from cause
+    text = io.StringIO(newline="")
+    writer = csv.writer(text)
+    writer.writerow(header)
+    writer.writerows(zip(*columns, strict=True))
+    write_file(path, text.getvalue().encode("utf-8" if is_ascii else "utf-8-sig", errors="replace"))
 
 
 def _cell(value: Any) -> Any:

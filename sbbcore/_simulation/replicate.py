@@ -4,9 +4,12 @@ from __future__ import annotations
 
 import math
 import site
+import subprocess
 import sysconfig
+import time
 import traceback
 from collections.abc import Iterable, Mapping, Sequence
+from contextlib import closing
 from typing import Any
 
 import numpy as np
@@ -31,6 +34,9 @@ _RETURN_A_MEAN = (
     "For a percentile of all runs' values, return them under a name and declare it with sbb.Output(quantile=0.9)."
 )
 _MANY_OUTPUTS = 20  # more than this, none of them wanted, are more likely the rows of a Series than outputs
+
+_MOST_SHOWN = 2000  # characters of a program's output: about a screen
+_MOST_CAUSES = 10  # of an exception, which may form a circle
 
 
 class _Annotated(dict[str, Any]):
@@ -90,9 +96,22 @@ class Replicator:
         what = f"must give the outputs of each of its {len(calls)} calls, not {returned!r:.80}"
         raise breach("sampler", type(sampler).__name__, "sample_many", what)
 
-    def rerun(self, executor: Executor, sampler: Sampler, calls: Sequence[Call]) -> list[Outcome]:
-        """The outcomes of these replications, in order and outside any budget."""
-        return [outcome for _, outcome in sorted(executor.map(self.one, sampler, calls))]
+    def rerun(
+        self, executor: Executor, sampler: Sampler, seconds: float | None, calls: Sequence[Call]
+    ) -> list[Outcome]:
+        """The outcomes of these replications, in order and outside any budget. Workers have so long to answer."""
+        deadline = time.monotonic() + (seconds or math.inf)
+        outcomes = {}
+        with closing(executor.map(self.one, sampler, calls)) as finished:
+            for pair in finished:
+                if pair is not None:
+                    outcomes[pair[0]] = pair[1]
+                elif time.monotonic() > deadline:
+                    raise Error(
+                        "the time limit passed before the workers had checked the stored runs. "
+                        "See that the cluster has workers, or allow more time."
+                    )
+        return [outcomes[index] for index in range(len(calls))]
 
     def _column(self, name: str, values: Any) -> Any:
         """One item for each call. A list of sequences is left alone, since their lengths may differ."""
@@ -142,9 +161,21 @@ class Replicator:
 
 def _raised(cause: BaseException) -> Failure:
     if isinstance(cause, Error):
-        return Failure("failed", str(cause), cause=cause)
-    advice = " ".join([*_origin(cause), *getattr(cause, "__notes__", ())])
+        return Failure("failed", " ".join([str(cause), *_program_output(cause)]), cause=cause)
+    advice = " ".join([*_origin(cause), *getattr(cause, "__notes__", ()), *_program_output(cause)])
     return Failure(f"raised {type(cause).__name__}: {cause}", advice, cause=cause)
+
+
+def _program_output(error: BaseException | None) -> list[str]:
+    """The end of what a failed program wrote, which `subprocess` captures and leaves out of its message."""
+    for _ in range(_MOST_CAUSES):
+        if isinstance(error, subprocess.CalledProcessError | subprocess.TimeoutExpired):
+            name, written = ("stderr", error.stderr) if error.stderr else ("output", error.output)
+            text = (written.decode(errors="replace") if isinstance(written, bytes) else written or "").strip()
+            shown = text if len(text) <= _MOST_SHOWN else f"...{text[-_MOST_SHOWN:]}"
+            return [f"The program's {name}:\n{shown}"] if text else []
+        error = error and (error.__cause__ or error.__context__)
+    return []
 
 
 def _after_retries(outcome: Outcome, retries: int) -> Outcome:

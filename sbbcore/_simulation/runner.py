@@ -80,9 +80,11 @@ class Runner:
             raise self._executor_fault(f"must be a generator, and gave {finished!r:.80}")
         with closing(finished):
             for _ in items:
-                self._budget.check_time()
-                pair = next(finished, None)
-                if type(pair) not in (tuple, list) or len(pair) != 2:  # type: ignore[arg-type]
+                pair: Any = None
+                while pair is None:  # the executor is still waiting
+                    self._budget.check_time()
+                    pair = next(finished, "nothing")
+                if type(pair) not in (tuple, list) or len(pair) != 2:
                     raise self._executor_fault(f"must yield (index, result) for every item, and gave {pair!r:.80}")
                 yield pair
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import time
 from collections.abc import Mapping
+from numbers import Integral
 from typing import Any
 
 import sbbcore as sbb
@@ -30,9 +31,10 @@ def compare(problem: sbb.Problem, designs: Mapping[str, Mapping[str, Any]], **op
     deadline = time.monotonic() + (given.time_limit or math.inf)
     points = _checked_designs(problem, designs)
     distinct = list(dict.fromkeys(points.values()))
-    # A study that passes its time limit is ended, so the clock is kept here.
+    # The clock is kept here, so that each scenario is finished. Only a cluster may never finish one.
+    cut_off = None if isinstance(given.workers, Integral | None) else given.time_limit
     budget = given.budget or (None if given.time_limit is None else _MOST_REPLICATIONS * len(distinct))
-    with sbb.Study(problem, **options | {"budget": budget, "time_limit": None}) as study:
+    with sbb.Study(problem, **options | {"budget": budget, "time_limit": cut_off}) as study:
         if study.exact:
             stream, wanted = sbb.SEARCH, 1
         else:
@@ -40,7 +42,11 @@ def compare(problem: sbb.Problem, designs: Mapping[str, Mapping[str, Any]], **op
         least = 1 if study.exact else 2
         if study.gateway.left < least * len(distinct):
             raise sbb.Error(f"comparing these designs takes a budget of at least {least * len(distinct)}.")
-        reason = _run(study, distinct, stream, wanted, deadline)
+        try:
+            reason = _run(study, distinct, stream, wanted, deadline)
+        except sbb.Error as error:
+            error.result = Judge(study, points, stream).compared("error")
+            raise
         return Judge(study, points, stream).compared(reason)
 
 
@@ -62,6 +68,8 @@ def _run(study: sbb.Study, points: list[sbb.Point], stream: str, wanted: int, de
             made += more
     except KeyboardInterrupt:
         return "interrupted"
+    except sbb.Exhausted as limit:
+        return str(limit)
     return "budget"
 
 

@@ -85,7 +85,8 @@ class Compared:
     def _method(self) -> str:
         if self.exact:
             return "Exact: every listed scenario was used."
-        ending = {"interrupted": "Interrupted. ", "time": "The time ran out. "}.get(self.stop_reason, "")
+        endings = {"interrupted": "Interrupted. ", "time": "The time ran out. ", "error": "Stopped by an error. "}
+        ending = endings.get(self.stop_reason, "")
         return (
             f"{ending}For each quantity, the differences hold together with {100 * self.confidence:g}% confidence. "
             f"{self.replications:,} replications of each design, on common random numbers. Seed: {self.seed}."

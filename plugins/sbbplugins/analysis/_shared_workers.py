@@ -20,7 +20,7 @@ class _Borrowed:
 
     def map(
         self, function: Callable[[Any, Any], Any], sampler: sbb.Sampler, items: Sequence[Any]
-    ) -> Generator[tuple[int, Any], None, None]:
+    ) -> Generator[tuple[int, Any] | None, None, None]:
         return self.executor.map(function, self._sampler, items)
 
     def close(self) -> None:

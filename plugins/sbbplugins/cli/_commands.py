@@ -33,13 +33,18 @@ class _Main(click.Group):
                 return super().invoke(ctx)
             except sbb.Error as error:
                 click.echo(f"Error: {printable(str(error))}", err=True)
-                result = error.result
-                if result is not None and not isinstance(result, sbb.Result):  # a curve
-                    if any(each.feasible for each in result.results):
-                        click.echo(printable(f"The curve until then:\n{result}"), err=True)
-                elif result is not None and result.x is not None and result.observations > 1:
-                    click.echo(printable(f"The best design until then: {result.x}"), err=True)
+                if so_far := _until_then(error.result):
+                    click.echo(printable(so_far), err=True)
                 ctx.exit(_ERROR)
+
+
+def _until_then(found: Any) -> str | None:
+    if hasattr(found, "results"):
+        return f"The curve until then:\n{found}" if any(each.feasible for each in found.results) else None
+    if hasattr(found, "designs"):
+        return f"The comparison until then:\n{found}" if found.replications > 1 else None
+    has_design = found is not None and found.x is not None and found.observations > 1
+    return f"The best design until then: {found.x}" if has_design else None
 
 
 @click.group(cls=_Main, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 120})

@@ -3,16 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any
-
-import click
 
 import sbbcore as sbb
 
 from ._command_line import command_line
-from ._run import refuse_overwriting
-from ._terminal import encodable, live_progress, stdout_aside
+from ._run import attempt_all, outcome_of, print_result, refuse_overwriting
 
 
 def print_information(load: Callable[[], sbb.Problem], path: str, options: dict[str, Any]) -> None:
@@ -25,11 +23,10 @@ def print_information(load: Callable[[], sbb.Problem], path: str, options: dict[
     if report_path is not None:
         refuse_overwriting([Path(report_path)], path, options.get("checkpoint"))
         report.prepare(report_path)
-    with stdout_aside():
-        problem = load()
-        with live_progress() as progress:
-            found = information_value(problem, progress=progress, **options)
-    click.echo(found.to_json() if as_json else encodable(str(found)))
+    found, fault = outcome_of(load, information_value, options)
+    deliveries: list[Callable[[], object]] = [partial(print_result, found, as_json)] if as_json or not fault else []
     if report_path is not None:
-        line = command_line(["information", path], options | {"seed": found.result.seed})
-        report.write(found.result, report_path, command=line, information=found)
+        result, information = (found, None) if fault else (found.result, found)
+        line = command_line(["information", path], options | {"seed": result.seed})
+        deliveries.append(partial(report.write, result, report_path, command=line, information=information))
+    attempt_all(deliveries, fault)

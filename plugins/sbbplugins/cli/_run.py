@@ -15,7 +15,7 @@ import sbbcore as sbb
 
 from ._command_line import command_line
 from ._designs import design
-from ._terminal import encodable, live_progress, stdout_aside
+from ._terminal import discard_stdout, encodable, live_progress, stdout_aside
 
 _INPUT_EXTENSIONS = {".py", ".smps", ".cor", ".core", ".mps", ".tim", ".time", ".sto", ".stoch", ".gz"}
 _NAME_AFTER_FILE = re.compile(r"(?<=\.py):\w*$", re.IGNORECASE)  # as in model.py:problem
@@ -37,29 +37,50 @@ def answer_and_print(
     # Whatever can be refused is refused before hours are spent.
     sbb.Options.of(options | {"start": None})
     argument = command[1]
-    outputs = [Path(path) for path in (report_path, csv_path) if path is not None]
+    outputs = [Path(path).expanduser() for path in (report_path, csv_path) if path is not None]
     refuse_overwriting(outputs, argument, options.get("checkpoint"), options.get("reuse"))
     if csv_path is not None:
-        _require_writable_folder(csv_path)
+        _require_writable(csv_path)
     if report_path is not None:
         from sbbplugins import report
 
         report.prepare(report_path)
 
+    found, fault = outcome_of(load, partial(_answer_from_start, answer), options)
+    deliveries: list[Callable[[], object]] = [partial(print_result, found, as_json)] if as_json or not fault else []
+    if csv_path is not None:
+        deliveries.append(partial(found.to_csv, csv_path))
+    if report_path is not None:
+        seed = found.results[0].seed if hasattr(found, "results") else found.seed
+        line = command_line(command, options | {"seed": seed})
+        deliveries.append(partial(report.write, found, report_path, command=line))
+    attempt_all(deliveries, fault)
+
+
+def _answer_from_start(answer: Callable[..., Any], problem: sbb.Problem, **options: Any) -> Any:
+    start = {"start": design(options["start"], problem)} if "start" in options else {}
+    return answer(problem, **options | start)
+
+
+def outcome_of(
+    load: Callable[[], sbb.Problem], answer: Callable[..., Any], options: dict[str, Any]
+) -> tuple[Any, sbb.Error | None]:
+    """What was found, and the error that cut the work short. One that came before any work is raised."""
     with stdout_aside():
         problem = load()
-        start = {"start": design(options["start"], problem)} if "start" in options else {}
-        with live_progress() as progress:
-            result = answer(problem, progress=progress, **options | start)
+        try:
+            with live_progress() as progress:
+                return answer(problem, progress=progress, **options), None
+        except sbb.Error as error:
+            if not _holds_work(error.result):  # it must not take the place of an older file
+                raise
+            return error.result, error
 
-    deliveries: list[Callable[[], object]] = [partial(_print, result, as_json)]
-    if csv_path is not None:
-        deliveries.append(partial(result.to_csv, csv_path))
-    if report_path is not None:
-        seed = result.results[0].seed if hasattr(result, "results") else result.seed
-        line = command_line(command, options | {"seed": seed})
-        deliveries.append(partial(report.write, result, report_path, command=line))
-    _attempt_all(deliveries)
+
+def _holds_work(found: Any) -> bool:
+    if hasattr(found, "results"):
+        return any(map(_holds_work, found.results))
+    return found is not None and found.observations > 1  # the call that failed is one
 
 
 def refuse_overwriting(outputs: list[Path], source: str, *checkpoints: str | None) -> None:
@@ -72,19 +93,28 @@ def refuse_overwriting(outputs: list[Path], source: str, *checkpoints: str | Non
         raise sbb.Error("--report and --csv would overwrite a model or a problem file. Use .html and .csv names.")
 
 
-def _require_writable_folder(path: str) -> None:
-    folder = Path(path).parent
-    if not (folder.is_dir() and os.access(folder, os.W_OK)):
+def _require_writable(path: str) -> None:
+    file = Path(path).expanduser()
+    if file.exists() and not os.access(file, os.W_OK):
+        raise sbb.Error(f"{path} cannot be written: it is read-only.")
+    if not (file.exists() or (file.resolve().parent.is_dir() and os.access(file.resolve().parent, os.W_OK))):
         raise sbb.Error(f"{path} cannot be written: its folder is missing or read-only.")
 
 
-def _print(result: Any, as_json: bool) -> None:
-    click.echo(result.to_json() if as_json else encodable(str(result)))
+def print_result(found: Any, as_json: bool) -> None:
+    """If standard output goes to a full disk, standard error gets the result."""
+    text = found.to_json() if as_json else encodable(str(found))
+    try:
+        click.echo(text)
+    except OSError as cause:
+        discard_stdout()
+        click.echo(text, err=True)
+        raise sbb.Error(f"standard output cannot be written: {cause.strerror}. The result is above.") from cause
 
 
-def _attempt_all(deliveries: list[Callable[[], object]]) -> None:
+def attempt_all(deliveries: list[Callable[[], object]], earlier: sbb.Error | None) -> None:
     """The run may have taken hours, so an output that fails must not cost the others. Its error comes afterwards."""
-    faults = []
+    faults: list[Exception] = [] if earlier is None else [earlier]
     for deliver in deliveries:
         try:
             deliver()
@@ -93,4 +123,6 @@ def _attempt_all(deliveries: list[Callable[[], object]]) -> None:
     if len(faults) == 1:
         raise faults[0]
     if faults:
-        raise sbb.Error("\n".join(map(str, faults))) from faults[0]
+        error = sbb.Error("\n".join(map(str, faults)))
+        error.result = earlier and earlier.result
+        raise error from faults[0]

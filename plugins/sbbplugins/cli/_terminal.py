@@ -53,6 +53,12 @@ def table(rows: Sequence[Mapping[str, str]]) -> str:
     return "\n".join(lines)
 
 
+def discard_stdout() -> None:
+    """After a write has failed, Python would try again as it exits, and print a second error."""
+    with suppress(OSError), open(os.devnull, "wb") as nowhere:
+        os.dup2(nowhere.fileno(), sys.stdout.fileno())
+
+
 @contextmanager
 def stdout_aside() -> Iterator[None]:
     """Send what a model prints to standard error, from compiled code and worker processes too."""

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import math
 import time
 import uuid
 import warnings
@@ -16,6 +17,8 @@ from sbbplugins.executors._dispatch import Answer
 from sbbplugins.executors._processes import Pool
 
 _RECOUNT = 2.0  # seconds between looks at the cluster's size
+_SILENCE = 0.5  # seconds without an answer, after which the run may look at its clock. Workers may be gone for good
+_FAREWELL = 0.3  # seconds to wait for the workers to drop the model, since one that is lost never answers
 _PATIENCE = 600.0  # seconds for which an idle child outlives a coordinator that was killed
 _CHUNKS_PER_THREAD = 2  # with one in reserve, no worker waits for the scheduler
 
@@ -29,12 +32,15 @@ class Cluster:
         self._name = f"sbbcore-{uuid.uuid4().hex}"
         self._under_way: dict[Any, range] = {}
         self._opened = contextlib.ExitStack()
+        self._counted = -math.inf
         try:
             self._client = where
             if isinstance(where, str):
                 self._client = distributed.Client(where, set_as_default=False)
                 self._opened.callback(self._client.close)
-            self._opened.callback(self._client.unregister_worker_plugin, self._name)
+            self._opened.callback(
+                self._client.sync, self._client.unregister_worker_plugin, self._name, callback_timeout=_FAREWELL
+            )
             self._client.register_plugin(_Host(model, timeout), name=self._name)
             self._count()
         except Exception as cause:
@@ -45,6 +51,8 @@ class Cluster:
         self._finished = self._watch()
 
     def _count(self) -> None:
+        if time.monotonic() - self._counted < _RECOUNT:
+            return
         threads = sum(self._client.nthreads().values())
         if not threads:
             warnings.warn("the Dask cluster has no workers, and the run waits for one.", stacklevel=2)
@@ -59,15 +67,20 @@ class Cluster:
 
     def send(self, indices: range, chunk: bytes) -> None:
         with _connected():
-            if time.monotonic() - self._counted > _RECOUNT:
-                self._count()
+            self._count()
             key = f"sbbcore-{uuid.uuid4().hex}"
             future = self._client.submit(_perform, self._name, chunk, key=key)
         self._under_way[future] = indices
         self._finished.add(future)
 
-    def collect(self, wanted: int) -> Iterator[tuple[range, Answer]]:
-        for future, result in self._finished.next_batch():
+    def collect(self, wanted: int) -> Iterator[tuple[range, Answer] | None]:
+        with self._finished.thread_condition:
+            has_answers = self._finished.thread_condition.wait_for(self._finished.has_ready, _SILENCE)
+        if not has_answers:
+            yield None
+            with _connected():
+                self._count()
+        for future, result in self._finished.next_batch(block=False):
             indices = self._under_way.pop(future)
             with _connected():
                 answer = _as_answer(result)

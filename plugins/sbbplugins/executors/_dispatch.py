@@ -36,8 +36,11 @@ class WorkerPool(Protocol):
     def send(self, indices: range, chunk: bytes) -> None:
         """Start on a chunk."""
 
-    def collect(self, wanted: int) -> Iterator[tuple[range, Answer]]:
-        """Wait a while for answers, or for more room. `wanted` more items have yet to be sent."""
+    def collect(self, wanted: int) -> Iterator[tuple[range, Answer] | None]:
+        """Wait a while for answers, or for more room. `wanted` more items have yet to be sent.
+
+        None says that there is no answer yet, and that there may never be one.
+        """
 
     def abandon(self) -> None:
         """Forget the chunks that are under way."""
@@ -68,7 +71,7 @@ class Dispatcher:
 
     def map(
         self, function: Callable[[Any, Any], Any], sampler: sbb.Sampler, items: Sequence[Any]
-    ) -> Generator[tuple[int, Any], None, None]:
+    ) -> Generator[tuple[int, Any] | None, None, None]:
         shipper = self.shipper = self.shipper or Shipper(self._problem, sampler)
         pool = self._pool = self._pool or self._start_pool(shipper.model)
         kind = getattr(function, "__qualname__", type(function).__name__)
@@ -81,7 +84,11 @@ class Dispatcher:
                     indices = backlog.take(length)
                     chunk = shipper.pack(function, [items[index] for index in indices])
                     pool.send(indices, chunk)
-                for indices, answer in pool.collect(backlog.unsent):
+                for answered in pool.collect(backlog.unsent):
+                    if answered is None:
+                        yield None
+                        continue
+                    indices, answer = answered
                     reply = backlog.settle(indices, answer)
                     if reply.seconds and reply.results:
                         self._seconds[kind] = reply.seconds / len(reply.results)

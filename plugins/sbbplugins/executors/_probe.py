@@ -55,18 +55,18 @@ class Probed:
 
     def map(
         self, function: Callable[[Any, Any], Any], sampler: sbb.Sampler, items: Sequence[Any]
-    ) -> Generator[tuple[int, Any], None, None]:
+    ) -> Generator[tuple[int, Any] | None, None, None]:
         if self._refusal is not None:
             raise sbb.Error(self._refusal)
         # One replication of such a problem solves every scenario, and there is no code of the user's to go astray.
         is_listed_data = getattr(sampler, "exact", False) and not callable(self._problem.objective)
         began = time.monotonic()
         with closing(self._dispatcher.map(function, sampler, items)) as finished:
-            for index, result in finished:
-                for item, outcome in () if is_listed_data else _single_calls(items[index], result):
+            for pair in finished:
+                for item, outcome in () if is_listed_data or not pair else _single_calls(items[pair[0]], pair[1]):
                     if self._is_probing and (task := self._worth_comparing(item, outcome)):
                         self._probe(sampler, task, outcome, time.monotonic() - began)
-                yield index, result
+                yield pair
 
     def close(self) -> None:
         try:
@@ -174,9 +174,9 @@ class Probed:
         shipper = self._dispatcher.shipper
         newcomer = Dispatcher(self._problem, options, lambda model: self._start_pool(model, timeout), shipper)
         with closing(newcomer):
-            ((_, outcomes),) = newcomer.map(partial(_run_in_turn, self._run), sampler, [calls])
+            ((_, outcomes),) = filter(None, newcomer.map(partial(_run_in_turn, self._run), sampler, [calls]))
         if isinstance(outcomes, sbb.Failure):
-            raise Unanswered(f"gave other outputs, and when a worker tried again the objective {outcomes.reason}")
+            return [outcomes.reason]  # nothing speaks for the workers, whose outputs did differ
         return list(outcomes)
 
     def _differing(self, one: Outcome, other: Outcome) -> set[str]:

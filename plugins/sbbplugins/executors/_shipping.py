@@ -15,6 +15,7 @@ from attrs import frozen
 
 import sbbcore as sbb
 from sbbplugins.executors import _snapshot
+from sbbplugins.executors._own_pools import Program, publish
 from sbbplugins.executors._pickling import Pickler, Unpickler, global_generators
 
 SLICE = 0.25  # seconds after which a worker hands in what it has, so that finished work soon reaches the journal
@@ -53,10 +54,11 @@ class Shipper:
                 snapshots.append(snapshot)
         if not snapshots:
             raise sbb.Error(
-                f"the model cannot be sent to workers: {fault}. Create open files, locks, generators and SimPy "
-                "environments inside the objective, or run without `workers` and `timeout`."
+                f"the model cannot be sent to workers: {fault}. Create open files, locks, generators, SimPy "
+                "environments and its own pool of processes inside the objective, or run without `workers` and "
+                "`timeout`."
             ) from fault
-        self.model = tuple(map(pickle.dumps, snapshots))
+        self.model = tuple(pickle.dumps((snapshot, Program.running())) for snapshot in snapshots)
 
     def pack(self, function: Callable[[Any, Any], Any], items: Sequence[Any]) -> bytes:
         """A chunk of work."""
@@ -75,12 +77,15 @@ class Receiver:
         self._fault: str | None = None
         for pickled in model:
             try:
-                (self._sampler, self._labels), self._definitions = pickle.loads(pickled).restore()
+                snapshot, program = pickle.loads(pickled)
+                (self._sampler, self._labels), self._definitions = snapshot.restore()
             except (Exception, SystemExit) as cause:
                 advice = "Install what it imports on every worker."
                 self._fault = self._fault or f"a worker cannot load the model: {cause!r}. {advice}"
             else:
                 self._fault = None
+                program.stand_in()
+                publish(self._definitions.values())
                 break
 
     def perform(self, chunk: bytes) -> bytes:

@@ -12,6 +12,7 @@ import threading
 import time
 from collections.abc import Iterator, Sequence
 from multiprocessing.connection import Connection
+from types import ModuleType
 
 import sbbcore as sbb
 from sbbplugins.executors._dispatch import Answer
@@ -41,6 +42,7 @@ class Worker:
             # Nothing is ever sent on the lifeline. The child only waits for it to close.
             lifeline, self._lifeline = multiprocessing.Pipe(duplex=False)
             self._process = get_context("loky").Process(target=_serve, args=(theirs, lifeline, patience))
+            self._process.daemon = False  # or under Dask the model could have no pool of its own
             with theirs, lifeline, _allowed_children(), _ctrl_c_held():
                 self._process.start()
         except OSError as cause:
@@ -139,6 +141,8 @@ def _serve(connection: Connection, lifeline: Connection, patience: float | None)
     if sys.platform != "win32":
         os.setsid()
         os.set_inheritable(connection.fileno(), False)  # a program that held it open would hide this process's death
+        os.register_at_fork(after_in_child=connection.close)  # and so would the model's own pool
+    sys.modules["__main__"] = ModuleType("__main__")  # the script's functions go there, and not among loky's own
     threading.Thread(target=end_with_parent, args=(lifeline,), daemon=True).start()
     with contextlib.suppress(EOFError, OSError):
         connection.send_bytes(b"started")

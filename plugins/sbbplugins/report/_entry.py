@@ -23,7 +23,8 @@ def prepare(path: str | os.PathLike[str]) -> Path:
     file = Path(os.path.expanduser(path))
     try:
         existed = file.exists()
-        file.open("ab").close()
+        if not file.is_fifo():  # its reader would take this for the end
+            file.open("ab").close()
         if not existed:
             file.resolve().unlink()
     except (OSError, ValueError) as cause:
@@ -51,10 +52,7 @@ def write(
     from ._pages import page_of
 
     content = page_of(result, curve, information).html(title, command)
-    try:
-        file.write_text(content, encoding="utf-8")
-    except OSError as cause:
-        raise _unwritable(file, cause) from cause
+    sbb.write_file(file, content.encode(errors="replace"))
     return file
 
 

@@ -26,7 +26,7 @@ def forgets_work_that_was_abandoned(subject: Subject) -> bool:
 def _verify(subject: Subject, items: list[int]) -> None:
     sampler = subject.study.sampler
     returned = subject.plugin.map(_square, sampler, items)
-    pairs = sorted(returned, key=lambda pair: pair[0])
+    pairs = sorted(filter(None, returned), key=lambda pair: pair[0])
     expected = [(index, _square(sampler, item)) for index, item in enumerate(items)]
     if pairs != expected:
         unexpected = [pair for pair in pairs if pair not in expected]

@@ -1,3 +1,4 @@
+import multiprocessing
 import os
 import random
 import signal
@@ -7,8 +8,21 @@ import time
 import pytest
 
 import sbbcore as sbb
+from sbbplugins.analysis import compare
 from tests.plugins.executors import studies
-from tests.plugins.executors.rig import bowl, die, essence, hang, is_first, is_running, lines, log, solve, wait_until
+from tests.plugins.executors.rig import (
+    VARIABLES,
+    bowl,
+    die,
+    essence,
+    hang,
+    is_first,
+    is_running,
+    lines,
+    log,
+    solve,
+    wait_until,
+)
 
 distributed = pytest.importorskip("distributed")
 
@@ -108,3 +122,32 @@ def test_an_address_with_no_cluster_is_explained():
         unused.bind(("127.0.0.1", 0))
         with pytest.raises(sbb.Error, match=r"tcp://127\.0\.0\.1:\d+ cannot be used.*Is it running"):
             solve(workers=f"tcp://127.0.0.1:{unused.getsockname()[1]}")
+
+
+@pytest.mark.filterwarnings("ignore:the Dask cluster has no workers")
+def test_a_cluster_without_workers_heeds_the_time_limit_and_ctrl_c(tmp_path):
+    def lose_the_workers(progress):
+        small.scale(0)
+        wait_until(lambda: not client.nthreads())
+        raise KeyboardInterrupt
+
+    with (
+        distributed.LocalCluster(n_workers=1, threads_per_worker=1, **LOOPBACK) as small,
+        distributed.Client(small, set_as_default=False) as client,
+    ):
+        assert solve(workers=client, progress=lose_the_workers).stop_reason == "interrupted"
+        assert solve(workers=client, time_limit=0.1).stop_reason == "time"
+        assert (
+            compare(sbb.Problem(bowl, VARIABLES), {"best": BEST}, workers=client, time_limit=0.1).stop_reason == "time"
+        )
+        solve(checkpoint=tmp_path / "run.db")
+        with pytest.raises(sbb.Error, match="time limit passed before the workers"):
+            solve(workers=client, time_limit=0.1, checkpoint=tmp_path / "run.db")
+
+
+def test_a_model_may_have_a_pool_of_its_own(client):
+    def objective(x, seed):
+        with multiprocessing.Pool(1) as pool:
+            return pool.apply(bowl, (x, seed))
+
+    assert essence(solve(objective, workers=client, budget=8)) == essence(solve(budget=8))

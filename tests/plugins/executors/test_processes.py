@@ -171,3 +171,50 @@ def test_workers_do_not_outlive_a_killed_run(tmp_path):
         assert any(map(is_running, pids))
         run.kill()
         wait_until(lambda: not any(map(is_running, pids)))
+
+
+OWN_POOL = """
+import concurrent.futures, dataclasses, functools, multiprocessing
+
+@dataclasses.dataclass
+class Job:
+    x: dict
+    seed: int
+
+def prepare(shift):
+    global SHIFT
+    SHIFT = shift
+
+@functools.cache
+def shifted(value):
+    return value + SHIFT
+
+def ward(job):
+    return bowl(job.x, job.seed)
+
+def objective(x, seed):
+    with multiprocessing.Pool(1, prepare, (5,)) as pool:
+        value = pool.apply(shifted, (pool.apply(ward, (Job(x, seed),)),))
+    with concurrent.futures.ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        return value + pool.submit(ward, Job(x, seed)).result()
+
+if __name__ == "__main__":
+    with sbb.Study(sbb.Problem(objective, VARIABLES), timeout=60, seed=1) as study:
+        print(study.gateway.values(sbb.Runs((2, 3), 0, 1), study.problem.goal)[0])
+"""
+
+
+def test_a_model_may_have_a_pool_of_its_own(tmp_path):
+    with rig.script(tmp_path, OWN_POOL) as run:
+        output, errors = run.communicate()
+    assert not errors
+    assert float(output) == pytest.approx(2 * bowl(BEST, sbb.Replication(1, sbb.SEARCH, 0).seed) + 5)
+
+
+@pytest.mark.parametrize(("ending", "workers"), [("exit 3", None), ("exit 3", 2), ("exec sleep 60", None)])
+def test_a_program_that_fails_shows_its_stderr(ending, workers):
+    def objective(x, seed):
+        subprocess.run(["sh", "-c", f"echo no $((6 * 7)) >&2; {ending}"], capture_output=True, check=True, timeout=0.5)
+
+    with pytest.raises(sbb.ModelError, match=r"(?s)(CalledProcessError|TimeoutExpired).*stderr:\nno 42"):
+        solve(objective, workers=workers)
