@@ -44,6 +44,7 @@ _SAMPLES_PER_VARIABLE = 10
 _MOST_SAMPLES = 340
 _LONG_CYCLE = 4000  # runs; in a longer cycle the cost of a fit may grow in proportion,
 _MOST_FIT_COST = 8  # up to this factor
+_MOST_INHERITED = 680  # samples that a first fit takes from the global phase: as many as the largest later fit holds
 _FITS = 22  # in a cycle: enough to walk some way, and few enough that each has new data to go on
 _FIRST_FIT_WEIGHT = 3  # the fits get runs in the ratio 3 : 4 : 5 …, since later ones have finer differences to tell
 _RAPID_GAIN = 3  # standard errors; while fits gain more, more fits help and more replications do not
@@ -132,7 +133,7 @@ class Descent:
             if not is_first_cycle or study.options.start is not None:
                 restarts.regions[incumbent] = samples
             incumbent, samples = yield from restarts.find_region(incumbent, lambda: self._runs_left() - reserved)
-        return SurrogateSearch(study, lattice, self._experimenter, incumbent, samples, capacity)
+        return SurrogateSearch(study, lattice, self._experimenter, incumbent, _most_precise(samples), capacity)
 
     def _local_phase(self, search: SurrogateSearch) -> Iterator[Sequence[sbb.Runs]]:
         """It ends early once the incumbent is beyond doubt, since the rest is better spent on another region."""
@@ -215,3 +216,12 @@ class Descent:
             return False
         gap = study.options.tolerance(float(values.mean()))
         return search.expected_improvement < _NEGLIGIBLE_IMPROVEMENT * gap
+
+
+def _most_precise(samples: list[SampleMean]) -> list[SampleMean]:
+    """Those with the most replications, and then the latest, in their order.
+
+    Every restart that ends in a region adds to its samples, and a fit's memory grows with their square.
+    """
+    by_count = sorted(range(len(samples)), key=lambda row: samples[row].count)
+    return [samples[row] for row in sorted(by_count[-_MOST_INHERITED:])]
