@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import operator
 import warnings
 from collections.abc import Iterator
 
@@ -57,7 +58,8 @@ def _leaves_out_value(study: sbb.Study) -> bool:
 def _binding_ends(study: sbb.Study, answer: sbb.Point) -> Iterator[str]:
     """The variables that stand at an end, where the nearest designs observed further in are all clearly worse."""
     streams = study.gateway.observations.rows.values()
-    observed = list(dict.fromkeys(point for stream in streams for point in stream))
+    nearby = (point for stream in streams for point in stream if sum(map(operator.ne, point, answer)) <= 2)
+    observed = list(dict.fromkeys(nearby))  # a step or an exchange away; all designs would take much memory
     ends = {axis: end for axis in range(len(answer)) if (end := _open_end(study.problem, answer, axis))}
     if not ends or not observed:
         return
