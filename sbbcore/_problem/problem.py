@@ -136,10 +136,12 @@ class Problem:
         space = self.space
         root = space.tighten(space.box)
         boxes = [] if root is None else [root]
-        for _ in range(_RANDOM_TRIES if boxes else 0):
+        for tries in range(_RANDOM_TRIES if boxes else 0):
             point = space.draw(boxes[0], rng)
             if point is not None:
                 return point
+            if tries * len(space.rows) > _RANDOM_TRIES and space.allows(boxes[0].low):  # many rows make a try slow
+                return boxes[0].low
         for _ in range(_BOXES_SEARCHED):
             if not boxes:
                 raise Error("no design meets the constraints. Loosen one, or widen a variable's range.")
