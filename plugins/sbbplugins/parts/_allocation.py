@@ -49,6 +49,7 @@ def allocate(
     """
 
     def for_term(number: int, least_tolerance: float = 0.0) -> Allocation:
+        outlook.check_time()
         estimates = outlook.estimates[number]
         if estimates.term.is_limit and not tops_up:
             return _rule_out(estimates, wanted[number], runs, criticals[number])

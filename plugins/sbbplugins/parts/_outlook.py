@@ -34,6 +34,11 @@ class Outlook:
         self.spent = study.gateway.spent
         self.estimates = [smoothed(Estimates.of(term, self._log, answer, study)) for term in terms]
 
+    def check_time(self) -> None:
+        """A plan for hundreds of parts takes seconds, and must not outlast the time limit."""
+        if self._study.gateway.seconds_left <= 0:
+            raise sbb.Exhausted("time")
+
     @property
     def scenarios(self) -> int:
         """How many every cell of the answer has met."""

@@ -59,6 +59,7 @@ class Stage:
         self._uppers: list[Floats] | None = None
         self._read_at = -1
         self._solution: Solution | None = None
+        self._compared = np.array([outlook.answer, *(rivals or ())])
         wanted = [self._wanted(each) for each in outlook.estimates]
         criticals = [self._normal_critical(term) for term in outlook.terms]
         for_each_table = runs
@@ -107,7 +108,7 @@ class Stage:
         term = estimates.term
         wanted: Flags = np.ones(term.size, dtype=bool)
         if self._rivals is not None:
-            wanted = np.isin(np.arange(term.size), term.cells(np.array([self._outlook.answer, *self._rivals])))
+            wanted = np.isin(np.arange(term.size), term.cells(self._compared))
         return wanted
 
     def _normal_critical(self, term: Term) -> float:
