@@ -65,7 +65,7 @@ class Descent:
 
     def __init__(self, study: sbb.Study) -> None:
         self._study = study
-        self._lattice = Lattice(study.problem)
+        self._lattice = Lattice(study.problem, is_late=lambda: study.gateway.seconds_left <= 0)
         self._experimenter = Experimenter(study)
         self._rng = study.rng("descent")
         self._cycle_end = math.inf

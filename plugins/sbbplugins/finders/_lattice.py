@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+from collections.abc import Callable
 
 import numpy as np
 
@@ -27,9 +28,11 @@ class Lattice:
     `categorical` lists the others that can vary: labels, and variables with two values.
     """
 
-    def __init__(self, problem: sbb.Problem) -> None:
+    def __init__(self, problem: sbb.Problem, is_late: Callable[[], bool] = lambda: False) -> None:
+        """Once it `is_late`, no more time goes to making a design feasible."""
         space = problem.space
         box = space.tighten(space.box) or space.box
+        self._is_late = is_late
         self.low = np.array(box.low)
         self.high = np.array(box.high)
         self.sizes: Floats = self.high - self.low + 1.0
@@ -41,7 +44,7 @@ class Lattice:
         self.categorical: list[int] = np.flatnonzero(can_vary & ~self.ordinal).tolist()
         self.dimension = int(can_vary.sum())
 
-        self._repair = LinearRepair(problem, self.low, self.high, self.ordinal) if space.rows else None
+        self._repair = LinearRepair(problem, self.low, self.high, self.ordinal, is_late) if space.rows else None
         self._passes_tests = functools.lru_cache(_REMEMBERED_TESTS)(space.passes_tests) if space.tests else None
 
         self._uneven_values: dict[int, Floats] = {}  # in units of their mean spacing
@@ -86,7 +89,7 @@ class Lattice:
         designs, feasible = self.nearest(targets, scales)
         for share in _BACKTRACKING:
             failed = np.flatnonzero(~feasible)
-            if not len(failed):
+            if not len(failed) or self._is_late():
                 break
             # A categorical variable cannot go part of the way, so about that share of them go all the way.
             lots = (failed[:, None] * GOLDEN_RATIO + np.arange(len(anchor)) * (1 - GOLDEN_RATIO)) % 1

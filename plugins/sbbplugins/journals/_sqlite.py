@@ -122,9 +122,8 @@ class SqliteJournal:
         """Code is not all: the model may rest on a library, a program or a database that has changed."""
         start = self._key(("run",)).strip("[]")
         keys = store.keys(f"[[]{start},* {{*")  # of runs, with a value that holds outputs
-        runs = [json.loads(key)[-3:] for key in keys]
-        places = spread(len(runs)) if is_same_code else at_each_design([tuple(point) for _, _, point in runs])
-        chosen = [runs[at] for at in places]
+        places = spread(len(keys)) if is_same_code else at_each_design([tuple(json.loads(key)[-1]) for key in keys])
+        chosen = [json.loads(keys[at])[-3:] for at in places]
         decode = self._problem.space.decode
         tasks = [(decode(point), sbb.Replication(seed, stream, index)) for stream, index, point in chosen]
         stored = [self.read(("run", *run)) for run in chosen]

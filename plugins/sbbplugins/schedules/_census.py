@@ -17,6 +17,7 @@ _FIRST_LOOKS_SHARE = 0.35  # of the run, that a first look at each of them may t
 _SPLITS_EACH = 20
 _FREE_SPLITS = 1000
 _USUAL_VARIABLES = 30
+_TIME_SHARE = 1 / 20  # of a time limit, for all counts together
 
 
 @frozen
@@ -32,6 +33,8 @@ class Census:
 
     def __init__(self) -> None:
         self._counts: dict[tuple[float, int | None], Count] = {}
+        self._listings: dict[int | None, list[sbb.Point] | None] = {}  # by budget
+        self._seconds = 0.0
 
     def count(self, study: sbb.Study, answer: sbb.Point) -> Count:
         most = int(max(1, min(_MOST_COMPARED, _FIRST_LOOKS_SHARE * study.capacity / FIRST_LOOK)))
@@ -39,21 +42,39 @@ class Census:
         dearest = math.inf if study.problem.goal.weights else study.problem.cost_at(answer)
         key = dearest, study.options.budget
         if key not in self._counts:
-            self._counts[key] = _count(study, dearest, most)
+            self._counts[key] = self._listed(study, dearest, most) or self._split(study, dearest, most)
         count = self._counts[key]
         return count if count.subsets <= most else Count(math.inf, all_points=False)
 
+    def _listed(self, study: sbb.Study, dearest: float, most: int) -> Count | None:
+        problem = study.problem
+        budget = study.options.budget
+        if budget not in self._listings:
+            self._listings[budget] = problem.space.listing(most)
+        if (listed := self._listings[budget]) is not None:
+            return Count(
+                sum(dearest == math.inf or problem.cost_at(each) < dearest for each in listed), all_points=True
+            )
+        has_bounds = any(provider.validity != "heuristic" for provider in study.plugins["bound"])
+        may_save = has_bounds or dearest < math.inf or problem.space.rows or problem.space.tests
+        return None if may_save else Count(math.inf, all_points=False)
 
-def _count(study: sbb.Study, dearest: float, most: int) -> Count:
+    def _split(self, study: sbb.Study, dearest: float, most: int) -> Count:
+        began = study.gateway.seconds
+        seconds = _TIME_SHARE * (study.options.time_limit or math.inf) - self._seconds
+        count = _count(study, dearest, most, until=began + seconds)
+        self._seconds += study.gateway.seconds - began
+        return count
+
+
+def _count(study: sbb.Study, dearest: float, most: int, until: float) -> Count:
     problem = study.problem
-    if (listed := problem.space.listing(most)) is not None:
-        return Count(sum(dearest == math.inf or problem.cost_at(point) < dearest for point in listed), all_points=True)
     boxes = [study.partition.root] if study.partition.root else []
     slowness = max(1, len(problem.space.variables) / _USUAL_VARIABLES)
     subsets = 0
     all_points = True
     for _ in range(int((_SPLITS_EACH * most + _FREE_SPLITS) / slowness)):
-        if not boxes or subsets > most:
+        if not boxes or subsets > most or study.gateway.seconds > until:
             break
         box = boxes.pop()
         least = None if dearest == math.inf else problem.least_cost(box)

@@ -149,18 +149,22 @@ class GaussianProcess:
     def _fit(self, kernels: Floats, iterations: int) -> None:
         """Choose the variances, and solve for the weights of the posterior mean."""
         data = self._data
-        block_kernels = np.array([np.ones_like(kernels[0]), kernels[_INDEX["linear"]], kernels[_INDEX["long"]]])
-        # Each component's covariance matrix at unit variance, as a row. Of the last, only the diagonals.
+        # Each component's covariance matrix at unit variance, as a row: whole, within blocks, or only the diagonal.
         kernel_rows = kernels.reshape(len(KERNELS), -1)
-        block_rows = (data.same_block * block_kernels).reshape(len(_BLOCK_EFFECTS), -1)
+        in_blocks, shared = data.same_block()
+        slopes, bumps = (kernel_rows[_INDEX[name], in_blocks] for name in ("linear", "long"))
+        block_rows = np.array([shared, shared * slopes, shared * bumps])
         diagonals = np.array([1 / data.counts, data.heights**2])
 
         def inner_products(matrix: Floats) -> Floats:
-            return np.hstack([kernel_rows @ matrix.ravel(), block_rows @ matrix.ravel(), diagonals @ matrix.diagonal()])
+            entries = matrix.ravel()
+            return np.hstack([kernel_rows @ entries, block_rows @ entries[in_blocks], diagonals @ matrix.diagonal()])
 
         def solve() -> None:
-            correlated = self._variances[_OF_KERNELS] @ kernel_rows + self._variances[_OF_BLOCKS] @ block_rows
-            matrix = (correlated + self._constant).reshape(data.same_block.shape)
+            entries = self._variances[_OF_KERNELS] @ kernel_rows
+            entries[in_blocks] += self._variances[_OF_BLOCKS] @ block_rows
+            entries += self._constant
+            matrix = entries.reshape(kernels.shape[1:])
             independent = data.error_variances + self._variances[_OF_ERRORS] @ diagonals
             matrix[np.diag_indices_from(matrix)] += independent + _JITTER * matrix.diagonal()
             self._inverse_cholesky = _inverse_cholesky(matrix)

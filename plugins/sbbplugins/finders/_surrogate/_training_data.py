@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 from attrs import frozen
 
-from .._arrays import Floats
+from .._arrays import Floats, Ints
 from .._blocking import SampleMean
 
 _PLAUSIBLE_ERRORS = 3  # standard errors: a sample mean further than this from its guess is believed over the guess
@@ -44,7 +44,7 @@ class TrainingData:
 
     `values` has the warped sample means, `variance` their spread, and `error_variances` the noise in each as far as
     residuals show it. A design's height is its distance from the level; `heights` estimates that with less noise than
-    `values` does. `same_block` is the covariance of the sample means under common noise of unit variance.
+    `values` does.
     """
 
     def __init__(self, samples: Sequence[SampleMean], measure: int, guesses: Floats, known_noise: float) -> None:
@@ -71,8 +71,15 @@ class TrainingData:
         compression = np.maximum(values / knee, 1)  # the warp shrinks the noise by this factor (the delta method)
         self.error_variances: Floats = variances / self.counts / compression**2 + _JITTER * self.variance
 
-        blocks = np.array([sample.block for sample in samples])
-        self.same_block: Floats = (blocks[:, None] == blocks) / np.maximum.outer(self.counts, self.counts)
+        self._blocks = np.array([sample.block for sample in samples])
+
+    def same_block(self) -> tuple[Ints, Floats]:
+        """The covariance of the sample means under common noise of unit variance, which few pairs of them share.
+
+        It is given as places in the flattened matrix, and the entries there.
+        """
+        rows, columns = np.nonzero(self._blocks[:, None] == self._blocks)
+        return rows * len(self._blocks) + columns, 1 / np.maximum(self.counts[rows], self.counts[columns])
 
 
 def _warp(values: Floats, knee: float) -> Floats:
