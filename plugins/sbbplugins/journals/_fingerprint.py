@@ -176,8 +176,10 @@ class _Walk:
         if issubclass(kind, _OPAQUE):
             return kind.__name__, []
         if issubclass(kind, np.ndarray | np.generic) and not value.dtype.hasobject:
-            content = hashlib.sha256(value.tobytes()).hexdigest()
-            return (str(value.dtype), value.shape, content), []
+            form = str(value.dtype), value.shape
+            if value.size <= _MOST_APART and value.dtype in (float, int):
+                return form, [("values", value.ravel().tolist())]  # the model may set one of them, and read another
+            return (form, hashlib.sha256(value.tobytes()).hexdigest()), []
         if kind is BuiltinFunctionType:
             owner = [] if isinstance(value.__self__, ModuleType) else [("self", value.__self__)]
             return value.__name__, owner

@@ -92,7 +92,9 @@ class Store:
             try:
                 row = self._file.execute("SELECT value FROM entries WHERE key = ?", (key,)).fetchone()
             except sqlite3.Error as cause:
-                raise self._explain(cause) from cause
+                if not self._warned:
+                    raise self._explain(cause) from cause
+                row = None  # a full disk may keep SQLite from undoing its commit. The run can do without the file
             committed: str | None = row[0] if row else None
             return self._pending.get(key, committed)
 

@@ -63,7 +63,7 @@ def model(x, rng):
     "A docstring."
     import lazy
     with LOCK:  # a comment
-        CALLS.append(x); COUNT[0] += 1; SETTINGS["beds"] = x["n"]
+        CALLS.append(x); COUNT[0] += 1; SETTINGS["beds"] = RATES[1] = x["n"]
         with open(FOLDER / "log.txt", "a") as log: log.write("called")
     total = SETTINGS["bonus"] + RATES[0] + TABLE.stay[0] + LAW.mean() + Shift.DAY.value + ROTA.cover + 24
     total += int((FOLDER / "prices.txt").read_text()) + (x["n"] in {"one", "two", "three"})
