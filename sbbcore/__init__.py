@@ -8,7 +8,7 @@ from sbbcore._certificate.certificate import Certificate
 from sbbcore._certificate.comparison import Comparison
 from sbbcore._certificate.intervals import Reading
 from sbbcore._certificate.verdict import Estimate
-from sbbcore._errors import Decline, Error, Exhausted, Failure, Infeasible, ModelError
+from sbbcore._errors import Decline, Error, Exhausted, Failure, Infeasible, ModelError, Refuted
 from sbbcore._plugins.discovery import installed
 from sbbcore._plugins.hooks import Offers, hookimpl
 from sbbcore._plugins.messages import Bound, Preset, Query, Sample, Source
@@ -42,5 +42,5 @@ __all__ = [  # noqa: RUF022 (in order of use)
     # What plugins are handed, and hand back:
     "Study", "Subset", "Point", "Node", "Measure", "Query", "Bound", "Runs", "SEARCH", "Replication", "Sample",
     "Source", "Progress", "Round", "Attempt", "Plan", "Proof",
-    "Certificate", "Comparison", "Trial", "Reading", "Failure", "Infeasible", "Exhausted",
+    "Certificate", "Comparison", "Trial", "Reading", "Failure", "Infeasible", "Refuted", "Exhausted",
 ]  # fmt: skip

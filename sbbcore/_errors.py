@@ -34,6 +34,10 @@ class Infeasible(Error):
     """Raised by a sampler when a scenario proves that the design is not feasible."""
 
 
+class Refuted(Error):
+    """Raised by an audit when the runs contradict what the study rests on. Its `result` names no design."""
+
+
 class Exhausted(BaseException):
     """The budget or the time is used up. It unwinds the run from any depth, past any `except Exception`."""
 

@@ -20,10 +20,13 @@ _ITERATIONS_PER_OBSERVATION = 10
 class Monitor:
     """Keeps `study.history`, and warns of the remarks on the problem as they come up."""
 
-    def __init__(self, study: Study, verdict: Callable[[], Verdict], audits: Sequence[Handle]) -> None:
+    def __init__(
+        self, study: Study, verdict: Callable[[], Verdict], audits: Sequence[Handle], *, is_provisional: bool
+    ) -> None:
         self._study = study
         self._verdict = verdict
         self._halting_audits = [audit for audit in audits if audit.has("halt")]
+        self._is_provisional = is_provisional
         self._iterations = 0
         self._warned = 0
 
@@ -81,4 +84,5 @@ class Monitor:
             seconds=gateway.seconds,
             seconds_left=gateway.seconds_left,
             record_is_point=record is not None and record.subset.is_point and record.count > 0,
+            is_provisional=self._is_provisional,
         )

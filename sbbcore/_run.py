@@ -7,13 +7,14 @@ from functools import partial
 
 from attrs import evolve
 
-from sbbcore._certificate import improvement
+from sbbcore._certificate import improvement, start, value
 from sbbcore._certificate.certifier import Certifier
 from sbbcore._certificate.claims import Claims
+from sbbcore._certificate.estimates import known
 from sbbcore._certificate.exact import ExactCertifier
 from sbbcore._certificate.improvement import Improvement
-from sbbcore._certificate.verdict import Estimate
-from sbbcore._errors import Error, Exhausted
+from sbbcore._certificate.verdict import Estimate, Verdict
+from sbbcore._errors import Error, Exhausted, Refuted
 from sbbcore._loop import Search, branch_and_bound
 from sbbcore._monitor import Monitor
 from sbbcore._result import words
@@ -82,16 +83,27 @@ class Run:
     def finish(self) -> Result:
         """Run to the end. An error that ends the run carries the result so far."""
         try:
+            return self._run()
+        except Refuted as refusal:  # the answer rests on what was refuted
+            refusal.result = self._result("error", Verdict(None), None, {}, Improvement())
+            raise
+
+    def _run(self) -> Result:
+        try:
             reason = self._iterate()
             return self._conclude(reason, self._seconds_for_value(reason))
         except KeyboardInterrupt:
             return self._conclude("interrupted", 0.0)
+        except Refuted:
+            raise
         except Error as error:
             error.result = self._conclude("error", 0.0)
             raise
 
     def _iterate(self) -> str:
-        monitor = Monitor(self._study, lambda: self._certifier.verdict, self._audits)
+        certifier = self._certifier
+        is_provisional = isinstance(certifier, Certifier) and certifier.is_provisional
+        monitor = Monitor(self._study, lambda: certifier.verdict, self._audits, is_provisional=is_provisional)
         try:
             monitor.warn()
             for audit in self._audits:
@@ -112,7 +124,10 @@ class Run:
     def _conclude(self, reason: str, seconds: float) -> Result:
         self._study.partition.rerank()
         goal, outputs = self._certifier.estimates(seconds, self._start)
-        result = self._result(reason, goal, outputs, self._improvement(goal))
+        gained = self._improvement(goal)
+        verdict = self._certifier.final_verdict
+        result = self._result(reason, verdict, goal, outputs, gained)
+        result = self._with_start_kept(result, verdict, gained)
         if self._study.gateway._is_misstated:  # the claims may rest on the very range that has proved false
             feasible = result.feasible and not result.limits
             result = evolve(result, guarantee="none", gap=None, local_gap=None, neighbours=[], feasible=feasible)
@@ -121,7 +136,7 @@ class Run:
             if not isinstance(result, Result):
                 raise audit.fault("review", f"must give the result back, not {result!r:.80}")
             if result.guarantee == "none":  # whatever voids the gap voids the local one too
-                result = evolve(result, local_gap=None, neighbours=[])
+                result = evolve(result, local_gap=None, neighbours=[], rarest_event=None, rarest_gain=None)
         if result.improvement is not None and result.interval == (-math.inf, math.inf):  # it rests on the same runs
             is_sampled = result.improvement.low < result.improvement.high
             if is_sampled:
@@ -137,6 +152,33 @@ class Run:
             return improvement.exact(study._context, self._start, goal.mean)
         return improvement.sampled(study._context, answer, self._start, 1 - study.options.confidence)
 
+    def _with_start_kept(self, result: Result, verdict: Verdict, gained: Improvement) -> Result:
+        """The result as it is, unless its own runs show the start to be better."""
+        context = self._study._context
+        runs, gain = gained.runs, gained.gain
+        if runs is None or gain is None or not isinstance(self._certifier, Certifier):
+            return result
+        if not start.is_shown_worse(context, verdict, runs, gain) or runs.point in self._study.rejected:
+            return result
+        kept = start.for_the_start(context, verdict, runs, self._certifier.start_delta)
+        if kept is None:
+            notes = [] if gained.notes else ["The start is not kept, since it was not confirmed to meet the limits."]
+            return evolve(result, notes=[*result.notes, *notes])
+        goal, outputs = value.estimate(context, runs.point, runs.stop, self._certifier.start_delta)
+        loss = words.with_interval(Estimate(-gain.mean, -gain.high, -gain.low), result.cost_unit, result.confidence)
+        settings = ", ".join(words.settings(result.x or {}))
+        note = f"The start is kept. The search's best design, with {settings}, lost to it by {loss}."
+        has_lost_its_gap = result.stop_reason == "gap" and kept.gap > kept.target
+        reason = "undecided" if has_lost_its_gap else result.stop_reason
+        return self._result(reason, kept, goal, outputs, Improvement(known(0.0), (note,)))
+
+    def _rarest(self, scenarios: float) -> float:
+        """The least chance of an event that so many scenarios meet, at the confidence level: about 3 / n at 95%."""
+        study = self._study
+        if all(study.gateway.observations.range_of(measure, 0.0) for measure in study.problem.measures):
+            return 0.0  # the bounds allow for any event within the ranges
+        return 1 - float((1 - study.options.confidence) ** (1 / max(scenarios, 1)))
+
     def _assumptions(self, result: Result) -> list[str]:
         """What the claim rests on: for a sampled run independence, and whatever the plugins that took part assume."""
         has_claim = result.guarantee != "none" or (result.feasible and result.limits)
@@ -150,11 +192,12 @@ class Run:
                 sentences += plugin.call("assumptions", result)
         return list(dict.fromkeys(sentences))
 
-    def _result(self, reason: str, goal: Estimate | None, outputs: dict[str, Estimate], gained: Improvement) -> Result:
+    def _result(
+        self, reason: str, verdict: Verdict, goal: Estimate | None, outputs: dict[str, Estimate], gained: Improvement
+    ) -> Result:
         study = self._study
         problem = study.problem
         decode = problem.space.decode
-        verdict = self._certifier.final_verdict
         if goal is not None and problem.sign < 0:
             goal = Estimate(-goal.mean, -goal.high, -goal.low)
         has_local_gap = verdict.local_gap < math.inf
@@ -164,6 +207,8 @@ class Run:
             for point, why in study.rejected.items()
         ]
         spares = [each.name for each in study.plugins.spare_intervals if each in study._context.intervals.relied_on]
+        is_sampled_claim = verdict.guarantee in ("global", "local")
+        rarest_event, rarest_gain = map(self._rarest, verdict.scenarios) if is_sampled_claim else (None, None)
         return Result(
             x=None if verdict.answer is None else decode(verdict.answer),
             value=goal.mean if goal else None,
@@ -190,6 +235,8 @@ class Run:
             cost_unit=problem.cost_unit,
             units={name: output.unit for name, output in problem.outputs.items() if output.unit},
             retries=study.gateway.retries,
+            rarest_event=rarest_event,
+            rarest_gain=rarest_gain,
             study=study,
         )
 

@@ -25,7 +25,7 @@ from sbbplugins.parts._terms import obstacle
 _AUDITS = ("repeatability", "directions", "limits", "question", "advice")
 _SIMULATION = ("simpy", "function", "interchange", "corner", "sampling", *_AUDITS)
 _INTERVALS = ("binomial", "betting", "rare-events")
-_PARTS = ("simpy", "function", "parts", "stages", "repeatability", "limits", "scopes", *_INTERVALS)
+_PARTS = ("simpy", "function", "parts", "stages", "repeatability", "limits", "question", "scopes", *_INTERVALS)
 _BUDGET = 10_000  # of a simulation: minutes to hours for most
 _BUDGET_FOR_A_GAP = 1_000_000  # a gap that was asked for is worth more, but the run must still end
 _COMMON = {

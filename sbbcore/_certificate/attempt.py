@@ -55,6 +55,9 @@ class Proof(Protocol):
     """A plugin's own argument for a gap, where comparing subset by subset would be too weak or too dear.
 
     Like a bound provider, it answers for its validity. The core gives it a fresh stream and a share of δ.
+
+    One that learns of a design from the runs of others may add `scenarios()`: how many its gap rests on at the answer,
+    and at the least observed rival.
     """
 
     def needs(self, stream: str) -> Sequence[Runs]:

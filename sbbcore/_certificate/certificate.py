@@ -111,6 +111,21 @@ class Certificate:
                 return comparison.gap
         return 0.0
 
+    def scenarios(self) -> tuple[float, float]:
+        """How many the answer has met, and the least observed design that a rival was judged by.
+
+        All streams count, since a jump that was met anywhere widens the gap.
+        """
+        observations = self._context.gateway.observations
+        own = observations.count(self.answer)
+        fewest = math.inf
+        for sample in (each._evidence.sample for each in self.comparisons if each._evidence is not None):
+            rival = sample.source.rival if sample.source else None
+            judged = len(sample.values) * sample.batch
+            own = max(own, judged if self._problem.goal.weights else 0)
+            fewest = min(fewest, judged if rival is None else observations.count(rival))
+        return own, fewest
+
     def confirm(self, count: int) -> list[Reading]:
         """Read the answer's limits on so many replications."""
         samples = []

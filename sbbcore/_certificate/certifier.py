@@ -47,8 +47,18 @@ class Certifier:
         return self._claims.verdict()
 
     @property
+    def is_provisional(self) -> bool:
+        """Whether the schedule means to test a gap further once it is reached."""
+        return bool(getattr(self._schedule.plugin, "tests_gap_further", False))
+
+    @property
+    def start_delta(self) -> float:
+        """The error probability that is set aside for keeping the start."""
+        return self._claims.start_delta
+
+    @property
     def final_verdict(self) -> Verdict:
-        return self._claims.verdict(with_local_gap=True)
+        return self._claims.verdict(is_final=True)
 
     def is_due(self) -> bool:
         """Whether this iteration goes to a certificate, or to ending the run, rather than to the search."""

@@ -8,6 +8,9 @@ own, since it rests on the subset of the best neighbour and not on that of the o
 from __future__ import annotations
 
 import math
+from functools import partial
+
+from attrs import evolve
 
 from sbbcore._certificate import value
 from sbbcore._certificate.attempt import Attempt
@@ -17,7 +20,7 @@ from sbbcore._certificate.context import Context
 from sbbcore._certificate.intervals import Evidence
 from sbbcore._certificate.ledger import Ledger
 from sbbcore._certificate.proved import ProvedCertificate
-from sbbcore._certificate.shares import CONFIRMATION_SHARE
+from sbbcore._certificate.shares import CONFIRMATION_SHARE, START_SHARE
 from sbbcore._certificate.verdict import Estimate, Verdict
 from sbbcore._problem.options import Options
 from sbbcore._problem.streams import SEARCH
@@ -42,7 +45,8 @@ class Claims:
         self._options = options
         self._incumbent = incumbent
         self._certificates = certificates
-        self._delta = 1 - options.confidence
+        self.start_delta = 0.0 if options.start is None else START_SHARE * (1 - options.confidence)
+        self._delta = 1 - options.confidence - self.start_delta
         has_limits = bool(context.problem.limits)
         for_limits = CONFIRMATION_SHARE * self._delta if has_limits else 0.0
         self._confirmations = Confirmations(context.intervals, for_limits, has_limits=has_limits)
@@ -83,7 +87,7 @@ class Claims:
             if self._incumbent.is_eligible(certificate.answer):
                 certificate._read_again()
 
-    def verdict(self, *, with_local_gap: bool = False) -> Verdict:
+    def verdict(self, *, is_final: bool = False) -> Verdict:
         valid = [each for each in self._certificates if each.confirmed and self._incumbent.is_eligible(each.answer)]
         if not valid:
             return self._without_certificate()
@@ -91,14 +95,25 @@ class Claims:
         own = [each for each in valid if each.answer == best.answer]
         global_gap = min(self._global_gap(best.answer, each) for each in valid)
         local_gap = min((each.gap for each in own if each.scope == "local"), default=math.inf)
-        if with_local_gap and global_gap < math.inf:
+        if is_final and global_gap < math.inf:
             local_gap = min(local_gap, self._implied_local_gap(best.answer, own, global_gap))
         if global_gap < math.inf:
             gap, guarantee = global_gap, "global"
         else:
             gap, guarantee = local_gap, "local" if local_gap < math.inf else "none"
         running_value, target = self._running_value(best.answer, best.stream)
-        return Verdict(best.answer, running_value, gap, guarantee, feasible=True, target=target, local_gap=local_gap)
+        verdict = Verdict(best.answer, running_value, gap, guarantee, feasible=True, target=target, local_gap=local_gap)
+        return evolve(verdict, scenarios=self._scenarios(best.answer, valid)) if is_final else verdict
+
+    def _scenarios(self, answer: Point, valid: list[Certificate]) -> tuple[float, float]:
+        """Of the certificates that give the answer's narrowest global gap and its narrowest local one."""
+        local = [each for each in valid if each.scope == "local" and each.answer == answer and each.gap < math.inf]
+        overall = [each for each in valid if self._global_gap(answer, each) < math.inf]
+        used = sorted(overall, key=partial(self._global_gap, answer))[:1] + sorted(local, key=lambda each: each.gap)[:1]
+        counts = [each.scenarios() for each in used]
+        made = self._context.gateway.observations.count(answer)
+        own = max([made, *(own for each, (own, _) in zip(used, counts, strict=True) if each.answer == answer)])
+        return own, min([own, *(fewest for _, fewest in counts)])
 
     def _implied_local_gap(self, answer: Point, certificates: list[Certificate], global_gap: float) -> float:
         """What the answer's global certificates show of its neighbours, and what their costs alone do."""

@@ -48,6 +48,11 @@ class Comparison:
         return self.weight * of_size * share_of_step(self.depth)
 
     @property
+    def is_sampled(self) -> bool:
+        """Whether its gap rests on runs, and not on costs alone."""
+        return self._evidence is not None
+
+    @property
     def ceiling(self) -> float:
         """Another name for `gap`."""
         return self.gap

@@ -19,10 +19,14 @@ from sbbcore._tree.incumbent import ROUNDING
 
 @frozen
 class Improvement:
-    """The `gain` is in the goal, so positive is better whatever the sense. The `notes` say what qualifies it."""
+    """The `gain` is in the goal, so positive is better whatever the sense. The `notes` say what qualifies it.
+
+    A sampled gain rests on these `runs` of the start.
+    """
 
     gain: Estimate | None = None
     notes: tuple[str, ...] = ()
+    runs: Runs | None = None
 
 
 def sampled(context: Context, answer: Point, start: Point, delta: float) -> Improvement:
@@ -42,7 +46,7 @@ def sampled(context: Context, answer: Point, start: Point, delta: float) -> Impr
         return _without_runs(context, start)
     missed = [limit for limit in context.problem.limits if gateway.values(runs, limit).mean() > 0]
     gain = difference(context, runs, answer, context.problem.goal, delta)
-    return Improvement(gain, _on_limits(missed, "seems to miss"))
+    return Improvement(gain, _on_limits(missed, "seems to miss"), runs)
 
 
 def exact(context: Context, start: Point, value: float) -> Improvement:

@@ -43,6 +43,7 @@ class ProvedCertificate(Certificate):
         self._proof = Handle("schedule", type(attempt.proof).__name__, attempt.proof)
         self._unmade = checked_runs(self._proof.call("needs", stream), self._proof, "needs")[::-1]
         self._is_finished = False
+        self._designs = {runs.point for runs in self._unmade}
 
     def advance(self, observations: int) -> bool:
         """Make about so many of the runs. After the last, take the gap and return False."""
@@ -60,6 +61,13 @@ class ProvedCertificate(Certificate):
 
     def gap_against(self, points: Sequence[Point]) -> float:
         return min(self.gap, self._ask(points)) if self._is_finished and self.confirmed else self.gap
+
+    def scenarios(self) -> tuple[float, float]:
+        if self._proof.has("scenarios"):
+            own, fewest = self._proof.call("scenarios")
+            return own, fewest
+        count = self._context.gateway.observations.count
+        return count(self.answer), min(map(count, self._designs), default=math.inf)
 
     def _read_again(self) -> None:
         for comparison in self.comparisons if self._is_finished else ():

@@ -11,7 +11,10 @@ from sbbcore._problem.subset import Point
 
 @frozen
 class Verdict:
-    """`gap` is certified. `value` is only a running estimate of the goal, and `target` is the gap asked for."""
+    """`gap` is certified. `value` is only a running estimate of the goal, and `target` is the gap asked for.
+
+    The claims rest on so many `scenarios`: those of the answer, and those of the least observed rival.
+    """
 
     answer: Point | None
     value: float | None = None
@@ -20,6 +23,7 @@ class Verdict:
     feasible: bool = False
     target: float = 0.0
     local_gap: float = math.inf
+    scenarios: tuple[float, float] = (0, 0)
 
 
 @frozen

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+import inspect
+from collections.abc import Callable, Collection
 from typing import Any
 
 import numpy as np
@@ -27,40 +28,26 @@ def call(function: Function, x: dict[str, Any], what: str) -> Any:
     return answer
 
 
-class Predicates:
-    """The constraints that are functions. The first suspect answer of each adds a sentence to `remarks`."""
+def check_takes_a_design(function: Any, variables: Collection[str], what: str) -> None:
+    """With `lambda policy: policy != "fifo"`, the whole design would be compared with the label, and nothing raised."""
+    try:
+        first = next(iter(inspect.signature(function).parameters), None)
+    except ValueError:  # some compiled functions have no signature
+        return
+    if first in variables and first != "x":
+        raise Error(
+            f"{what} has the parameter `{first}`, which is the name of a variable. But it takes one dict of all "
+            f"variables, as in `lambda x: x[{first!r}]`. If it does read a dict, call the parameter `x`."
+        )
 
-    def __init__(self, functions: Sequence[Any], remarks: list[str]) -> None:
-        for function in functions:
-            if not callable(function):
-                raise Error(f"a constraint must be an sbb.Linear or a function of x, not {function!r}.")
-        self._functions = functions
-        self._remarks = remarks
-        self._suspects: set[int] = set()
 
-    def allow(self, x: dict[str, Any]) -> bool:
-        for index, function in enumerate(self._functions):
-            answer = call(function, dict(x), "a constraint")
-            if not isinstance(answer, bool):
-                answer = self._truth(answer, index, x)
-            if not answer:
-                return False
-        return True
-
-    def _truth(self, answer: Any, index: int, x: dict[str, Any]) -> bool:
-        """Other tools' constraints return g(x), to be kept below 0. Such an answer still counts by its truth value."""
-        is_truth_value = isinstance(answer, int | np.integer | np.bool_) and answer in (0, 1)
-        if is_truth_value:
-            return bool(answer)
-        try:
-            allowed = bool(answer)
-        except ValueError:  # an array has no truth value
-            advice = "It must return True or False, such as `all(g <= 0)`."
-            raise Error(f"a constraint returned {answer!r:.60} at {x}. {advice}") from None
-        if index not in self._suspects:
-            self._suspects.add(index)
-            self._remarks.append(
-                f"A constraint returned {answer!r:.60} at {x}, which counts as {allowed}. A constraint returns True or "
-                "False, True where the design is allowed: for g(x) <= 0, return that comparison and not g(x)."
-            )
-        return allowed
+def allows(constraint: Function, x: dict[str, Any]) -> bool:
+    """Other tools' constraints return g(x), to be kept below 0. By its truth value that would be another constraint."""
+    answer = call(constraint, dict(x), "a constraint")
+    is_truth_value = isinstance(answer, int | np.integer | np.bool_) and answer in (0, 1)
+    if not is_truth_value:
+        raise Error(
+            f"a constraint returned {answer!r:.60} at {x}. It must return True or False, True where the design is "
+            "allowed: for g(x) <= 0, return that comparison, or `all(g <= 0)`. For any value but 0, return `bool(g)`."
+        )
+    return bool(answer)

@@ -58,6 +58,8 @@ class Output:
 
     def described(self, name: str) -> str:
         """What its estimate is, for a reader: "wait", "late per arrivals" or "90th percentile of wait"."""
+        if self.per is not None and name.startswith(("mean ", "average ")):
+            return f"{name} of all {self.per}"
         if self.quantile is None:
             return name if self.per is None else f"{name} per {self.per}"
         rank = f"{100 * self.quantile:g}"

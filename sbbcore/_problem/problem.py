@@ -11,7 +11,7 @@ import numpy as np
 from attrs import evolve
 
 from sbbcore._errors import Error
-from sbbcore._problem.functions import call
+from sbbcore._problem.functions import call, check_takes_a_design
 from sbbcore._problem.linear import Linear, Term, terms
 from sbbcore._problem.outputs import Measure, Output, checked_outputs, excesses_of, limits_of
 from sbbcore._problem.space import Space
@@ -52,6 +52,8 @@ class Problem:
         self.space = Space(variables, _listed(constraints))
         self.cost = cost
         self.cost_unit = cost_unit
+        if callable(cost):
+            check_takes_a_design(cost, variables, "the cost function")
         has_prices = cost is not None and not callable(cost)
         space = self.space
         self._prices = terms(cost, space.variables, space.axes, space.vectors, "the cost") if has_prices else ()
@@ -67,11 +69,6 @@ class Problem:
 
         # Sentences on what is only suspect, to which a subclass may add. A run warns of each, and notes it.
         self._remarks = self.space.remarks
-        if not weights and not self._prices and not callable(cost):
-            self._remarks.append(
-                "No output has a weight and there is no cost, so nothing is optimised: any design that meets the "
-                "limits will do. To optimise an output, name it in `outputs` with sbb.Output(weight=1)."
-            )
 
     def with_limit(self, name: str, **limit: float | None) -> Problem:
         """A copy in which this output has another `at_most` or `at_least`. The model and the space are shared."""

@@ -13,7 +13,7 @@ class Progress:
     """`x` is the best design so far. `gap` is certified, and `target` is the gap asked for.
 
     `value` and `bound`, the record set's, are only running estimates. What is `left` excludes the part kept back to
-    estimate the answer's value.
+    estimate the answer's value. The gap `is_provisional` if the schedule will test it further, and end the run itself.
     """
 
     x: Mapping[str, Any] | None
@@ -27,3 +27,4 @@ class Progress:
     seconds: float
     seconds_left: float
     record_is_point: bool
+    is_provisional: bool = False

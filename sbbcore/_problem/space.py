@@ -11,10 +11,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sbbcore._errors import Error, unknown
-from sbbcore._problem.functions import Predicates
+from sbbcore._problem.functions import allows, check_takes_a_design
 from sbbcore._problem.linear import ROUNDING, Linear, Row, Term
 from sbbcore._problem.subset import Point, Subset, moved
-from sbbcore._problem.variables import suspect_bounds
 from sbbcore._problem.vectors import Vector, by_entry, expanded
 
 MOST_VARIABLES = 10_000  # every design that is run is kept whole, so memory and time grow with this
@@ -38,12 +37,14 @@ class Space:
         self._places = {name: self._place(name) for name in variables}
         self._values = [variable.values for variable in self.variables]
         self.box = Subset((0,) * len(self.variables), tuple(len(variable.values) - 1 for variable in self.variables))
-        stated = {name: given.values if isinstance(given, Vector) else given for name, given in variables.items()}
-        self.remarks = [remark for each in stated.items() if (remark := suspect_bounds(*each))]
+        self.remarks: list[str] = []
         linear = [each for each in constraints if isinstance(each, Linear)]
         self.rows = tuple(Row.of(each, self.variables, self.axes, self.vectors) for each in linear)
         self.tests = tuple(each for each in constraints if not isinstance(each, Linear))
-        self._predicates = Predicates(self.tests, self.remarks)
+        for test in self.tests:
+            if not callable(test):
+                raise Error(f"a constraint must be an sbb.Linear or a function of x, not {test!r}.")
+            check_takes_a_design(test, variables, "a constraint")
         self._terms_of: list[list[tuple[int, Term]]] = [[] for _ in self.variables]  # each with its row's number
         for index, row in enumerate(self.rows):
             for term in row.terms:
@@ -54,6 +55,12 @@ class Space:
             return self.axes[name]
         entries = self.vectors[name]
         return slice(self.axes[entries[0]], self.axes[entries[-1]] + 1)
+
+    @property
+    def containers(self) -> list[str]:
+        """The variables and vectors with labels that a model could change, such as lists."""
+        firsts = {name: self.axes[self.flat_names([name])[0]] for name in self._places}
+        return [name for name, axis in firsts.items() if self.variables[axis].has_containers]
 
     def flat_names(self, names: Iterable[str]) -> tuple[str, ...]:
         """These names, with each vector's replaced by those of its entries."""
@@ -90,7 +97,10 @@ class Space:
 
     def passes_tests(self, point: Point) -> bool:
         """Whether the point meets the constraints that are functions."""
-        return not self.tests or self._predicates.allow(self.decode(point))
+        if not self.tests:
+            return True
+        x = self.decode(point)
+        return all(allows(test, x) for test in self.tests)
 
     def tighten(self, subset: Subset) -> Subset | None:
         """A box inside this one that keeps all its feasible points; None only if it is proven to have none."""

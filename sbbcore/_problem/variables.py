@@ -2,19 +2,24 @@
 
 from __future__ import annotations
 
+import itertools
 import math
+import sys
 from bisect import bisect_left
-from collections.abc import Iterable, Mapping, Sequence, Set
+from collections.abc import Hashable, Iterable, Mapping, Sequence, Set
 from decimal import Decimal
 from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
-from attrs import frozen
+from attrs import field, frozen
 
 from sbbcore._errors import Error
+from sbbcore._problem.labels import content, is_container
 
 MOST_VALUES = 2**62  # a position must fit numpy's integers
+LARGEST = 1e50  # of any number, so that the fourth powers in a confidence bound stay finite
+_GRID_DIGITS = 4  # of a step, within which the values of a decimal grid end
 _ROUND_OFF = 1e-5  # of the step between two values: it covers single precision, and is no choice that anyone types
 
 
@@ -24,16 +29,23 @@ def number(value: Any, what: str, *, finite: bool = True) -> float:
     if not is_number or (finite and math.isinf(value)):
         kind = "finite number" if finite else "number"
         raise Error(f"{what} must be a {kind}, not {value!r}.")
+    if finite and abs(value) > LARGEST:
+        raise Error(f"{what} is {value:g}, which is too large to compute with: the limit is {LARGEST:g}.")
     return float(value)
 
 
 @frozen
 class Variable:
-    """A variable's values by position. Numbers are `ordered` and ascend; labels keep the user's order."""
+    """A variable's values by position. Numbers are `ordered` and ascend; labels keep the user's order.
+
+    `stated` has the values as they were given, with the round-off of a grid such as `numpy.arange(0, 1, 0.1)`.
+    """
 
     name: str
     values: Sequence[Any]
     ordered: bool
+    stated: Sequence[Any] = field(repr=False, eq=False)
+    _positions: Mapping[Hashable, int] = field(factory=dict, repr=False, eq=False)  # of labels, by their content
 
     @classmethod
     def of(cls, name: str, given: Any) -> Variable:
@@ -42,35 +54,62 @@ class Variable:
             raise Error(f"a variable's name must be text, not {name!r}.")
         if isinstance(given, str | bytes | Mapping | Set) or not isinstance(given, Iterable):
             raise Error(f"variable {name!r} must be a range, a list of numbers or a list of labels, not {given!r}.")
+        _refuse_bounds(name, given)
         values = given if isinstance(given, range) else [_plain(value) for value in given]
         if not values:
             raise Error(f"variable {name!r} has no values: {given!r} is empty.")
         if isinstance(values, range):
             return cls._of_range(name, values)
-        return cls._of_list(name, values)
+        if all(isinstance(value, Real) for value in values):
+            is_single = getattr(given, "dtype", None) == np.dtype(np.float32)
+            return cls._of_numbers(name, values, float(np.finfo(np.float32 if is_single else float).eps))
+        return cls._of_labels(name, tuple(values))
 
     @classmethod
     def _of_range(cls, name: str, values: range) -> Variable:
         if values[MOST_VALUES:]:
             raise Error(f"variable {name!r} has more than 2**62 values. Use a coarser step.")
         ascending = values if values.step > 0 else values[::-1]
-        return cls(name, ascending, ordered=True)
+        return cls(name, ascending, ordered=True, stated=ascending)
 
     @classmethod
-    def _of_list(cls, name: str, values: list[Any]) -> Variable:
-        ordered = all(isinstance(value, Real) for value in values)
-        if ordered:
-            what = f"each value of variable {name!r}"
-            values = sorted(values, key=lambda value: number(value, what))
-        distinct = set(values) if ordered else set(map(repr, values))
-        if len(distinct) < len(values):
+    def _of_numbers(cls, name: str, values: list[Any], precision: float) -> Variable:
+        what = f"each value of variable {name!r}"
+        stated = tuple(sorted(values, key=lambda value: number(value, what)))
+        if len(set(stated)) < len(stated):
             raise Error(f"variable {name!r} lists a value twice. List each once.")
-        return cls(name, tuple(values), ordered)
+        return cls(name, _without_round_off(stated, precision), ordered=True, stated=stated)
+
+    @classmethod
+    def _of_labels(cls, name: str, labels: tuple[Any, ...]) -> Variable:
+        positions: dict[Hashable, int] = {}
+        for position, label in enumerate(labels):
+            first = positions.setdefault(content(label), position)
+            if first != position:
+                raise Error(
+                    f"variable {name!r} lists a value twice: {labels[first]!r:.60} equals {label!r:.60}. List each "
+                    "once. If they differ for the model, list their names, and look them up in the model."
+                )
+        with np.printoptions(threshold=sys.maxsize, floatmode="unique"):
+            print_alike = len(set(map(repr, labels))) < len(labels)
+        if print_alike:
+            raise Error(
+                f"variable {name!r} has two labels that print alike, so a result could not say which is meant. "
+                "List their names, and look them up in the model."
+            )
+        return cls(name, labels, ordered=False, stated=labels, positions=positions)
+
+    @property
+    def has_containers(self) -> bool:
+        """Whether some label is a list, an array or the like, which a model could change."""
+        return not self.ordered and any(map(is_container, self.values))
 
     def position(self, value: Any) -> int | None:
-        """Where the value stands, or None. Round-off is forgiven, so 0.3 finds 0.30000000000000004."""
+        """Where the value stands, or None. Round-off is forgiven, so 0.1 + 0.2 finds 0.3."""
         if not self.ordered:
-            return self.values.index(value) if value in self.values else None
+            found = self._positions.get(content(value))
+            is_itself = (position for position, label in enumerate(self.values) if label is value)
+            return next(is_itself, None) if found is None else found  # the model may have changed it
         value = float(value) if isinstance(value, Decimal) else _plain(value)
         if not isinstance(value, Real) or math.isnan(value):
             return None
@@ -81,8 +120,8 @@ class Variable:
 
     def amounts(self, table: Mapping[Any, Any]) -> list[Any]:
         """The table's entry for each value in turn, or None where it has none."""
-        by_position = {self.position(key): amount for key, amount in table.items()} if self.ordered else {}
-        return [table.get(value, by_position.get(at)) for at, value in enumerate(self.values)]
+        by_position = {self.position(key): amount for key, amount in table.items()}
+        return [by_position.get(at) for at in range(len(self.values))]
 
     def steps_from(self, position: int) -> list[int]:
         """The positions one step away: the adjacent numbers, or every other label."""
@@ -105,25 +144,42 @@ def _plain(value: Any) -> Any:
     return value.item() if is_numpy_scalar else value
 
 
-def suspect_bounds(name: str, given: Any) -> str | None:
-    """A remark on a tuple that other tools read as (low, high), (low, high, step) or (low, high, prior)."""
+def _without_round_off(values: tuple[Any, ...], precision: float) -> tuple[Any, ...]:
+    """A decimal grid as it was meant, so that its 0.30000000000000004 meets `x["share"] <= 0.3`.
+
+    Any other list stays as it is. So does a least value such as 1e-15, which is there to avoid 0.
+    """
+    if len(values) < 3 or not all(isinstance(value, float) for value in values):
+        return values
+    step = min(higher - lower for lower, higher in itertools.pairwise(values))
+    decimals = _GRID_DIGITS - 1 - math.floor(math.log10(step))
+    # Each value may carry the round-off of all the steps that lead to it.
+    round_off = min(len(values) * precision * max(-values[0], values[-1]), _ROUND_OFF * step)
+    meant = [round(value, decimals) + 0.0 for value in values]  # the sum turns -0.0 into 0.0
+    if any(abs(value - each) > round_off for value, each in zip(values, meant, strict=True)):
+        return values
+    return meant[0] or values[0], *meant[1:]
+
+
+def _refuse_bounds(name: str, given: Any) -> None:
+    """Other tools read a tuple as (low, high), (low, high, step) or (low, high, prior)."""
     if type(given) is not tuple or len(given) not in (2, 3):
-        return None
+        return
     has_step = len(given) == 3 and not isinstance(given[2], str)
     low, high, step = given[0], given[1], given[2] if has_step else 1
     if not all(isinstance(each, Real) for each in (low, high, step)) or low >= high:
-        return None
+        return
     if has_step and not 0 < step < high - low:
-        return None
+        return
     if not all(isinstance(each, Integral) for each in (low, high, step)):
-        meant = f"numpy.linspace({low}, {high}, count)"
+        meant = f"a range of them such as numpy.linspace({low}, {high}, count)"
     elif has_step:
         meant = f"range({low}, {high + 1}, {step})"
     elif len(given) == 2 and high - low == 1:  # both readings agree
-        return None
+        return
     else:
         meant = f"range({low}, {high + 1})"
-    return (
-        f"Variable {name!r} takes only the {len(given)} values in {given!r}. For the values between those bounds, "
-        f"write {meant}. To keep just these, write them as a list."
+    raise Error(
+        f"variable {name!r} is the tuple {given!r}, which may be bounds or {len(given)} values. For the values between "
+        f"the bounds, write {meant}. For just these, write the list {list(given)!r}."
     )

@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from typing import Any
 
 from attrs import field, frozen
 
 from sbbcore._certificate.verdict import Estimate
+from sbbcore._problem.labels import content
+from sbbcore._result import words
 
 
 @frozen(kw_only=True)
@@ -15,6 +18,7 @@ class Fields:
 
     `local_gap` holds against `neighbours`. `excluded` pairs each design that was left out with the reason.
     `improvement` is what the answer gains on the user's `start`. `cost` is the part of `value` that is known.
+    A sampled guarantee covers events with a chance of `rarest_event` or more, and of `rarest_gain` at one rival alone.
     """
 
     x: dict[str, Any] | None
@@ -43,3 +47,22 @@ class Fields:
     cost_unit: str = field(default="", repr=False)
     units: dict[str, str] = field(factory=dict, repr=False)
     retries: int = field(default=0, repr=False)
+    rarest_event: float | None = field(default=None, repr=False)
+    rarest_gain: float | None = field(default=None, repr=False)
+
+    @property
+    def cover(self) -> str:
+        """How rare an event the guarantee covers, as a sentence. It is empty if that is not known."""
+        if self.rarest_event is None or self.rarest_gain is None:
+            return ""
+        if not self.rarest_gain:
+            return "That covers events of any rarity."
+        if self.rarest_gain < 2 * self.rarest_event:
+            return f"That covers events as rare as {words.one_in(self.rarest_gain)} runs."
+        event, gain = words.one_in(self.rarest_event), words.one_in(self.rarest_gain)
+        return f"That covers events as rare as {event} runs, or {gain} for a gain at one rival alone."
+
+    def unlike(self, design: Mapping[str, Any] | None) -> dict[str, Any]:
+        """The values of the design that are not the answer's. Labels may be arrays, which `==` cannot compare."""
+        own = self.x or {}
+        return {name: value for name, value in (design or {}).items() if content(value) != content(own.get(name))}

@@ -90,7 +90,7 @@ def _estimates(result: Fields, study: Study | None) -> list[str]:
 def _against_the_start(result: Fields, study: Study | None) -> list[str]:
     if result.start is None or result.x is None:
         return []
-    changes = words.settings({name: value for name, value in result.start.items() if value != result.x.get(name)})
+    changes = words.settings(result.unlike(result.start))
     if not changes:
         return ["Against the start: it is the same design."]
     if result.improvement is None:
@@ -111,6 +111,8 @@ def _gain(result: Fields, gain: Estimate) -> str:
     better, worse = ("cheaper", "dearer") if _is_all_cost(result) else ("better", "worse")
     size = gain if gain.mean >= 0 else Estimate(-gain.mean, -gain.high, -gain.low)
     amount = words.with_interval(size, result.cost_unit, result.confidence)
+    if gain.mean < 0 <= gain.high:
+        return f"no clear difference; a gain of {words.with_interval(gain, result.cost_unit, result.confidence)}"
     doubt = "" if size.low > 0 else ", which may be chance"
     return f"{better if gain.mean >= 0 else worse} by {amount}{doubt}"
 
@@ -119,7 +121,7 @@ def _claims(result: Fields) -> list[str]:
     if _is_a_miss(result):
         return []
     confirmed = [f"Confirmed: {'; '.join(result.limits)}."] if result.limits else []
-    return [*confirmed, *_guarantees(result)]
+    return [*confirmed, *(f"{line} {result.cover}".strip() for line in _guarantees(result))]
 
 
 def _guarantees(result: Fields) -> list[str]:

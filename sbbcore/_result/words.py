@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import unicodedata
 from collections.abc import Mapping, Sequence
-from decimal import ROUND_CEILING, Context
+from decimal import ROUND_CEILING, ROUND_FLOOR, Context
 
 from sbbcore._certificate.verdict import Estimate
 
@@ -48,6 +48,11 @@ def rounded_up(gap: float, unit: str = "") -> str:
     """Rounding must not strengthen a claim."""
     rounded = Context(prec=_DIGITS, rounding=ROUND_CEILING).create_decimal(repr(gap))
     return exactly(float(rounded), unit)
+
+
+def one_in(chance: float) -> str:
+    """Such as "1 in 250", rounded so as not to strengthen a claim."""
+    return f"1 in {exactly(float(Context(prec=_ROUGH_DIGITS, rounding=ROUND_FLOOR).create_decimal(1 / chance)))}"
 
 
 def with_interval(estimate: Estimate, unit: str, confidence: float) -> str:

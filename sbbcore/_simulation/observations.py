@@ -76,6 +76,10 @@ class Observations:
         numbers = {name: bool(each[row]) if name in self.booleans else each[row] for name, each in self.columns.items()}
         return numbers | {sketch_key(name): each.get(row) for name, each in self.pools.sketches.items()}
 
+    def count(self, point: Point) -> int:
+        """The design's replications, on all streams together."""
+        return sum(len(stream.get(point, ())) for stream in self.rows.values())
+
     def rows_of(self, runs: Runs) -> list[int] | None:
         """The rows of these replications; None unless all have been made."""
         made = self.rows[runs.stream].get(runs.point, {})

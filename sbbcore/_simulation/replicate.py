@@ -18,15 +18,18 @@ from attrs import evolve, frozen
 from sbbcore._errors import Error, Failure, Infeasible, unknown
 from sbbcore._plugins.handle import breach
 from sbbcore._plugins.protocols import Executor, Sampler
+from sbbcore._problem.labels import content
 from sbbcore._problem.options import Options
 from sbbcore._problem.outputs import Output
 from sbbcore._problem.pooled import Excess
 from sbbcore._problem.problem import Problem
 from sbbcore._problem.streams import Replication
+from sbbcore._problem.variables import LARGEST
 from sbbcore._simulation.sketch import as_values, sketch_key, sketch_of
 
 Call = tuple[dict[str, Any], Replication]
 Outcome = dict[str, Any] | Failure  # numbers, and the sketch of each quantile's values
+_Label = tuple[str, Any, object]  # the variable, its value, and the content of that before the call
 
 _FRAMEWORKS = ("sbbcore", "sbbplugins", "simpy")
 _RETURN_A_MEAN = (
@@ -48,22 +51,27 @@ class _Annotated(dict[str, Any]):
 
 @frozen
 class Replicator:
-    """Makes replications, in a worker. It knows the `quantiles` to sketch, their `limits`, and its `retries`."""
+    """Makes replications, in a worker. It knows the `quantiles` to sketch, their `limits`, and its `retries`.
+
+    The `containers` are the variables whose labels the model could change.
+    """
 
     quantiles: Mapping[str, float]
     limits: Sequence[Excess]
     retries: int
+    containers: Sequence[str]
 
     @classmethod
     def of(cls, problem: Problem, options: Options) -> Replicator:
         quantiles = {name: float(each.quantile) for name, each in problem.outputs.items() if each.quantile is not None}
-        return cls(quantiles, list(problem._excesses.values()), options.retries)
+        return cls(quantiles, list(problem._excesses.values()), options.retries, problem.space.containers)
 
     def one(self, sampler: Sampler, call: Call | None) -> Outcome | None:
         """The numeric outputs of a replication that is still wanted, or why there are none."""
         if call is None:
             return None
         x, replication = call
+        labels = self._labels_in([call])
         for repeats in range(self.retries + 1):
             has_another_try = repeats < self.retries
             try:
@@ -75,14 +83,18 @@ class Replicator:
                 break
             except (Exception, SystemExit) as cause:
                 outcome = _raised(cause)
+        outcome = _changed(labels) or outcome
         return _after_retries(outcome, repeats) if repeats else outcome
 
     def many(self, sampler: Any, calls: Sequence[Call]) -> list[Outcome] | None:
         """The outcomes of one call of `sample_many`. None if it raised: single calls then show which is to blame."""
+        labels = self._labels_in(calls)
         try:
             returned = sampler.sample_many(calls)
         except (Exception, SystemExit):
             return None
+        if failure := _changed(labels):
+            return [failure] * len(calls)
         try:
             if hasattr(returned, "keys"):  # a mapping or a DataFrame
                 columns = {str(name): self._column(str(name), returned[name]) for name in returned.keys()}  # noqa: SIM118
@@ -112,6 +124,9 @@ class Replicator:
                         "See that the cluster has workers, or allow more time."
                     )
         return [outcomes[index] for index in range(len(calls))]
+
+    def _labels_in(self, calls: Sequence[Call]) -> list[_Label]:
+        return [(name, x[name], content(x[name])) for name in self.containers for x, _ in calls]
 
     def _column(self, name: str, values: Any) -> Any:
         """One item for each call. A list of sequences is left alone, since their lengths may differ."""
@@ -157,6 +172,15 @@ class Replicator:
         own = float(np.quantile(values, self.quantiles[name], method="inverted_cdf")) if len(values) else math.nan
         limits = [limit for limit in self.limits if limit.output == name]
         return {name: own, sketch_key(name): sketch_of(values, limits, replication)}
+
+
+def _changed(labels: Sequence[_Label]) -> Failure | None:
+    """All runs of a label share the one object, so later runs would be of another design."""
+    for name, label, before in labels:
+        if content(label) != before:
+            advice = f"Let it work on a copy, such as `copy.deepcopy(x[{name!r}])`."
+            return Failure(f"changed the label of {name!r}", advice, "mismatch")
+    return None
 
 
 def _raised(cause: BaseException) -> Failure:
@@ -216,6 +240,12 @@ def checked(outcome: Outcome, declared: Mapping[str, Output]) -> Outcome:
         if not math.isfinite(value):
             advice = "A mean over nothing? Return a number, or exclude the design with a constraint."
             return Failure(f"returned {'NaN' if math.isnan(value) else value} for {name!r}", advice)
+        if abs(value) > LARGEST:
+            advice = (
+                f"That is too large to compute with: the limit is {LARGEST:g}. If it is a penalty, exclude the design "
+                "with a constraint, or raise sbb.Infeasible."
+            )
+            return Failure(f"returned {value:g} for {name!r}", advice)
         if output.range is not None and not output.range[0] <= value <= output.range[1]:
             advice = f"That is outside its declared range {output.range}. Widen the range, or leave it out."
             return Failure(f"returned {value:g} for {name!r}", advice, "mismatch")

@@ -9,7 +9,7 @@ from multiprocessing import Pool
 import numpy as np
 
 import sbbcore as sbb
-from tests.cases import hard_claims, plain_methods, planning_problems
+from tests.cases import hard_claims, long_shots, plain_methods, planning_problems
 
 HARD = {
     "`outage`": hard_claims.outage,
@@ -21,6 +21,13 @@ HARD = {
     "`suppliers`": hard_claims.suppliers,
     "`surges`": hard_claims.surges,
     "`creeping_wait` (a false declaration)": hard_claims.creeping_wait,
+}
+LONG_SHOTS = {
+    "One of 20 options pays a jackpot in 5% of runs": long_shots.options,
+    "The same, in 1%": partial(long_shots.options, chance=0.01),
+    "One of 100 options, in 5%": partial(long_shots.options, 100),
+    "An outage in 1 run of 500": long_shots.outage,
+    "One of four parts pays a jackpot in 1%": long_shots.projects,
 }
 PLANS = {
     "spares(5)": partial(planning_problems.spares, 5),
@@ -45,7 +52,10 @@ def row(*cells):
 
 def hard_claim(name, seed):
     problem, options, is_false = HARD[name]()
-    result = sbb.solve(problem, seed=seed, **options)
+    try:
+        result = sbb.solve(problem, seed=seed, **options)
+    except sbb.Refuted:
+        return False, False
     return is_false(result), result.guarantee != "none"
 
 
@@ -54,6 +64,24 @@ def truth(run, seeds):
     for name in HARD:
         false, claimed = np.sum(run(partial(hard_claim, name), range(seeds)), axis=0)
         row(name, f"{seeds - false} / {seeds}", claimed)
+
+
+def long_shot(name, seed):
+    problem, regret = LONG_SHOTS[name]()
+    result = sbb.solve(problem, seed=seed)
+    return (
+        hard_claims.false_gap(regret)(result),
+        result.guarantee == "global",
+        not regret(result.x),
+        result.observations,
+    )
+
+
+def unmet(run, seeds):
+    table("problem", "false", "global", "the optimum", "runs")
+    for name in LONG_SHOTS:
+        *counts, runs = np.sum(run(partial(long_shot, name), range(seeds)), axis=0)
+        row(name, *(f"{count} / {seeds}" for count in counts), f"{runs / seeds:,.0f}")
 
 
 def planning_problem(plan, *, declared):
@@ -151,14 +179,14 @@ def limits(run, seeds):
     row("A 1% chance of a stock-out: optimum 18", "3,000", confirmed, "")
 
 
-TABLES = {"truth": (truth, 400), "local": (local, 10), "few": (few, 20), "limits": (limits, 40)}
+TABLES = {"truth": (truth, 400), "unmet": (unmet, 100), "local": (local, 10), "few": (few, 20), "limits": (limits, 40)}
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("tables", nargs="*", help=f"of {', '.join(TABLES)}; by default all")
     parser.add_argument("--seeds", type=int)
     given = parser.parse_args()
-    warnings.simplefilter("ignore")  # a false declaration is warned of
+    warnings.simplefilter("ignore")  # a short run may show no noise, and then says so
     with Pool() as pool:
         for name in given.tables or TABLES:
             make, seeds = TABLES[name]

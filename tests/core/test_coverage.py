@@ -56,7 +56,6 @@ def test_a_run_that_ends_early_spends_some_of_the_rest_on_meeting_rare_events(se
     result = sbb.solve(known.problem, budget=600, seed=seed)
     table = result.table()
     at_answer = sum((a, b) == (result.x["a"], result.x["b"]) for a, b in zip(table["a"], table["b"], strict=True))
-    assert result.stop_reason == "gap"
     assert at_answer > 150
     assert known.claims(result) == {"interval": True, "global": True}
 

@@ -159,9 +159,8 @@ def test_a_ratio_may_rise_where_its_total_falls():
 
 
 def test_a_false_direction_is_found():
-    with pytest.warns(UserWarning, match="declared for 'late' in 'servers' is contradicted"):
-        result = sbb.solve(staffing(SHARE, valley), budget=1500, seed=1)
-    assert result.guarantee != "global"
+    with pytest.raises(sbb.Refuted, match="declared for 'late' in 'servers' is contradicted"):
+        sbb.solve(staffing(SHARE, valley), budget=1500, seed=1)
 
 
 @pytest.mark.parametrize("kind", [list, tuple, iter, np.array, pd.Series, lambda values: (each for each in values)])

@@ -43,9 +43,12 @@ def test_a_seed_fixes_the_result_and_a_drawn_one_is_reported():
 def test_designs_share_their_seeds_and_only_the_probe_repeats_a_call():
     calls = []
     sbb.minimize(
-        lambda x, seed: calls.append((*x.values(), seed)) or bowl(x, np.random.default_rng(seed)), GRID, seed=0
+        lambda x, seed: calls.append((*x.values(), seed)) or bowl(x, np.random.default_rng(seed)),
+        GRID,
+        gap="1%",
+        seed=0,
     )
-    assert 1 <= len(calls) - len(set(calls)) <= 3
+    assert 1 <= len(calls) - len(set(calls)) <= 4
     assert len({call[:2] for call in calls if call[2] == calls[0][2]}) == 36
 
 

@@ -1,7 +1,8 @@
-"""What people type out of other tools' habits is either read as they meant it, or remarked on."""
+"""What people type out of other tools' habits is either read as they meant it, or refused."""
 
 import csv
 import json
+import sys
 import warnings
 from decimal import Decimal
 
@@ -30,35 +31,29 @@ def quietly(*arguments, **options):
         return solve(*arguments, **options)
 
 
-def remarked(pattern, *arguments, **options):
-    """The result of a run that warns once, and has the same words among its notes."""
-    with pytest.warns(UserWarning, match=pattern) as caught:
-        result = solve(*arguments, **options)
-    assert len(caught) == 1
-    assert str(caught[0].message) in result.notes
-    return result
-
-
 @pytest.mark.parametrize(
     ("values", "meant"),
     [((1, 10), r"range\(1, 11\)"), ((0, 50, 5), r"range\(0, 51, 5\)"), ((0.5, 9.5), r"linspace\(0.5, 9.5")],
 )
-def test_a_tuple_that_looks_like_bounds_keeps_its_values_and_gets_a_warning(values, meant):
-    assert remarked(meant, variables={"n": values}).x["n"] in values
+def test_a_tuple_that_looks_like_bounds_is_refused_with_both_readings(values, meant):
+    for variable in (values, sbb.Vector(values, 2)):
+        with pytest.raises(sbb.Error, match=rf"{meant}.*the list \[{values[0]}, "):
+            sbb.Problem(bowl, {"n": variable})
 
 
 @pytest.mark.parametrize("values", [[1, 10], (0, 1), (4, 5), (1, 4, 9), (2, 4, 6, 8)])
-def test_values_that_cannot_be_bounds_get_none(values):
+def test_values_that_cannot_be_bounds_are_values(values):
     quietly(variables={"n": values})
 
 
 @pytest.mark.parametrize("constraint", [lambda x: 3 - x["n"], lambda x: [3.0 - x["n"]], lambda x: (x["n"] - 3) / 7])
-def test_a_constraint_that_returns_a_number_gets_a_warning(constraint):
-    remarked("returns True or False", constraints=[constraint])
+def test_a_constraint_that_returns_a_number_is_refused(constraint):
+    with pytest.raises(sbb.Error, match="must return True or False"):
+        solve(constraints=[constraint])
 
 
 @pytest.mark.parametrize("constraint", [lambda x: np.int64(x["n"]) > 2, lambda x: x["n"] % 2])
-def test_other_truth_values_get_none(constraint):
+def test_other_truth_values_serve(constraint):
     quietly(constraints=[constraint])
 
 
@@ -68,11 +63,15 @@ def test_a_constraint_that_returns_an_array_is_refused():
 
 
 @pytest.mark.parametrize("cost", [None, {}, {"n": 1}])
-def test_a_value_without_a_weight_gets_a_warning(cost):
+def test_a_value_without_a_weight_is_refused_after_a_few_runs(cost):
     def model(x, rng):
         return {"value": bowl(x, rng), "wait": 10 / x["n"] + rng.normal()}
 
-    remarked("No output has a weight", model, cost=cost, outputs={"wait": sbb.Output(at_most=6)})
+    limit = {"wait": sbb.Output(at_most=6)}
+    with pytest.raises(sbb.Error, match=r"no output has a weight.*weight=1") as refusal:
+        solve(model, cost=cost, outputs=limit)
+    assert refusal.value.result.observations < 10
+    assert quietly(model, cost=cost or (lambda x: 0), outputs=limit | {"value": sbb.Output()}).feasible
 
 
 def arguments_of(model):
@@ -105,6 +104,8 @@ def test_a_default_stands_unless_it_waits_for_randomness(model, expected):
     ("model", "form"),
     [
         (lambda n, beds: n + beds, r"x is a dict of all variables: read x\['n'\], x\['beds'\]"),
+        (lambda x, beds: float(beds == 3), r"read x\['beds'\]"),
+        (SimPyModel(lambda env, n, rng: lambda: float(n == 3), 1), r"read x\['n'\]"),
         (lambda n: (n - 4) ** 2, r"read x\['n'\]"),
         (lambda x: x[0], r"read x\['n'\]"),
         (lambda x, rng: x.n, r"read x\['n'\]"),
@@ -117,9 +118,37 @@ def test_a_wrong_form_of_the_objective_is_shown_the_right_one(model, form):
         solve(model, {"n": range(9), "beds": range(9)})
 
 
-def test_so_is_a_wrong_form_of_a_constraint():
+@pytest.mark.parametrize("statement", [{"constraints": [lambda n: n != 3]}, {"cost": lambda n: float(n == 3)}])
+def test_so_is_a_wrong_form_of_a_constraint_or_a_cost(statement):
     with pytest.raises(sbb.Error, match=r"lambda x: x\['n'\]"):
-        solve(constraints=[lambda n: n > 3])
+        solve(**statement)
+
+
+@given(st.integers(-300, 300), st.integers(1, 99), st.integers(3, 200), st.integers(0, 4), st.booleans())
+def test_a_decimal_grid_has_the_values_that_one_would_type(first, step, count, decimals, by_count):
+    typed = [float(Decimal(first + step * at).scaleb(-decimals)) for at in range(count)]
+    length = step / 10**decimals
+    grid = np.linspace(typed[0], typed[-1], count) if by_count else np.arange(typed[0], typed[-1] + length / 2, length)
+    assert list(sbb.Problem(bowl, {"share": grid}).space.variables[0].values) == typed
+
+
+@pytest.mark.parametrize(
+    "values", [np.linspace(0, 1, 4), [1e-15, 0.5, 1.0], [0.0, 0.5, 0.999999], np.logspace(-9, 0, 7)]
+)
+def test_other_values_are_left_as_they_are(values):
+    assert list(sbb.Problem(bowl, {"share": values}).space.variables[0].values) == list(values)
+
+
+@pytest.mark.parametrize("penalty", [1e300, sys.float_info.max])
+def test_a_penalty_that_is_too_large_is_refused_or_excludes_the_design(penalty):
+    def model(x, rng):
+        return penalty if x["n"] < 4 else bowl(x, rng)
+
+    with pytest.raises(sbb.ModelError, match="too large"):
+        solve(model)
+    with pytest.raises(sbb.Error, match="too large"):
+        solve(cost=lambda x: penalty * (x["n"] < 4))
+    assert solve(model, on_failure="exclude").x == {"n": 4}
 
 
 @given(st.integers(0, 9), st.sampled_from([np.float64, np.float32]), st.sampled_from([float, Decimal]))

@@ -78,7 +78,7 @@ def test_plugins_see_flat_names():
 
 def test_a_false_direction_names_the_entry():
     outputs = {"value": sbb.Output(weight=1, rises_with="staff[1]")}
-    with pytest.warns(UserWarning, match=r"in 'staff\[1\]' is contradicted"):
+    with pytest.raises(sbb.Refuted, match=r"in 'staff\[1\]' is contradicted"):
         sbb.solve(problem(outputs=outputs), budget=600, seed=1)
 
 

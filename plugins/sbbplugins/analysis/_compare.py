@@ -11,10 +11,13 @@ from typing import Any
 import sbbcore as sbb
 from sbbplugins.analysis._compared import Compared
 from sbbplugins.analysis._judging import Judge
+from sbbplugins.audits import ModelCheck, refuse_unweighted_value
 
 _STREAM = "comparison"  # no search draws it, so an answer that was found under the same seed is not flattered
 _USUAL_REPLICATIONS = 200  # of each design, without a budget or a time limit: they meet a 2% event 98% of the time
 _MOST_REPLICATIONS = 100_000  # under a time limit alone
+_FIRST_REPLICATIONS = 2  # the fewest that give an interval. The model is checked after them
+_CHECKED_SHARE = 0.03  # of the budget, at two calls for each design
 _ROUND_SHARE = 1 / 2  # of the time that is left, for a round at the rate so far
 _OF_A_SEARCH = ("gap", "certify", "start", "reuse", "progress")
 
@@ -35,42 +38,56 @@ def compare(problem: sbb.Problem, designs: Mapping[str, Mapping[str, Any]], **op
     cut_off = None if isinstance(given.workers, Integral | None) else given.time_limit
     budget = given.budget or (None if given.time_limit is None else _MOST_REPLICATIONS * len(distinct))
     with sbb.Study(problem, **options | {"budget": budget, "time_limit": cut_off}) as study:
-        if study.exact:
-            stream, wanted = sbb.SEARCH, 1
-        else:
-            stream, wanted = study.reused.fresh(_STREAM), budget // len(distinct) if budget else _USUAL_REPLICATIONS
-        least = 1 if study.exact else 2
+        least = 1 if study.exact else _FIRST_REPLICATIONS
         if study.gateway.left < least * len(distinct):
             raise sbb.Error(f"comparing these designs takes a budget of at least {least * len(distinct)}.")
+        stream = sbb.SEARCH if study.exact else study.reused.fresh(_STREAM)
+        check = ModelCheck(study)
         try:
-            reason = _run(study, distinct, stream, wanted, deadline)
-        except sbb.Error as error:
-            error.result = Judge(study, points, stream).compared("error")
+            is_in_time = _run(study, distinct, stream, range(least), deadline)
+            refuse_unweighted_value(study)
+            if is_in_time and not study.exact:
+                _check(check, distinct, study)
+                affordable = least + int(study.gateway.left) // len(distinct)
+                wanted = affordable if budget else min(affordable, _USUAL_REPLICATIONS)
+                is_in_time = _run(study, distinct, stream, range(least, wanted), deadline)
+            reason = "budget" if is_in_time else "time"
+        except KeyboardInterrupt:
+            reason = "interrupted"
+        except sbb.Exhausted as limit:
+            reason = str(limit)
+        except sbb.Refuted:
             raise
-        return Judge(study, points, stream).compared(reason)
+        except sbb.Error as error:
+            error.result = Judge(study, points, stream).compared("error", [])
+            raise
+        check.conclude()
+        return Judge(study, points, stream).compared(reason, [check.remark] if check.remark else [])
 
 
-def _run(study: sbb.Study, points: list[sbb.Point], stream: str, wanted: int, deadline: float) -> str:
-    """Scenario by scenario, so that whatever is cut short leaves complete pairs. Returns why it ended."""
-    began = time.monotonic()
-    made = 0
-    try:
-        while made < wanted:
-            now = time.monotonic()
-            more = wanted - made
-            if deadline < math.inf:
-                in_time = _ROUND_SHARE * (deadline - now) * made / (now - began) if made else 1
-                if in_time < _ROUND_SHARE:
-                    return "time"
-                more = int(max(1, min(more, in_time, made)))
-            scenarios = range(made, made + more)
-            study.gateway.run(sbb.Runs(point, index, index + 1, stream) for index in scenarios for point in points)
-            made += more
-    except KeyboardInterrupt:
-        return "interrupted"
-    except sbb.Exhausted as limit:
-        return str(limit)
-    return "budget"
+def _check(check: ModelCheck, points: list[sbb.Point], study: sbb.Study) -> None:
+    """Every design, or as many as a small share of the budget allows."""
+    standing = [point for point in points if point not in study.gateway.excluded]
+    check.at(standing[: max(1, int(_CHECKED_SHARE * study.capacity / 2))])
+    check.survey()
+
+
+def _run(study: sbb.Study, points: list[sbb.Point], stream: str, wanted: range, deadline: float) -> bool:
+    """Scenario by scenario, so that whatever is cut short leaves complete pairs. False if the time ran out."""
+    gateway = study.gateway
+    made = wanted.start
+    while made < wanted.stop:
+        more = wanted.stop - made
+        if deadline < math.inf:
+            scenarios_a_second = gateway.spent / len(points) / gateway.seconds
+            in_time = _ROUND_SHARE * (deadline - time.monotonic()) * scenarios_a_second if made else 1
+            if in_time < _ROUND_SHARE:
+                return False
+            more = int(max(1, min(more, in_time, made)))
+        scenarios = range(made, made + more)
+        gateway.run(sbb.Runs(point, index, index + 1, stream) for index in scenarios for point in points)
+        made += more
+    return True
 
 
 def _checked_designs(problem: sbb.Problem, designs: Any) -> dict[str, sbb.Point]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from typing import Any
 
 import attrs
@@ -89,7 +90,9 @@ class Compared:
         ending = endings.get(self.stop_reason, "")
         return (
             f"{ending}For each quantity, the differences hold together with {100 * self.confidence:g}% confidence. "
-            f"{self.replications:,} replications of each design, on common random numbers. Seed: {self.seed}."
+            f"{self.replications:,} replications of each design, on common random numbers, which meet events "
+            f"as rare as 1 in {max(1, int(self.replications / -math.log(1 - self.confidence))):,} runs. "
+            f"Seed: {self.seed}."
         )
 
     def to_json(self) -> str:

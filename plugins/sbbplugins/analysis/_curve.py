@@ -39,9 +39,17 @@ class Curve:
         rows = [self._row(level, result) for level, result in zip(self.levels, self.results, strict=True)]
         ending = (
             f"Each interval and gap holds with {100 * first.confidence:g}% confidence, taken by itself. "
+            f"{self.cover}{self.cover and ' '}"
             f"{self.observations:,} observations in all. Seed: {first.seed}."
         )
         return "\n".join([*table([heading, *rows]), *map(printable, self._endings()), ending])
+
+    @property
+    def cover(self) -> str:
+        """How rare an event every level's guarantee covers, as a sentence."""
+        rarest_event = max((each.rarest_event for each in self.results if each.rarest_event is not None), default=None)
+        rarest_gain = max((each.rarest_gain for each in self.results if each.rarest_gain is not None), default=None)
+        return attrs.evolve(self.results[0], rarest_event=rarest_event, rarest_gain=rarest_gain).cover
 
     def _row(self, level: float, result: sbb.Result) -> list[str]:
         if result.x is None or not result.feasible:

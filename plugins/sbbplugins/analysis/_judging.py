@@ -49,7 +49,7 @@ class Judge:
         done = self._study.gateway.observations.rows[self._stream].get(point, {})
         return next(index for index in itertools.count() if index not in done)
 
-    def compared(self, stop_reason: str) -> Compared:
+    def compared(self, stop_reason: str, notes: list[str]) -> Compared:
         study = self._study
         problem = self._problem
         first, *others = self._points
@@ -87,7 +87,7 @@ class Judge:
             seed=study.reused.seed,
             cost_unit=problem.cost_unit,
             units={name: output.unit for name, output in problem.outputs.items() if output.unit},
-            notes=self._notes(first),
+            notes=[*notes, *self._notes(first)],
         )
 
     def _estimate(self, name: str, what: sbb.Measure | str, delta: float, less: str | None = None) -> sbb.Estimate:
@@ -125,8 +125,8 @@ class Judge:
         notes = list(self._problem.space.remarks)
         if self._is_constant:
             notes.append(
-                "The model showed no noise, so no interval can be given. If it reseeds itself, as with "
-                "random.seed(42), remove that line. If it waits for a rare event, give a larger budget."
+                "The model showed no noise, so no interval can be given. If it starts another program, "
+                "pass the seed on. If it waits for a rare event, give a larger budget."
             )
         if self._judged and first not in self._judged:
             notes.append(f"There are no differences, since {first!r} failed.")

@@ -5,10 +5,11 @@ import sbbcore as sbb
 from ._advice import Advice
 from ._directions import Directions
 from ._limits import Limits
-from ._question import Question
+from ._model_check import ModelCheck
+from ._question import Question, refuse_unweighted_value
 from ._repeatability import Repeatability
 
-__all__: list[str] = []
+__all__ = ["ModelCheck", "refuse_unweighted_value"]
 
 
 @sbb.hookimpl

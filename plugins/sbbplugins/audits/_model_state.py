@@ -1,11 +1,13 @@
-"""What a model keeps between replications, and which generators it makes, found by following its references."""
+"""What a model keeps between replications, found by following its references."""
 
 from __future__ import annotations
 
+import contextlib
 import functools
 import itertools
 import random
 import sys
+import zlib
 from collections import deque
 from collections.abc import Iterator, Mapping
 from pathlib import Path
@@ -17,13 +19,13 @@ from attrs import define, field
 
 import sbbcore as sbb
 from sbbplugins._source_code import blocks, library_folders
-
-from ._made_generators import generators_made
+from sbbplugins.samplers._seeding import SeededSampler
 
 _MOST_OBJECTS = 20_000  # nearest first; this bounds the walk to some tens of milliseconds
 _MOST_ITEMS = 50  # of one container, beyond which it is data, and only its length is watched
 _MOST_HASHED = 10**6  # bytes of an array
 _GENERATORS = (np.random.Generator, np.random.RandomState, random.Random)
+_CONTAINERS = (list, tuple, set, dict, deque)
 _SPECIAL_MEMBERS_FOLLOWED = ("__init__", "__call__", "__wrapped__")  # those that may hold the model's own code
 
 _Named = list[tuple[str, Any]]  # objects, each under the name by which a note would call it
@@ -31,68 +33,79 @@ _Named = list[tuple[str, Any]]  # objects, each under the name by which a note w
 
 @define
 class Snapshot:
-    """By name: the `sizes` of containers, the `values` of numbers and arrays, and the states of `generators`.
-
-    `made` maps each place at which the code makes a generator to its seed, if that is a constant or None.
-    """
+    """By name: the `sizes` of containers, the `values` of numbers, texts and arrays, and the states of `generators`."""
 
     sizes: dict[str, int] = field(factory=dict)
     values: dict[str, object] = field(factory=dict)
     generators: dict[str, str] = field(factory=dict)
-    made: dict[str, int | None] = field(factory=dict)
 
+    def grown_since(self, before: Snapshot) -> list[str]:
+        return [name for name, size in before.sizes.items() if self.sizes.get(name, size) > size]
 
-def snapshot(sampler: object) -> Snapshot:
-    """The state that can be reached from the sampler, short of libraries' code."""
-    found = Snapshot()
-    waiting: deque[tuple[str, Any]] = deque([("", sampler)])
-    seen: dict[int, Any] = {}  # it holds the objects, so that no id is used twice
-    while waiting and len(seen) < _MOST_OBJECTS:
-        name, value = waiting.popleft()
-        if isinstance(value, int | float | np.number):
-            found.values[name] = repr(value)
-        elif id(value) not in seen and not isinstance(value, str | bytes | None):
-            seen[id(value)] = value
-            waiting.extend(_visit(name, value, found))
-    return found
+    def changed_since(self, before: Snapshot) -> list[str]:
+        return _differing(before.sizes, self.sizes) + _differing(before.values, self.values)
 
-
-def changes(before: Snapshot, after: Snapshot) -> dict[str, list[str]]:
-    """The names of what `grew`, of what `changed` otherwise, and of the generators that `advanced`."""
-    growth = {name: after.sizes.get(name, size) - size for name, size in before.sizes.items()}
-    grew = [name for name, change in growth.items() if change > 0]
-    shrank = [name for name, change in growth.items() if change < 0]
-    return {
-        "grew": grew,
-        "changed": shrank + _differing(before.values, after.values),
-        "advanced": _differing(before.generators, after.generators),
-    }
+    def advanced_since(self, before: Snapshot) -> list[str]:
+        return _differing(before.generators, self.generators)
 
 
 def _differing(before: Mapping[str, object], after: Mapping[str, object]) -> list[str]:
     return [name for name, value in before.items() if name in after and after[name] != value]
 
 
-def _visit(name: str, value: Any, found: Snapshot) -> _Named:
-    """Record the object, and return those that it refers to."""
-    if isinstance(value, _GENERATORS):
-        if not _is_global(value):
+def snapshot(model: Mapping[str, object]) -> Snapshot:
+    """The state that can be reached from these named objects, short of libraries' code."""
+    found = Snapshot()
+    for name, value in _reached(model):
+        if isinstance(value, int | float | np.number):
+            found.values[name] = repr(value)
+        elif isinstance(value, str):
+            found.values[name] = value[:_MOST_ITEMS]
+        elif isinstance(value, _GENERATORS):
             found.generators[name] = _generator_state(value)
+        elif isinstance(value, np.ndarray):
+            found.sizes[name] = value.size
+            if value.nbytes <= _MOST_HASHED and not value.dtype.hasobject:
+                found.values[name] = zlib.crc32(value.tobytes())
+        elif isinstance(value, _CONTAINERS) or _is_table(value):
+            found.sizes[name] = len(value)
+    return found
+
+
+def kept_generators(model: Mapping[str, object]) -> list[object]:
+    """Those that have a state."""
+    generators = (value for _, value in _reached(model) if isinstance(value, _GENERATORS))
+    return [each for each in generators if not isinstance(each, random.SystemRandom)]
+
+
+def _reached(model: Mapping[str, object]) -> Iterator[tuple[str, Any]]:
+    waiting: deque[tuple[str, Any]] = deque(model.items())
+    seen: dict[int, Any] = {}  # it holds the objects, so that no id is used twice
+    while waiting and len(seen) < _MOST_OBJECTS:
+        name, value = waiting.popleft()
+        if issubclass(type(value), int | float | np.number | str):
+            yield name, value
+        elif id(value) not in seen and not _is_global(value):
+            seen[id(value)] = value
+            with contextlib.suppress(Exception):  # a proxy may raise anything when it is looked at
+                waiting.extend(_contents(name, value))
+                yield name, value
+
+
+def _is_table(value: object) -> bool:
+    """Whether it is one of pandas."""
+    return hasattr(type(value), "iloc")
+
+
+def _contents(name: str, value: Any) -> _Named:
+    """The objects that this one refers to."""
+    if isinstance(value, (*_GENERATORS, np.ndarray)) or _is_table(value):
         return []
-    if isinstance(value, np.ndarray):
-        found.sizes[name] = value.size
-        if value.nbytes <= _MOST_HASHED:
-            found.values[name] = hash(value.tobytes())
-        return []
-    if isinstance(value, list | tuple | set | dict | deque):
-        found.sizes[name] = len(value)
+    if isinstance(value, _CONTAINERS):
         items = value.items() if isinstance(value, dict) else enumerate(value)
         return [(f"{name}[{key!r}]", item) for key, item in itertools.islice(items, _MOST_ITEMS)]
     if isinstance(value, FunctionType):
-        return [] if _is_library(value.__code__.co_filename) else list(_read_by(value, found))
-    if hasattr(type(value), "iloc"):  # a pandas table
-        found.sizes[name] = len(value)
-        return []
+        return [] if is_library(value.__code__.co_filename) else list(_read_by(value))
     return _referents(name, value)
 
 
@@ -116,7 +129,7 @@ def _referents(name: str, value: Any) -> _Named:
 def _of_class_or_module(value: type | ModuleType) -> _Named:
     module = value if isinstance(value, ModuleType) else sys.modules.get(value.__module__)
     is_imported = module is not None and module.__name__ != "__main__"
-    if is_imported and _is_library(vars(module).get("__file__")):
+    if is_imported and is_library(vars(module).get("__file__")):
         return []
     bases = getattr(value, "__bases__", ())
     inherited = [member for base in bases for member in _referents("", base)]
@@ -124,13 +137,10 @@ def _of_class_or_module(value: type | ModuleType) -> _Named:
 
 
 def _of_instance(name: str, value: object) -> _Named:
-    is_named_by_user = name and not name.endswith("._model")  # that is the sampler's name for the objective
-    if not is_named_by_user:
-        name = type(value).__name__
-    of_class = _referents("", type(value))
-    # Its constructor ran before the study did, so a generator made there is no part of a replication.
-    of_class = [(label, member) for label, member in of_class if not label.endswith(".__init__")]
-    return of_class + _members(name, value)
+    if isinstance(value, SeededSampler):  # the rest of it is ours
+        return [("", value._model)]
+    name = name or type(value).__name__
+    return _referents("", type(value)) + _members(name, value)
 
 
 def _members(name: str, value: object) -> _Named:
@@ -145,13 +155,12 @@ def _members(name: str, value: object) -> _Named:
     return named
 
 
-def _read_by(function: FunctionType, found: Snapshot) -> Iterator[tuple[str, Any]]:
-    """The globals, the enclosing variables and the defaults of a function. It notes the generators that it makes."""
+def _read_by(function: FunctionType) -> Iterator[tuple[str, Any]]:
+    """The globals, the enclosing variables and the defaults of a function."""
     code = function.__code__
     global_names = function.__globals__
     for block in blocks(code):
         yield from ((name, global_names[name]) for name in block.co_names if name in global_names)
-        found.made.update(generators_made(block, global_names))
     for name, cell in zip(code.co_freevars, function.__closure__ or (), strict=True):
         try:
             yield name, cell.cell_contents
@@ -180,11 +189,11 @@ def _generator_state(generator: Any) -> str:
 
 
 def _is_global(generator: object) -> bool:
-    """Whether it is the one behind the functions of `random` or `numpy.random`, which the sampler traces itself."""
+    """Whether it is the one behind the functions of `random` or `numpy.random`, which the sampler seeds itself."""
     return generator is getattr(random.random, "__self__", None) or generator is np.random.mtrand._rand
 
 
-def _is_library(file: str | None) -> bool:
+def is_library(file: str | None) -> bool:
     return file is None or file.startswith(_library_folders())
 
 

@@ -4,67 +4,68 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
-from attrs import asdict, field, frozen
+from attrs import frozen
 
 import sbbcore as sbb
 from sbbplugins.samplers._outputs import numeric_outputs
 from sbbplugins.samplers._retrying import with_retries
+from sbbplugins.samplers._seeding import global_generators
 
-from ._model_state import Snapshot, changes, snapshot
+from ._generators import Draw, Steering, Watch
+from ._model_state import Snapshot, kept_generators, snapshot
+
+
+class Call(NamedTuple):
+    """`labels` are those of the design, by the names under which their state is watched."""
+
+    x: dict[str, Any]
+    labels: Mapping[str, Any]
+    replication: sbb.Replication
+    steering: Steering
 
 
 @frozen
 class Probe:
-    """The `outputs` under the seed. The model `used_seed` if it took it, or drew from the generator that it was given.
+    """What a call gave, and the model's state `before` and `after` it. `draws` are those of its `Watch`.
 
-    `globals` has the last state of each global generator that it touched; those were `seeded` for it, or not. The
-    other fields are those of `changes` and `Snapshot.made`.
+    The model `used_seed` if it took it, or drew from a generator that was seeded for it.
     """
 
-    seed: int
-    outputs: dict[str, float] = field(factory=dict)
-    used_seed: bool = True
-    globals: dict[str, list[int]] = field(factory=dict)
-    seeded: bool = True
-    grew: list[str] = field(factory=list)
-    changed: list[str] = field(factory=list)
-    advanced: list[str] = field(factory=list)
-    made: dict[str, int | None] = field(factory=dict)
+    outputs: dict[str, float]
+    used_seed: bool
+    draws: list[Draw]
+    before: Snapshot
+    after: Snapshot
+
+    @property
+    def advanced(self) -> list[str]:
+        """The names of the generators that the model keeps, and drew from."""
+        return self.after.advanced_since(self.before)
+
+    @property
+    def seeded(self) -> set[str]:
+        """The digests of the states in which the call set generators going."""
+        return {draw.digest for draw in self.draws if draw.place is not None}
 
 
-def probe(
-    sampler: sbb.Sampler, call: tuple[dict[str, Any], sbb.Replication], quantiles: Mapping[str, float], retries: int
-) -> dict[str, Any]:
-    """A `Probe`'s fields, as a checkpoint can hold them. This runs in a worker."""
-    x, replication = call
-    before = _snapshot(sampler)
-    returned, trace = _traced(sampler, x, replication, retries)
-    after = _snapshot(sampler)
+def probe(sampler: sbb.Sampler, call: Call, quantiles: Mapping[str, float], retries: int) -> Probe:
+    """This runs in a worker."""
+    model = {"": sampler, **call.labels}
+    before = snapshot(model)
+    watch = Watch(call.steering)
+    with global_generators(None), watch.over(kept_generators(model)):  # seeded anew, lest they look frozen at rest
+        returned, used_seed = _sample(sampler, call, retries)
     outputs = {name: value for name, value in numeric_outputs(returned, quantiles).items() if math.isfinite(value)}
-    fields = asdict(Probe(replication.seed, outputs, made=after.made))
-    fields |= changes(before, after)
-    if isinstance(trace, dict):
-        fields["used_seed"] = trace["seed"] is not None
-        fields["globals"] = trace["globals"]
-        fields["seeded"] = trace["seeded"]
-    return fields
+    return Probe(outputs, used_seed, watch.draws, before, snapshot(model))
 
 
-def _traced(sampler: sbb.Sampler, x: dict[str, Any], replication: sbb.Replication, retries: int) -> tuple[Any, Any]:
-    """What the sampler returns, and its trace of the randomness used if it can give one."""
+def _sample(sampler: Any, call: Call, retries: int) -> tuple[Any, bool]:
     try:
-        if not hasattr(sampler, "probe"):
-            return with_retries(sampler.sample, x, replication, retries), None
-        returned, trace = with_retries(sampler.probe, x, replication, retries)
-    except Exception:  # it worked the first time, so the lack of outputs shows that it cannot be repeated
-        return {}, None
-    return returned, trace
-
-
-def _snapshot(sampler: sbb.Sampler) -> Snapshot:
-    try:
-        return snapshot(sampler)
-    except Exception:  # a proxy may raise anything when it is looked at, and the outputs still tell their part
-        return Snapshot()
+        if hasattr(sampler, "probe"):
+            returned, used_seed = with_retries(sampler.probe, call.x, call.replication, retries)
+            return returned, used_seed
+        return with_retries(sampler.sample, call.x, call.replication, retries), True
+    except (Exception, SystemExit):  # it worked the first time, so the lack of outputs is a difference too
+        return {}, True

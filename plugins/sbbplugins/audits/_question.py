@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 import operator
-import warnings
 from collections.abc import Iterator
 
 import numpy as np
@@ -14,26 +13,31 @@ import sbbcore as sbb
 
 _CLEARLY = 2.0  # standard errors; a note costs little, so it needs less evidence than a claim
 _MOST_NAMED = 5  # variables
-_VALUE_LEFT_OUT = (
-    "No output has a weight, so only the cost is optimised, and not the `value` that the model returns. "
-    "To count it, add 'value': sbb.Output(weight=1) to `outputs`."
-)
 
 
 class Question:
-    """Notes a range that seems to cut the optimum off, and an output `value` that is left out of the objective."""
+    """Refuses a problem whose objective seems to be left out, and notes a range that seems to cut the optimum off."""
 
     def __init__(self, problem: sbb.Problem, options: sbb.Options) -> None:
         self._problem = problem
 
     def begin(self, study: sbb.Study) -> None:
-        """The search makes the observations that are needed."""
+        problem = self._problem
+        if problem.goal.weights:
+            return
+        if not (problem.price_terms or callable(problem.cost)):
+            raise sbb.Refuted(
+                "no output has a weight and there is no cost, so nothing is optimised. To optimise an output, name it "
+                "in `outputs`, as 'value': sbb.Output(weight=1). If any design that meets the limits will do, give "
+                "`cost=lambda x: 0`."
+            )
+        if study.start is not None and study.gateway.left:
+            study.gateway.run([sbb.Runs(study.start, 0, 1)])
+        refuse_unweighted_value(study)
 
     def review(self, result: sbb.Result, study: sbb.Study) -> sbb.Result:
+        refuse_unweighted_value(study)  # the start may have failed
         notes = []
-        if _leaves_out_value(study):
-            notes.append(_VALUE_LEFT_OUT)
-            warnings.warn(_VALUE_LEFT_OUT, stacklevel=2)
         ends = []
         if result.x is not None:
             ends = list(_binding_ends(study, self._problem.space.encode(result.x)))
@@ -47,12 +51,15 @@ class Question:
         return evolve(result, notes=[*result.notes, *notes])
 
 
-def _leaves_out_value(study: sbb.Study) -> bool:
+def refuse_unweighted_value(study: sbb.Study) -> None:
+    """Alone, `value` is the objective. Once a limit is added to `outputs`, it is easily taken to be so still."""
     problem = study.problem
     is_returned = "value" in study.gateway.observations.columns
-    # Without a cost, the problem itself has said that nothing is optimised.
-    optimises_cost_alone = not problem.goal.weights and bool(problem.cost)
-    return is_returned and "value" not in problem.outputs and optimises_cost_alone
+    if is_returned and "value" not in problem.outputs and not problem.goal.weights:
+        raise sbb.Refuted(
+            "the model returns `value`, but no output has a weight, so it would not be optimised. To count it, add "
+            "'value': sbb.Output(weight=1) to `outputs`. To report it only, add 'value': sbb.Output()."
+        )
 
 
 def _binding_ends(study: sbb.Study, answer: sbb.Point) -> Iterator[str]:

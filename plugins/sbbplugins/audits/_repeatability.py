@@ -1,45 +1,39 @@
-"""Whether the seed, and nothing else, decides a replication. Seeding from outside often fails without a sound."""
+"""When the model is checked in a run, and what becomes of one that shows no noise."""
 
 from __future__ import annotations
 
 import math
 import warnings
-from collections.abc import Sequence
-from functools import partial
 
 import numpy as np
 from attrs import evolve
 
 import sbbcore as sbb
-from sbbplugins.samplers._outputs import quantiles_of
 
-from ._independence import HOW, Finding, fixed_seeds, ignores_the_seed, why_unrepeatable
-from ._probe import Probe, probe
+from ._model_check import HOW, ModelCheck
 
 _SEEDS = 4  # tried at the start
-_REPEATS = 2  # of those; the fewest that show what two seeds have in common
-_LEAST_BUDGET = 20  # below it the probe would take a large part of the run
-_ROUNDING = 1e-9  # relative: threads may sum in another order
+_LEAST_BUDGET = 10  # below it the checks would take most of the run
+_FIRST_SURVEY = 32  # observations, after which several designs have been run. The next comes after twice as many
 # A model that draws random numbers may only be waiting for a rare event. It gets this share of the budget in scenarios,
 # and at least so many as meet a 2% event 98% of the time.
 _SHARE_FOR_RARE_EVENTS = 0.02
 _LEAST_SCENARIOS = 200
 _MOST_SCENARIOS = 20_000  # so that a run without a budget ends
 _CONSTANT = (
-    "The model gave the same outputs under every seed: it shows no noise, so no guarantee can be given. If it reseeds "
-    f"itself, as with random.seed(42), remove that line. {HOW}. In SimPy, start each process with env.process, and "
-    "return a function that reads the outputs."
+    "The model gave the same outputs under every seed: it shows no noise, so no guarantee can be given. If it starts "
+    f"another program, pass the seed on. {HOW}. In SimPy, start each process with env.process, and return a function "
+    "that reads the outputs."
 )
 
 
 class Repeatability:
-    """Repeats two calls at the start of the run and one at its end. Withdraws every claim if replications depend on
-    each other, and ends the run of a model without noise as soon as the search has settled."""
+    """Checks the model at the start, as the search reaches other designs, and at the answer. It ends the run of a model
+    without noise as soon as the search has settled."""
 
     def __init__(self, problem: sbb.Problem, options: sbb.Options) -> None:
-        self._probes: list[Probe] = []
-        self._repeats = True
-        self._is_seedless = False
+        self._check: ModelCheck | None = None
+        self._next_survey = _FIRST_SURVEY
         self._is_noisy = False
         self._warned: set[str] = set()
 
@@ -48,20 +42,24 @@ class Repeatability:
         start = study.start
         if start is None or study.exact or gateway.left < _LEAST_BUDGET:
             return
+        check = self._check = ModelCheck(study)
         gateway.run([sbb.Runs(start, 0, _SEEDS)])
-        if start in gateway.excluded:
-            return
-        self._repeat(study, start, range(_REPEATS), "start")
-        is_noisy = self._shows_noise(study)
-        if self._is_seedless or is_noisy:  # otherwise a rare event may be yet to come
-            self._warn(self._findings(study, constant=not is_noisy))
+        if start not in gateway.excluded:
+            check.at([start])
+        if check.ignores_the_seed or self._shows_noise(study):  # otherwise a rare event may be yet to come
+            self._warn(self._remarks(constant=not self._shows_noise(study)))
 
     def halt(self, study: sbb.Study) -> str | None:
         """The reason to end a run whose model shows no noise, once more runs could not change that."""
-        has_searched = study.settled or bool(study.certificates)
-        if not has_searched or not self._probes or self._shows_noise(study):
+        if self._check is None:
             return None
-        if self._is_seedless:
+        if study.gateway.spent >= self._next_survey:
+            self._next_survey = 2 * study.gateway.spent
+            self._check.survey()
+        has_searched = study.settled or bool(study.certificates)
+        if not has_searched or self._shows_noise(study):
+            return None
+        if self._check.ignores_the_seed:
             return "no noise"
         if _has_ranges(study.problem):  # then equal values do lead to a guarantee
             return None
@@ -71,65 +69,41 @@ class Repeatability:
 
     def recheck(self, study: sbb.Study) -> None:
         """What builds up over a run, or happens only at some designs, does not show at the start."""
-        searched = study.gateway.observations.rows[sbb.SEARCH]
-        point = study.answer if study.answer in searched else study.start
-        if point not in searched or point in study.gateway.excluded:
-            return
-        if self._probes and study.gateway.left > 1:
-            earliest = next(iter(searched[point]))
-            self._repeat(study, point, [earliest], "end")
+        design = study.answer or study.start
+        if self._check is not None and design is not None and design not in study.gateway.excluded:
+            self._check.at_the_end(design)
+            self._check.survey()
 
     def review(self, result: sbb.Result, study: sbb.Study) -> sbb.Result:
         """Equal outputs at the start may be a rare event yet to come. Equal outputs throughout are not."""
         if study.exact:
             return result
+        if self._check is not None:
+            self._check.conclude()
         searched = study.gateway.observations.rows[sbb.SEARCH]
         has_tried_seeds = any(len(rows) >= _SEEDS for rows in searched.values())
-        is_proven_by_ranges = _has_ranges(study.problem) and not self._is_seedless
-        is_constant = has_tried_seeds and not self._shows_noise(study)
-        findings = self._findings(study, constant=is_constant and not is_proven_by_ranges)
-        self._warn(findings)
-        notes = [finding.note for finding in findings]
-        result = evolve(result, notes=[*result.notes, *notes])
-        return _without_claims(result) if any(finding.voids for finding in findings) else result
+        is_seedless = self._check is not None and self._check.ignores_the_seed
+        is_proven_by_ranges = _has_ranges(study.problem) and not is_seedless
+        is_constant = has_tried_seeds and not self._shows_noise(study) and not is_proven_by_ranges
+        remarks = self._remarks(constant=is_constant)
+        self._warn(remarks)
+        result = evolve(result, notes=[*result.notes, *remarks])
+        return _without_claims(result) if is_constant else result
 
-    def _repeat(self, study: sbb.Study, point: sbb.Point, indices: Sequence[int], when: str) -> None:
-        """Make these replications of the search again, and note whether they gave the same outputs."""
-        gateway = study.gateway
-        root = study.options.seed or 0
-        x = study.problem.space.decode(point)
-        calls = [(dict(x), sbb.Replication(root, sbb.SEARCH, index)) for index in indices]
-        key = ("repeatability", when, point, tuple(indices))
-        repeat = partial(probe, quantiles=quantiles_of(study.problem), retries=study.options.retries)
-        found = gateway.recall(key, lambda: gateway.map(repeat, calls))
-        probes = [Probe(**fields) for fields in found]
-        for index, again in zip(indices, probes, strict=True):
-            runs = sbb.Runs(point, index, index + 1)
-            is_reused = gateway.observations.rows[sbb.SEARCH][point][index] < len(study.reused)
-            for name, output in study.problem.outputs.items():
-                if is_reused and output.quantile is not None:  # the earlier study may have asked for another
-                    continue
-                (first,) = gateway.values(runs, sbb.Measure.of(name))
-                second = again.outputs.get(name, math.nan)
-                are_both_undefined = not math.isfinite(first) and name not in again.outputs  # a quantile of no values
-                self._repeats &= are_both_undefined or math.isclose(second, first, rel_tol=_ROUNDING)
-        self._probes += probes
-        self._is_seedless = ignores_the_seed(self._probes)
-
-    def _findings(self, study: sbb.Study, *, constant: bool) -> list[Finding]:
-        if not self._repeats:
-            return [*fixed_seeds(self._probes), why_unrepeatable(self._probes, study)]
-        return [Finding(_CONSTANT, voids=True)] if constant else list(fixed_seeds(self._probes))
+    def _remarks(self, *, constant: bool) -> list[str]:
+        if constant:
+            return [_CONSTANT]
+        return [self._check.remark] if self._check is not None and self._check.remark else []
 
     def _shows_noise(self, study: sbb.Study) -> bool:
-        self._is_noisy = self._is_noisy or not self._repeats or _varies(study)
+        self._is_noisy = self._is_noisy or bool(self._remarks(constant=False)) or _varies(study)
         return self._is_noisy
 
-    def _warn(self, findings: Sequence[Finding]) -> None:
-        for finding in findings:
-            if finding.note not in self._warned:
-                self._warned.add(finding.note)
-                warnings.warn(finding.note, stacklevel=2)
+    def _warn(self, remarks: list[str]) -> None:
+        for remark in remarks:
+            if remark not in self._warned:
+                self._warned.add(remark)
+                warnings.warn(remark, stacklevel=2)
 
 
 def _has_ranges(problem: sbb.Problem) -> bool:

@@ -34,8 +34,11 @@ def check_problem(problem: sbb.Problem, options: dict[str, Any]) -> tuple[list[s
     lines = [f"{len(space.variables)} variables, {_count(space.box.size)} combinations."]
     with warnings.catch_warnings(), sbb.Study(problem, **options) as study:
         warnings.simplefilter("ignore", UserWarning)  # the audits' notes say the same
-        lines += _try_model(study, seconds * _MODEL_SHARE)
-        notes = _notes_of_audits(study)
+        try:
+            lines += _try_model(study, seconds * _MODEL_SHARE)
+            notes = _notes_of_audits(study)
+        except sbb.Refuted as refusal:
+            return [*lines, f"A run would be refused: {refusal}"], False
         lines += seeming_declarations(study, seconds * _DECLARATIONS_SHARE)
     with sbb.Study(problem, **options) as study:
         verdicts, breaches = _try_plugins(study, seconds * (1 - _MODEL_SHARE - _DECLARATIONS_SHARE))

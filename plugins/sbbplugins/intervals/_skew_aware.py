@@ -63,7 +63,7 @@ class SkewAware:
             return []
         if all(problem.range_of(measure, 0.0) for measure in simulated):
             return []
-        count = replications_of(problem.space.encode(result.x), study)
+        count = study.gateway.observations.count(problem.space.encode(result.x))
         rarest = max(1, count // _RULE_OF_THREE)
         sentences = [
             "The intervals are asymptotic, and allow for skew and for the rare events that this run has met. "
@@ -149,12 +149,6 @@ def _root_mean_square(values: Floats) -> float:
     if not len(values):
         return 0.0
     return math.sqrt(float(values @ values) / len(values))
-
-
-def replications_of(point: sbb.Point, study: sbb.Study) -> int:
-    """On all streams together."""
-    streams = study.gateway.observations.rows.values()
-    return sum(len(stream.get(point, ())) for stream in streams)
 
 
 def _shortest_comparison(study: sbb.Study) -> int:

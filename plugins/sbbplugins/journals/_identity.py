@@ -24,7 +24,7 @@ def identity(problem: sbb.Problem, sampler: sbb.Sampler) -> dict[str, str]:
     """A digest of each part of the problem. The objective is not one: it is judged by what it returns."""
     probes = [_probe(number, problem) for number in range(_PROBES)]
     parts = {
-        "variables": [(variable.name, variable.values) for variable in problem.space.variables],
+        "variables": [(variable.name, variable.stated) for variable in problem.space.variables],
         "sense": problem.sense,
         "cost": _cost(problem, probes),
         "outputs": {name: _declarations(output) for name, output in problem.outputs.items()},
@@ -60,9 +60,10 @@ def _declarations(output: sbb.Output) -> object:
 
 def _constraints(problem: sbb.Problem, probes: list[sbb.Point]) -> object:
     """The linear ones by their numbers, and functions by what they say of the probes."""
+    stated = [variable.stated for variable in problem.space.variables]
     rows = []
     for terms, *ends in problem.space.rows:
-        coefficients = [(term.axis, term.rate, term.amounts) for term in terms]
+        coefficients = [(term.axis, term.rate, stated[term.axis] if term.ascending else term.amounts) for term in terms]
         rows.append((coefficients, *ends))
     verdicts = [_tried(problem.space.passes_tests, point) for point in probes]
     return [rows, verdicts]

@@ -36,6 +36,8 @@ def _deviations_near(point: sbb.Point, measure: sbb.Measure, study: sbb.Study) -
     own = np.concatenate([observations.seen(point, measure, stream) for stream in [*observations.rows] or [sbb.SEARCH]])
     samples = [own] if len(own) else []
     samples += [observations.seen(other, measure) for other in _most_observed(study) if other != point]
+    samples = [values for values in samples if np.isfinite(values).all()]  # an output that is only reported may not be
+    own = own[np.isfinite(own)]
     centre = _median(own)
     noisiest = _FAR_NOISIER * _scatter(own) if len(own) >= _FEWEST_FOR_MEDIAN else math.inf
     pilot = np.zeros(0)

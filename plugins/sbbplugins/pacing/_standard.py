@@ -8,7 +8,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 import sbbcore as sbb
-from sbbplugins.intervals._skew_aware import replications_of
 
 from ._pilot import PILOT_SIZE, expected_noise
 from ._rounds import RoundPlanner
@@ -94,7 +93,7 @@ class StandardPacing:
             runs = min(runs, max(_EARLY_END_RUNS, int(gateway.spent * _EARLY_END_SHARE)))
         if study.options.gap is None and gateway.observations.is_noisy:
             # A gap of 0 can end a run before it has met a rare event. The rest of its budget pays for a longer look.
-            lacking = PILOT_SIZE - replications_of(study.answer or (), study)
+            lacking = PILOT_SIZE - study.gateway.observations.count(study.answer or ())
             affordable = gateway.left * _LONGER_LOOK_SHARE / _valued(study)
             runs = max(runs, int(min(lacking, affordable)))
         if seconds == math.inf:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Iterator
 
 from attrs import evolve
@@ -25,13 +24,12 @@ _MOST_NAMED = 5  # variables
 
 
 class Scopes:
-    """It withdraws the guarantee on clear evidence against a declaration. If the scopes went unused, it says why."""
+    """It refuses the result on clear evidence against a declaration. If the scopes went unused, it says why."""
 
     def __init__(self, problem: sbb.Problem, options: sbb.Options) -> None:
         if not has_scopes(problem):
             raise sbb.Decline("no output declares `depends_on`")
         self._obstacle = obstacle(problem, options)
-        self._wrong_scope: tuple[str, int] | None = None
 
     def begin(self, study: sbb.Study) -> None:
         """The scopes are tested round the answer, once that is known."""
@@ -40,7 +38,12 @@ class Scopes:
         gateway = study.gateway
         if self._why_unused(study) is None and study.answer is not None:
             runs = min(max(_FEWEST, _SHARE * gateway.spent), _MOST, _SHARE_OF_THE_REST * gateway.left)
-            self._wrong_scope = wrong_scope(study, terms_of(study.problem), study.answer, runs)
+            if found := wrong_scope(study, terms_of(study.problem), study.answer, runs):
+                output, axis = found
+                raise sbb.Refuted(
+                    f"the output {output!r} depends on {study.problem.space.variables[axis].name!r}, which its "
+                    "`depends_on` leaves out. Add it, and run again."
+                )
 
     def review(self, result: sbb.Result, study: sbb.Study) -> sbb.Result:
         if (reason := self._why_unused(study)) is not None:
@@ -49,13 +52,12 @@ class Scopes:
         if result.x is None:
             return result
         answer = study.problem.space.encode(result.x)
-        faults = list(self._faults(study, answer))
-        if not faults:
-            return evolve(result, notes=[*result.notes, *_advice(result, answer, study)])
-        notes = [f"{fault} The guarantee is withdrawn." for fault in faults]
-        for note in notes:
-            warnings.warn(note, stacklevel=2)
-        return evolve(result, guarantee="none", gap=None, notes=[*result.notes, *notes])
+        for output, axis in wrong_directions(study, terms_of(study.problem), answer):
+            raise sbb.Refuted(
+                f"the direction declared for {output!r} in {study.problem.space.variables[axis].name!r} is "
+                "contradicted. Remove it from `rises_with` or `falls_with`, and run again."
+            )
+        return evolve(result, notes=[*result.notes, *_advice(result, answer, study)])
 
     def _why_unused(self, study: sbb.Study) -> str | None:
         if self._obstacle is not None:
@@ -67,15 +69,6 @@ class Scopes:
         if study.gateway.excluded and not has_stage:
             return "a design failed, and it is not known which part is to blame"
         return None
-
-    def _faults(self, study: sbb.Study, answer: sbb.Point) -> Iterator[str]:
-        names = list(study.problem.space.axes)
-        if self._wrong_scope is not None:
-            output, axis = self._wrong_scope
-            yield f"The output {output!r} depends on {names[axis]!r}, which its `depends_on` leaves out. Add it."
-            return
-        for output, axis in dict.fromkeys(wrong_directions(study, terms_of(study.problem), answer)):
-            yield f"The direction declared for {output!r} in {names[axis]!r} is contradicted. Remove it."
 
 
 def _advice(result: sbb.Result, answer: sbb.Point, study: sbb.Study) -> Iterator[str]:

@@ -16,9 +16,10 @@ from ._terms import FIRST_LOOK, terms_of
 
 @frozen
 class PartCurve:
-    """The `means` of an output and their standard `errors`, at these `values` of a variable. `answer` is one of them.
+    """The `means` of an output and their standard `errors`, at these `values` of a variable.
 
-    The errors are of the difference from the answer. All rests on the runs that also chose it.
+    The `answer` is at the index `own`, unless it has had too few runs. The errors are of the difference from the
+    answer. All rests on the runs that also chose it.
     """
 
     output: str
@@ -27,6 +28,7 @@ class PartCurve:
     means: list[float]
     errors: list[float]
     answer: Any
+    own: int | None
 
 
 def curves(study: sbb.Study, answer: sbb.Point) -> list[PartCurve]:
@@ -48,6 +50,16 @@ def curves(study: sbb.Study, answer: sbb.Point) -> list[PartCurve]:
             errors = np.sqrt(gains.variances[cells] / gains.counts[cells])
             values = [variable.values[position] for position in positions.tolist()]
             if values:
-                at_answer = variable.values[answer[axis]]
-                found.append(PartCurve(term.output, variable.name, values, means.tolist(), errors.tolist(), at_answer))
+                index = positions.tolist().index(answer[axis]) if answer[axis] in positions else None
+                found.append(
+                    PartCurve(
+                        term.output,
+                        variable.name,
+                        values,
+                        means.tolist(),
+                        errors.tolist(),
+                        variable.values[answer[axis]],
+                        index,
+                    )
+                )
     return found

@@ -42,7 +42,8 @@ class Stages:
 
     def __init__(self, problem: sbb.Problem, options: sbb.Options) -> None:
         require_parts(problem, options)
-        self._usual = Planned()
+        self._usual = Planned(problem, options)
+        self._is_gap_asked = options.gap is not None
         self._course: Iterator[Decision] = iter(())
         self._sitting: tuple[sbb.Study, int | None] | None = None
         self.stages: list[Stage] = []
@@ -53,7 +54,7 @@ class Stages:
             return self._usual.decide(study)
         if self._sitting != (study, study.options.budget):  # a resumed study takes up a larger budget
             self._sitting = study, study.options.budget
-            self._course = _Course(study, search).decisions()
+            self._course = _Course(study, search, is_gap_asked=self._is_gap_asked).decisions()
         decision = next(self._course, "undecided")
         if isinstance(decision, sbb.Attempt) and isinstance(decision.proof, Stage):
             self.stages.append(decision.proof)
@@ -85,7 +86,8 @@ def table_search(study: sbb.Study) -> TableSearch | None:
 class _Course:
     """A run from its start to its end. Each yield is one decision, and it resumes when that has been carried out."""
 
-    def __init__(self, study: sbb.Study, search: TableSearch) -> None:
+    def __init__(self, study: sbb.Study, search: TableSearch, *, is_gap_asked: bool) -> None:
+        self._is_gap_asked = is_gap_asked  # otherwise every run is used, so that the cells meet many scenarios
         self._study = study
         self._search = search
         self._delta = (1 - study.options.confidence) / (2 if study.problem.limits else 1)  # that is left for gaps
@@ -162,7 +164,7 @@ class _Course:
         search = self._search
         has_seen_enough = search.is_fine and (self._can_be_global(outlook) or not search.is_surveying)
         is_ready = has_seen_enough and search.seems_feasible and outlook.scenarios >= THOROUGH_LOOK
-        if study.options.gap is None or study.options.certify == "none" or not is_ready:
+        if not self._is_gap_asked or study.options.certify == "none" or not is_ready:
             return None
         target = _TARGET_MARGIN * study.options.tolerance(outlook.value)
         rivals = None if self._can_be_global(outlook) else self._neighbours(outlook)
@@ -179,7 +181,7 @@ class _Course:
             shortest = stage
             if runs <= fewest or gap >= _TARGET_MARGIN * target:
                 break
-            runs = max(fewest, stage.length * math.sqrt(gap / target))
+            runs = max(fewest, stage.length * math.sqrt(max(0.0, gap) / target)) if target else fewest
         return shortest
 
     def _last_stages(self, outlook: Outlook) -> Iterator[sbb.Attempt]:

@@ -103,6 +103,16 @@ class Stage:
         self._solution = self._solution or self._solve(uppers)
         return self._solution.most_gain
 
+    def scenarios(self) -> tuple[float, float]:
+        """Of the answer's least observed cell, and of the least observed cell that stands for a rival's."""
+        log = RunLog(self._study)
+        owns, rivals = [], []
+        for term, allocation in zip(self._outlook.terms, self._allocations, strict=True):
+            counts = log.table(term).counts
+            owns.append(int(counts[term.cell(self._outlook.answer)]))
+            rivals += counts[allocation.stand_ins[allocation.stand_ins >= 0]].tolist()
+        return min(owns), min(rivals, default=math.inf)
+
     def _wanted(self, estimates: Estimates) -> Flags:
         """The cells that need a bound."""
         term = estimates.term

@@ -47,7 +47,7 @@ def is_all_cost(curve: Curve) -> bool:
 def _step(curve: Curve, looser: Level, level: Level) -> str:
     before, after = looser.result, level.result
     limit = _words.amount(_words.number(looser.limit), after.units.get(curve.output, ""))
-    if before.x == after.x:
+    if not after.unlike(before.x):
         return f"The same design as for {limit}."
     if before.cost is None or after.cost is None:
         return ""

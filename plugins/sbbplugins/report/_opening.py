@@ -83,7 +83,7 @@ def facts(result: sbb.Result, start: sbb.Alternative | None) -> list[Fact]:
     estimate = objective(result)
     if estimate is not None and not is_all_cost(result):
         found.append(_objective_fact(result, estimate))
-    if result.improvement is not None and result.start != result.x:
+    if result.improvement is not None and result.unlike(result.start):
         gain = _gain_fact(result, result.improvement)
         if start is not None and start.runs and start.misses:  # the objective is then only half of the story
             gain = attrs.evolve(gain, remarks=(*gain.remarks, "today's design seems to miss a limit"))
@@ -139,5 +139,7 @@ def _gain_fact(result: sbb.Result, gain: sbb.Estimate) -> Fact:
         return Fact("Compared with today", "No change", remarks=("in the objective",))
     better, worse = ("Cheaper", "Dearer") if is_all_cost(result) else ("Better", "Worse")
     size = gain if gain.mean >= 0 else sbb.Estimate(-gain.mean, -gain.high, -gain.low)
+    if gain.mean < 0 <= gain.high:
+        return Fact("Compared with today", "No clear difference", remarks=(_words.interval(gain, result.confidence),))
     remarks = (_words.interval(size, result.confidence), "" if size.low > 0 else "so it may be chance")
     return Fact(f"{better if gain.mean >= 0 else worse} than today by", _words.mean(size), result.cost_unit, remarks)

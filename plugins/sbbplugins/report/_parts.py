@@ -93,7 +93,7 @@ def _drawing(curve: PartCurve, limit_levels: list[float]) -> Drawing:
         curve,
         line=_points(line),
         band=_points([*upper_edge, *lower_edge_back]),
-        mark=line[values.index(curve.answer)] if curve.answer in values else None,
+        mark=None if curve.own is None else line[curve.own],
         limit_heights=height(np.array(limit_levels)).tolist(),
         ends=(first, last),
         scale=(_words.number(low, high - low or np.inf), _words.number(high, high - low or np.inf)),
@@ -103,9 +103,8 @@ def _drawing(curve: PartCurve, limit_levels: list[float]) -> Drawing:
 
 def _nearby(curve: PartCurve) -> str:
     """Such as "5.1 at 9, 4.1 at 10, 3.2 at 11"."""
-    if curve.answer not in curve.values:
+    if (own := curve.own) is None:
         return ""
-    own = curve.values.index(curve.answer)
     near = slice(max(own - 1, 0), own + 2)
     spread = max(curve.means[near]) - min(curve.means[near])
     pairs = zip(curve.means[near], curve.values[near], strict=True)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import random
+import threading
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
@@ -13,18 +14,24 @@ import numpy as np
 import sbbcore as sbb
 
 from ._outputs import Outputs, as_outputs
-from ._signature import convention, misuse
+from ._signature import check_names, convention, misuse
 
 Source = int | np.random.Generator
 
+_TURN = threading.RLock()  # a process has one pair of global generators, so its threads take turns with them
+
 
 class SeededSampler(ABC):
-    """After its `leading` arguments the model takes a `seed`, a generator, or nothing, if it uses the global ones."""
+    """After its `leading` arguments the model takes a `seed`, a generator, or nothing, if it uses the global ones.
+
+    To seed those takes longer than a quick model does. So one that takes a seed or a generator goes without, unless
+    its first call shows that it uses them too.
+    """
 
     def __init__(self, model: Callable[..., Any], leading: Sequence[str], *, always_globals: bool) -> None:
         self._model = model
         self._convention = convention(model, leading)
-        self._seeds_globals = always_globals or self._convention.takes is None
+        self._uses_globals: bool | None = True if always_globals or self._convention.takes is None else None
 
     @abstractmethod
     def _run(self, x: dict[str, Any], source: Source) -> Any:
@@ -44,54 +51,62 @@ class SeededSampler(ABC):
                 error.add_note(hint)
             raise
 
+    def check_names(self, problem: sbb.Problem) -> None:
+        """Refuse a model that seems to want the problem's variables one by one."""
+        check_names(self._convention, [*problem.space.vectors, *problem.space.axes])
+
     def __call__(self, x: dict[str, Any], seed: int) -> Outputs:
         """One replication, such as the one that an error names."""
-        source = np.random.default_rng(seed) if self._convention.takes == "rng" else seed
-        if not self._seeds_globals:
-            return as_outputs(self._run(x, source))
-        with _global_generators(seed):
-            return as_outputs(self._run(x, source))
+        if self._uses_globals is None:
+            return self._traced(x, seed)[0]
+        if not self._uses_globals:
+            return as_outputs(self._run(x, self._source(seed)))
+        with global_generators(self._global_seed(seed)):
+            return as_outputs(self._run(x, self._source(seed)))
 
     def sample(self, x: dict[str, Any], replication: sbb.Replication) -> Outputs:
         return self(x, replication.seed)
 
-    def probe(self, x: dict[str, Any], replication: sbb.Replication) -> tuple[Outputs, dict[str, Any]]:
-        """`sample`, and a trace of the randomness used. Equal traces under two seeds show that the seed is ignored.
+    def probe(self, x: dict[str, Any], replication: sbb.Replication) -> tuple[Outputs, bool]:
+        """`sample`, and whether the model took the seed or drew from a generator that was seeded for it."""
+        return self._traced(x, replication.seed)
 
-        The trace has the `seed`, if the model took it or drew from its generator, and the last state of each of the
-        `globals` that it touched. Those were `seeded` for it, or not.
-        """
-        source = replication.rng() if self._convention.takes == "rng" else replication.seed
-        with _global_generators(replication.seed if self._seeds_globals else None):
-            source_before = _state_of(source)
-            globals_before = _global_states()
+    def _traced(self, x: dict[str, Any], seed: int) -> tuple[Outputs, bool]:
+        source = self._source(seed)
+        with global_generators(self._global_seed(seed)):
+            source_before, globals_before = _state_of(source), _global_states()
             outputs = as_outputs(self._run(x, source))
-            touched = {name: state for name, state in _global_states().items() if state != globals_before[name]}
-        used = self._convention.takes == "seed" or _state_of(source) != source_before
-        trace = {"seed": replication.seed if used else None, "globals": touched, "seeded": self._seeds_globals}
-        return outputs, trace
+            uses_globals = _global_states() != globals_before
+        self._uses_globals = self._uses_globals or uses_globals
+        return outputs, uses_globals or self._convention.takes == "seed" or _state_of(source) != source_before
+
+    def _source(self, seed: int) -> Source:
+        return np.random.default_rng(seed) if self._convention.takes == "rng" else seed
+
+    def _global_seed(self, seed: int) -> int:
+        """Under the seed that it is given, a model's own `random.Random(seed)` would repeat the global draws."""
+        return 2**32 - 1 - seed if self._convention.takes == "seed" else seed
 
 
 @contextmanager
-def _global_generators(seed: int | None) -> Iterator[None]:
+def global_generators(seed: int | None) -> Iterator[None]:
     """Seed `random` and `numpy.random`, which `scipy.stats` draws from too, and restore them afterwards."""
-    python_state = random.getstate()
-    numpy_state = np.random.get_state()
-    random.seed(seed)
-    np.random.seed(seed)
-    try:
-        yield
-    finally:
-        random.setstate(python_state)
-        np.random.set_state(numpy_state)
+    with _TURN:
+        python_state = random.getstate()
+        numpy_state = np.random.get_state()
+        random.seed(seed)
+        np.random.seed(seed)
+        try:
+            yield
+        finally:
+            random.setstate(python_state)
+            np.random.set_state(numpy_state)
 
 
-def _global_states() -> dict[str, list[int]]:
-    """Both are Mersenne Twisters: 624 words, and then the position among them."""
-    _, python_state, _ = random.getstate()
+def _global_states() -> tuple[object, ...]:
     numpy_state: Any = np.random.get_state()
     _, words, position, *_ = numpy_state
-    return {"random": list(python_state), "numpy.random": [*words.tolist(), position]}
+    return random.getstate(), words.tobytes(), position
 
 
 def _state_of(source: Source) -> object:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import inspect
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from inspect import Parameter
 from typing import Any, Literal
 
@@ -107,13 +107,24 @@ def _wrong_signature(model: Callable[..., Any], signature: inspect.Signature, le
     )
 
 
+def check_names(how: Convention, variables: Collection[str]) -> None:
+    """`lambda nurses, beds` would get the design and a generator, and need not raise: a label is only compared."""
+    taken = [name for name in (how.design_name, how.name) if name in variables and name not in ("x", "rng", "seed")]
+    if taken:
+        reads = ", ".join(f"x[{name!r}]" for name in taken)
+        raise sbb.Error(
+            f"the objective has the parameter `{taken[0]}`, which is the name of a variable. But it takes (x, rng), "
+            f"where x is a dict of all variables: read {reads}, or wrap it, as in `lambda x: model(**x)`. "
+            "If it does read a dict, call that parameter `x`."
+        )
+
+
 def misuse(how: Convention, x: dict[str, Any], error: Exception) -> str | None:
     """What the model was given, if the error suggests that it expected something else."""
     if not isinstance(error, TypeError | AttributeError | LookupError | ValueError):
         return None
     indexes_by_position = isinstance(error, KeyError) and not all(isinstance(key, str) for key in error.args)
-    is_named_for_a_variable = how.design_name in x and how.design_name != "x"
-    if indexes_by_position or is_named_for_a_variable or "'dict'" in str(error):
+    if indexes_by_position or "'dict'" in str(error):
         reads = ", ".join(f"x[{name!r}]" for name in list(x)[:2])
         return f"The objective takes (x, rng), where x is a dict of all variables: read {reads}."
     may_want_an_int = how.name != "rng" or "Generator" in str(error)

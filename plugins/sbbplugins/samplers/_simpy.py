@@ -80,6 +80,7 @@ def _is_number(given: object) -> bool:
 def serve_simpy(problem: sbb.Problem, options: sbb.Options) -> sbb.Sampler:
     if not isinstance(problem.objective, SimPyModel):
         raise sbb.Decline("the objective is not a SimPyModel")
+    problem.objective.check_names(problem)
     sampler = copy.copy(problem.objective)
     sampler._declared = problem.outputs
     return sampler

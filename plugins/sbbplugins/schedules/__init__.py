@@ -10,4 +10,4 @@ __all__: list[str] = []
 
 @sbb.hookimpl
 def sbb_schedules() -> sbb.Offers[sbb.Schedule]:
-    return {"planned": lambda problem, options: Planned(), "balanced": lambda problem, options: Balanced()}
+    return {"planned": Planned, "balanced": lambda problem, options: Balanced()}

@@ -33,6 +33,7 @@ _ERRORS_AT_A_SINGLE_LOOK = 2.0
 _DOUBLINGS_WORTH = 3  # all further doublings of a batch gain at most about so many times what one merger showed
 _LEAST_WORTH = 10 * FIRST_LOOK  # batches: a box that needs fewer is observed, since its pieces would cost as much
 _LONGEST_FIRST_GAP = 2 * THOROUGH_LOOK  # replications. A bound that is withheld even then lacks more than length
+_DUEL_SHARE = 1 / 6  # of an attempt's runs. After a half, `guarantees unmet` finds the outage's backup less often
 _NEW_ATTEMPT = 1.5  # first looks at every subset, that must be left for a new answer to get anywhere
 # A round looks at so many subsets, and this share of all, before the results are used.
 _FREE_LOOKS = 8
@@ -210,7 +211,8 @@ class Elimination:
         # Near the target a rival is cheaper to clear than a whole new attempt is to make.
         is_dear_to_clear = _effort(comparison, target) > study.gateway.spent - self._began
         is_better = advantage.mean > _CLEARLY_BETTER * advantage.error and is_dear_to_clear
-        if is_better and point not in study.rejected and self._could_be_certified(comparison):
+        should_answer = is_better or self._leads_a_duel(comparison, target)
+        if should_answer and point not in study.rejected and self._could_be_certified(comparison):
             study.nominate(point)
             return False
         is_stuck = advantage.upper == math.inf or (is_better and bool(study.problem.limits))
@@ -218,6 +220,16 @@ class Elimination:
             self._undecided_gap = max(self._undecided_gap, comparison.gap)
             return False
         return True
+
+    def _leads_a_duel(self, rival: sbb.Comparison, target: float) -> bool:
+        """A rival with a rare gain alone keeps the gap wide, and may never be clearly better within the budget. So it
+        takes the answer's place if it leads by a standard error, while most runs are left for its own certificate."""
+        study = self._study
+        spent = study.gateway.spent - self._began
+        has_had_its_share = spent > _DUEL_SHARE * (study.capacity - self._began)
+        if not has_had_its_share or rival.advantage.mean <= max(target, rival.advantage.error):
+            return False
+        return all(each.gap < rival.gap / 2 for each in self._certificate.comparisons if each is not rival)
 
     def _could_be_certified(self, rival: sbb.Comparison) -> bool:
         left = self._study.gateway.left

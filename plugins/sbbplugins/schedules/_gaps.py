@@ -7,7 +7,6 @@ from collections.abc import Sequence
 
 import sbbcore as sbb
 from sbbplugins.intervals._forecast import Forecaster, fewest_values
-from sbbplugins.intervals._skew_aware import replications_of
 from sbbplugins.pacing._reuse import SearchLeft
 
 from ._elimination import FIRST_LOOK, THOROUGH_LOOK
@@ -196,7 +195,7 @@ def _trusted(subset: sbb.Subset, least: int, study: sbb.Study) -> int:
     """The longest first look that the runs so far can justify."""
     if not subset.is_point:
         return _LONGEST_FIRST_LOOK_AT_A_BOX * least
-    made = replications_of(subset.low, study)
+    made = study.gateway.observations.count(subset.low)
     return _LONGEST_FIRST_LOOK * max(least, made)
 
 

@@ -9,7 +9,6 @@ import sbbcore as sbb
 from sbbplugins.bounds._prospects import is_promising, may_close, wants_global_gap
 from sbbplugins.finders._frontier import has_frontier
 from sbbplugins.intervals._forecast import fewest_values
-from sbbplugins.intervals._skew_aware import replications_of
 from sbbplugins.pacing._reuse import SearchLeft
 
 from . import _gaps as gaps
@@ -18,6 +17,7 @@ from ._census import Census
 from ._elimination import FIRST_LOOK, THOROUGH_LOOK, Elimination, reserve_for_renewal
 from ._fixed_sequence import FixedSequence, confirmed_answer
 from ._local_share import MODEST_SHARE, LocalShare
+from ._more_scenarios import meet_more_scenarios
 from ._rehearsal import rehearse
 
 Decision = str | sbb.Attempt | None
@@ -42,9 +42,12 @@ class Planned:
 
     A global gap gets the runs if it is asked for, if the designs are few, or if the bounds are forecast to make it
     useful. Otherwise a local gap gets them, and valid bounds get one cheap look.
+
+    Unless the user has asked for a gap, it `tests_gap_further`: the runs that are left go to meeting more scenarios.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, problem: sbb.Problem, options: sbb.Options) -> None:
+        self.tests_gap_further = options.gap is None
         self._course: Iterator[Decision] = iter(())
         self._sitting: tuple[sbb.Study, int | None] | None = None
         self._eliminations: dict[sbb.Certificate, Elimination] = {}
@@ -60,7 +63,11 @@ class Planned:
             self._eliminations = {certificate: Elimination(certificate, study)}
         if certificate.scope == "limits" and certificate.confirmed:
             return False
-        return self._eliminations[certificate].step(target)
+        if self._eliminations[certificate].step(target):
+            return True
+        has_later_looks = certificate.scope != "limits" and certificate.plan is not None and not certificate.plan.final
+        stands = certificate.gap < math.inf and study.answer == certificate.answer
+        return self.tests_gap_further and has_later_looks and stands and meet_more_scenarios(certificate, study)
 
 
 class _Course:
@@ -95,8 +102,7 @@ class _Course:
 
     def _reason_to_end(self) -> str:
         study = self._study
-        own = [each for each in study.certificates if each.answer == study.answer]
-        if study.answer is not None and any(each.gap <= gaps.target_gap(study, study.answer) for each in own):
+        if study.history and (latest := study.history[-1]).gap is not None and latest.gap <= latest.target:
             return "gap"
         # A single stage is planned for all that is left, though it may turn out quicker than the clock had suggested.
         is_spent = any(each.scope == "local" and each.plan and each.plan.final for each in study.certificates)
@@ -252,7 +258,7 @@ class _Course:
         if all(study.gateway.observations.range_of(limit, 0.0) for limit in study.problem.limits):
             return
         wanted = THOROUGH_LOOK if self._has_target else min(_MOST_WATCHED, _WATCHED_SHARE * study.capacity)
-        made = replications_of(answer, study)
+        made = study.gateway.observations.count(answer)
         more = int(min(wanted - made, until - study.gateway.spent, study.gateway.left))
         unmade = list(study.gateway.missing([sbb.Runs(answer, 0, int(wanted))]))[: max(0, more)]
         study.gateway.run(sbb.Runs(answer, index, index + 1) for _, index, _ in unmade)

@@ -7,7 +7,8 @@ class GapReached:
     """The certified gap (3.3) is within the one asked for."""
 
     def stop(self, progress: sbb.Progress) -> str | None:
-        return "gap" if progress.gap is not None and progress.gap <= progress.target else None
+        is_reached = progress.gap is not None and progress.gap <= progress.target
+        return "gap" if is_reached and (not progress.is_provisional or _is_spent(progress)) else None
 
 
 class Never:
@@ -22,3 +23,7 @@ class RecordIsPoint:
 
     def stop(self, progress: sbb.Progress) -> str | None:
         return "singleton" if progress.record_is_point else None
+
+
+def _is_spent(progress: sbb.Progress) -> bool:
+    return progress.observations_left <= 0 or progress.seconds_left <= 0

@@ -31,7 +31,7 @@ def _claims_more(reviewed: sbb.Result, given: sbb.Result) -> bool:
     is_stronger = _WEAKEST_FIRST.index(reviewed.guarantee) > _WEAKEST_FIRST.index(given.guarantee)
     became_feasible = reviewed.feasible > given.feasible
     is_narrower = _is_narrower(reviewed.gap, given.gap) or _is_narrower(reviewed.local_gap, given.local_gap)
-    is_for_another_design = reviewed.x != given.x and reviewed.guarantee != "none"
+    is_for_another_design = bool(given.unlike(reviewed.x)) and reviewed.guarantee != "none"
     return is_stronger or became_feasible or is_narrower or is_for_another_design
 
 

@@ -63,7 +63,7 @@ def _worse_answer(result: sbb.Result, usual: sbb.Result, bench: Bench) -> str | 
     """By how much the answer is clearly worse than the usual one, in words; None if it is not."""
     if result.x is None or usual.x is None:
         return None
-    if result.x == usual.x or bench.problem.limits:  # under limits a wider interval rightly asks for more room
+    if not result.unlike(usual.x) or bench.problem.limits:  # under limits a wider interval rightly asks for more room
         return None
 
     with bench.open() as subject:

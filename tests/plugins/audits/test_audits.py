@@ -1,52 +1,15 @@
 import random
 import warnings
 
-import numpy as np
 import pytest
 
 import sbbcore as sbb
 from sbbplugins.audits import _directions
-from sbbplugins.samplers import SimPyModel
 from tests.cases.hard_claims import creeping_wait
-
-
-def reseeds_python(x):
-    random.seed(42)
-    return x["a"] + random.random()
-
-
-def reseeds_in_simpy(env, x, rng):
-    np.random.seed(42)
-    return lambda: x["a"] + np.random.random()
 
 
 def solve(model, **options):
     return sbb.minimize(model, {"a": range(4)}, **({"budget": 300, "seed": 0} | options))
-
-
-@pytest.mark.parametrize(
-    ("model", "at_once"),
-    [
-        (reseeds_python, True),
-        (SimPyModel(reseeds_in_simpy, 1), True),
-        (lambda x, rng: x["a"] + np.random.default_rng(42).random(), True),
-        (lambda x, seed: x["a"] + np.random.default_rng(42).random(), False),
-    ],
-)
-def test_a_model_that_reseeds_itself_gets_a_warning_and_no_guarantee(model, at_once):
-    warned = []
-    with pytest.warns(UserWarning, match="same outputs under every seed.*`rng` or `seed`") as caught:
-        result = solve(model, progress=lambda progress: warned.append(len(caught)))
-    assert (result.x, result.guarantee, len(caught)) == ({"a": 0}, "none", 1)
-    assert warned[0] == at_once
-
-
-@pytest.mark.parametrize(
-    "model", [lambda x: x["a"] + np.random.default_rng().random(), lambda x, rng: x["a"] + random.random()]
-)
-def test_a_model_that_cannot_be_repeated_gets_a_warning(model):
-    with pytest.warns(UserWarning, match="cannot be repeated"):
-        assert "cannot be repeated" in str(solve(model))
 
 
 @pytest.mark.parametrize(
@@ -74,17 +37,20 @@ def staffing(wait, **options):
 
 @pytest.mark.parametrize("seed", range(3))
 @pytest.mark.parametrize("effect", [lambda triage: triage, lambda triage: (triage - 3) ** 2 / 2])
-def test_a_wrong_direction_withdraws_the_guarantee(effect, seed):
-    with pytest.warns(UserWarning, match="direction declared for 'value' in 'triage' is contradicted"):
-        result = staffing(lambda x: effect(x["triage"]) + 20 / x["doctors"], seed=seed)
-    assert (result.guarantee, result.gap) == ("none", None)
+def test_a_wrong_direction_is_refused(effect, seed):
+    with pytest.raises(sbb.Error, match="direction declared for 'value' in 'triage' is contradicted") as refusal:
+        staffing(lambda x: effect(x["triage"]) + 20 / x["doctors"], seed=seed)
+    assert (refusal.value.result.x, refusal.value.result.gap) == (None, None)
 
 
 def test_a_wrong_direction_is_sought_inside_a_box_that_its_corner_cleared(monkeypatch):
     def withdrawn(seed):
         problem, options, _ = creeping_wait()
-        with warnings.catch_warnings(action="ignore"):
-            return any("is contradicted" in note for note in sbb.solve(problem, seed=seed, **options).notes)
+        try:
+            sbb.solve(problem, seed=seed, **options)
+        except sbb.Refuted:
+            return True
+        return False
 
     caught = [seed for seed in range(4) if withdrawn(seed)]
     monkeypatch.setattr(_directions, "look_inside_boxes", lambda study: {})

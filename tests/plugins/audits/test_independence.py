@@ -1,26 +1,25 @@
-"""Replications that depend on each other get no guarantee, and those that only look so keep it."""
+"""Replications that depend on each other are refused, and those that only look so keep their guarantee."""
 
 import itertools
 import random
-import warnings
+import time
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
 
 import sbbcore as sbb
-from sbbplugins.samplers import SimPyModel
+from sbbplugins.analysis import compare
 
 
-def solve(model, **options):
-    return sbb.minimize(model, {"n": range(10)}, **({"budget": 600, "seed": 0} | options))
+def solve(model, variables=None, **options):
+    return sbb.minimize(model, variables or {"n": range(10)}, **({"budget": 600, "seed": 0} | options))
 
 
-def assert_void(model, cause, **options):
-    with pytest.warns(UserWarning, match=cause):
-        result = solve(model, **options)
-    assert (result.guarantee, result.gap, result.interval) == ("none", None, (-np.inf, np.inf))
-    assert "no guarantee" in " ".join(result.notes)
-    return result
+def assert_refused(model, cause, *arguments, **options):
+    with pytest.raises(sbb.Error, match=cause) as refusal:
+        solve(model, *arguments, **options)
+    assert (refusal.value.result.x, refusal.value.result.guarantee) == (None, "none")
 
 
 def clinic(draw):
@@ -46,11 +45,14 @@ def clinic(draw):
     ],
 )
 def test_a_list_that_grows_from_run_to_run_is_named(draw):
-    assert_void(clinic(draw), "`Clinic.waits` grows", start={"n": 9}, cost={"n": 3})
+    assert_refused(clinic(draw), "`Clinic.waits` grows", start={"n": 9}, cost={"n": 3})
 
 
-def test_it_is_found_in_a_worker_too():
-    assert_void(clinic(lambda x, rng: x["n"] + rng.normal()), "`Clinic.waits` grows", workers=2)
+def test_it_is_found_in_a_worker_and_in_a_comparison():
+    model = clinic(lambda x, rng: x["n"] + rng.normal())
+    assert_refused(model, "`Clinic.waits` grows", workers=2)
+    with pytest.raises(sbb.Error, match="keeps state"):
+        compare(sbb.Problem(model, {"n": range(10)}), {"few": {"n": 1}, "many": {"n": 9}}, budget=40)
 
 
 def test_a_backlog_that_the_next_run_inherits_is_named():
@@ -61,54 +63,46 @@ def test_a_backlog_that_the_next_run_inherits_is_named():
         backlog = backlog / 2 + rng.random()
         return x["n"] + backlog
 
-    outputs = {"value": sbb.Output(at_most=20)}
-    assert not assert_void(model, "`backlog` changes", cost={"n": 1}, outputs=outputs).feasible
+    assert_refused(model, "`backlog` changes", budget=20)
 
 
+def test_a_setting_that_one_design_leaves_behind_is_named():
+    settings = {"pace": "slow"}
+
+    def model(x, rng):
+        if x["n"] > 0:
+            settings["pace"] = "fast"
+        return x["n"] + 20 * (settings["pace"] == "slow") + rng.normal()
+
+    assert_refused(model, r"`settings\['pace'\]` changes", start={"n": 0})
+
+
+def test_a_label_that_keeps_state_is_named():
+    class Policy:
+        def __init__(self, wear):
+            self.wear, self.age = wear, 0
+
+        def __repr__(self):
+            return f"Policy({self.wear})"
+
+    def model(x, rng):
+        x["policy"].age += x["policy"].wear
+        return x["policy"].age - 2 * x["policy"].wear + rng.normal()
+
+    policies = [Policy(0), Policy(1)]
+    assert_refused(model, r"Policy\(1\).age` changes", {"policy": policies}, start={"policy": policies[0]})
+
+
+@pytest.mark.filterwarnings("ignore:.*cannot be repeated")
 def test_state_that_cannot_be_seen_shows_in_the_observations():
     calls = itertools.count()
-    assert_void(lambda x, rng: x["n"] + next(calls) + rng.random(), "keeps state between calls")
+    assert_refused(lambda x, rng: x["n"] + next(calls) + rng.random(), "keeps state between calls")
 
 
-@pytest.mark.parametrize("library", [np.random, random])
-@pytest.mark.parametrize("wrap", [lambda f: f, lambda f: SimPyModel(lambda env, x, rng: lambda: f(x, rng), 1)])
-def test_a_leftover_seed_beside_other_noise_is_named(library, wrap):
-    def model(x, rng):
-        library.seed(42)
-        return x["n"] + np.mean([library.random() for _ in range(rng.integers(1, 5000))]) + rng.normal()
-
-    assert_void(wrap(model), f"reseeds {library.__name__} with a fixed number")
-
-
-def test_a_declared_range_does_not_save_a_model_that_reseeds_itself():
-    def model(x):
-        random.seed(1)
-        return random.random() * x["n"] / 10
-
-    assert_void(model, "same outputs", outputs={"value": sbb.Output(weight=1, range=(0, 1))})
-
-
-def test_a_generator_of_its_own_with_a_fixed_seed_gets_a_note():
-    with pytest.warns(UserWarning, match="fixed seed 42 at line"):
-        result = solve(lambda x, rng: x["n"] + np.random.default_rng(42).normal() + rng.normal())
-    assert "fixed seed 42" in result.notes[0]
-
-
-def test_workers_that_each_copy_a_generator_get_no_guarantee():
+@pytest.mark.parametrize(("options", "cause"), [({"workers": 2}, "own copy of `kept`"), ({"retries": 1}, "`retries`")])
+def test_a_kept_generator_is_refused_where_it_would_bias_the_runs(options, cause):
     kept = np.random.default_rng(1)
-    assert_void(lambda x: x["n"] + kept.normal(), "own copy of `kept`", workers=2)
-
-
-def unused_seed(x, rng):
-    np.random.seed(42)
-    random.seed(42)
-    return x["n"] + rng.normal()
-
-
-def passes_the_seed_on(x, seed):
-    np.random.seed(seed)
-    random.seed(seed)
-    return x["n"] + np.random.normal() + random.random()
+    assert_refused(lambda x: x["n"] + kept.normal(), cause, **options)
 
 
 def keeps_a_log(x, rng, log=[]):  # noqa: B006
@@ -118,29 +112,60 @@ def keeps_a_log(x, rng, log=[]):  # noqa: B006
 
 class FixedLayout:
     def __init__(self):
-        self.distances = np.random.default_rng(7).random(10)
+        self.generator = np.random.default_rng(7)
+        self.distances = self.generator.random(10)
 
     def __call__(self, x, rng):
         return self.distances[x["n"]] + rng.normal()
 
 
-@pytest.mark.parametrize("model", [unused_seed, passes_the_seed_on, keeps_a_log, FixedLayout()])
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("model", [keeps_a_log, FixedLayout()])
 def test_harmless_habits_keep_the_guarantee(model):
-    with warnings.catch_warnings():
-        warnings.simplefilter("error")
-        assert solve(model).guarantee == "global"
+    assert solve(model).guarantee == "global"
 
 
-@pytest.mark.parametrize("kept", [False, True])
-def test_so_does_fresh_randomness_that_cannot_be_repeated(kept):
-    log, generator = [], np.random.default_rng(0)
+NUMPY, PYTHON = np.random.default_rng(0), random.Random(0)
+
+
+@pytest.mark.parametrize(
+    "draw",
+    [
+        lambda: NUMPY.normal(),
+        lambda: PYTHON.random(),
+        lambda: np.random.default_rng().normal(),
+        lambda: random.Random().random(),
+    ],
+)
+def test_so_does_fresh_randomness_that_cannot_be_repeated(draw):
+    log = []
 
     def model(x):
         log.append(x)
-        return x["n"] + (generator if kept else np.random.default_rng()).normal()
+        return x["n"] + draw()
 
     with pytest.warns(UserWarning, match="cannot be repeated"):
         assert solve(model).guarantee == "global"
+
+
+def drawn_in_two_steps(x):
+    first = np.random.normal() + random.random()
+    time.sleep(1e-5)  # another thread gets its turn
+    return (x["n"] - 4) ** 2 + first + np.random.normal()
+
+
+@pytest.mark.parametrize("model", [drawn_in_two_steps, lambda x, seed: np.random.seed(seed) or drawn_in_two_steps(x)])
+def test_studies_in_threads_draw_as_they_would_alone(model):
+    def observed(seed):
+        return solve(model, budget=150, seed=seed).table()
+
+    with ThreadPoolExecutor(2) as threads:
+        assert list(threads.map(observed, [1, 2])) == [observed(1), observed(2)]
+
+
+def test_global_draws_are_not_those_of_a_generator_made_from_the_seed():
+    result = solve(lambda x, seed: x["n"] + random.random() - random.Random(seed).random())
+    assert np.std(np.subtract(result.table()["value"], result.table()["n"])) == pytest.approx(6**-0.5, rel=0.2)
 
 
 @pytest.mark.parametrize(

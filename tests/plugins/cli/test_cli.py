@@ -96,7 +96,7 @@ def test_check_gives_the_time_and_the_noise_of_a_sound_model(model):
 @pytest.mark.parametrize(
     ("fault", "code", "message"),
     [
-        ({"line": "rng = __import__('numpy').random.default_rng(42)"}, 1, "same outputs under every seed"),
+        ({"line": "rng = __import__('numpy').random.default_rng(42)"}, 1, "same seed or state"),
         ({"line": "rng = __import__('numpy').random.default_rng()"}, 1, "cannot be repeated"),
         ({"direction": "rises_with"}, 1, "contradicted"),
         ({"line": "assert x['staff'] < 8"}, 2, "at {'staff': 8} (seed"),

@@ -63,7 +63,8 @@ def test_a_model_that_keeps_state_is_left_to_the_audits(summary):
         waits.append(bowl(x, seed))
         return summary(waits)
 
-    assert solve(objective, workers=2, budget=100).observations > 0
+    with pytest.raises(sbb.Refuted, match="keeps state"):
+        solve(objective, workers=2, budget=100)
 
 
 @pytest.mark.filterwarnings("ignore:The model")

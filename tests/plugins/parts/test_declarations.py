@@ -23,15 +23,13 @@ def solve(model=shortages, variables=STOCKS, budget=2500, seed=1, **changes):
 
 @pytest.mark.parametrize("budget", [1000, 2500])
 @pytest.mark.parametrize("seed", range(3))
-def test_a_wrong_scope_withdraws_the_guarantee_and_is_named(seed, budget):
+def test_a_wrong_scope_is_refused_by_name(seed, budget):
     def substitutes(x, rng):
         outputs = shortages(x, rng)
         return outputs | {"short b": outputs["short b"] + 0.2 * outputs["short e"]}
 
-    with pytest.warns(UserWarning, match="'short b' depends on 'e'"):
-        result = solve(substitutes, budget=budget, seed=seed)
-    assert (result.guarantee, result.gap, result.local_gap) == ("none", None, None)
-    assert any("'short b' depends on 'e'" in note for note in result.notes)
+    with pytest.raises(sbb.Refuted, match="'short b' depends on 'e'"):
+        solve(substitutes, budget=budget, seed=seed)
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -43,10 +41,10 @@ def test_a_variable_that_only_shifts_the_random_numbers_is_not_in_the_scope(seed
     assert solve(shifted, seed=seed).guarantee == "global"
 
 
-def test_a_wrong_direction_withdraws_the_guarantee_and_is_named():
+def test_a_wrong_direction_is_refused_by_name():
     outputs = OUTPUTS | {"short c": sbb.Output(weight=5, depends_on=["c"], rises_with=["c"])}
-    with pytest.warns(UserWarning, match="'short c' in 'c' is contradicted"):
-        assert solve(outputs=outputs).guarantee == "none"
+    with pytest.raises(sbb.Refuted, match="'short c' in 'c' is contradicted"):
+        solve(outputs=outputs)
 
 
 def fails_at_zero(x, rng):

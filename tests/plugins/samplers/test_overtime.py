@@ -271,3 +271,15 @@ def test_waits_that_are_cut_off_at_closing_do_not_confirm_too_few_nurses():
 
     result = cheapest(clinic, 120, budget=2000, total=sbb.Output(per="arrivals", at_most=12, falls_with="n"))
     assert (result.x, result.feasible) == ({"n": 1}, True)
+
+
+def test_a_plain_function_with_environments_of_its_own_gets_whole_waits_too():
+    def day(until):
+        env, done = simpy.Environment(), []
+        _, meter = three_in_a_row(env, done=done.append)
+        env.run(until)
+        return meter.wait + 100 * len(done)
+
+    problem = sbb.Problem(lambda x, rng: {"early": day(5), "late": day(11), "value": rng.random()}, {"n": [1]})
+    outputs = sbb.solve(problem, budget=30, seed=1).outputs
+    assert (outputs["early"].mean, outputs["late"].mean) == (7, 107)
