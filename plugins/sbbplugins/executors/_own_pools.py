@@ -17,6 +17,8 @@ from typing import Any
 import cloudpickle
 from attrs import frozen
 
+_OF_A_PROBLEM_FILE = "_sbb_"  # starts the name of the module that `sbb solve FILE.py` makes
+
 
 @frozen
 class Program:
@@ -47,7 +49,8 @@ def publish(definitions: Iterable[Any]) -> None:
     """Enter the functions and classes that came without their module under their names, where pickle looks."""
     for definition in definitions:
         name = definition.__module__
-        if name not in sys.modules and isinstance(name, str) and name.isidentifier() and find_spec(name) is None:
+        is_missing = name not in sys.modules and isinstance(name, str) and name.isidentifier()
+        if is_missing and (name.startswith(_OF_A_PROBLEM_FILE) or find_spec(name) is None):
             sys.modules[name] = ModuleType(name)
             cloudpickle.register_pickle_by_value(sys.modules[name])  # no other process could import it
         if name != "__main__" and name not in cloudpickle.list_registry_pickle_by_value():

@@ -77,16 +77,20 @@ class Receiver:
         self._fault: str | None = None
         for pickled in model:
             try:
-                snapshot, program = pickle.loads(pickled)
+                snapshot, self._program = pickle.loads(pickled)
                 (self._sampler, self._labels), self._definitions = snapshot.restore()
             except (Exception, SystemExit) as cause:
                 advice = "Install what it imports on every worker."
                 self._fault = self._fault or f"a worker cannot load the model: {cause!r}. {advice}"
             else:
                 self._fault = None
-                program.stand_in()
-                publish(self._definitions.values())
                 break
+
+    def allow_pools(self) -> None:
+        """Let the model start a pool of its own. That changes the process, so it is for a worker alone."""
+        if self._fault is None:
+            self._program.stand_in()
+            publish(self._definitions.values())
 
     def perform(self, chunk: bytes) -> bytes:
         """The pickled reply to a chunk."""

@@ -147,6 +147,7 @@ def _serve(connection: Connection, lifeline: Connection, patience: float | None)
     with contextlib.suppress(EOFError, OSError):
         connection.send_bytes(b"started")
         receiver = Receiver(connection.recv())
+        receiver.allow_pools()
         connection.send_bytes(b"ready")
         while connection.poll(patience):
             chunk = connection.recv_bytes()

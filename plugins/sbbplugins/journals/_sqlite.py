@@ -64,19 +64,21 @@ class SqliteJournal:
         self._parts = self._fingerprint()
         if (text := store.get(HEADER)) is None:
             header: dict[str, Any] = {"seed": seed, "problem": digests}
-            self._is_new = True
+            is_resumed = False
         else:
             header = json.loads(text)
             seed = int(header["seed"])
             self._editions = Editions.of(header)
             self._check_study(store, header, digests)
-            self._is_new = not self._resumes(store, seed, rerun)
-        if self._is_new:
+            is_resumed = self._resumes(store, seed, rerun)
+        if not is_resumed:
+            searched = self._search_that_stands(store, seed, rerun) if self._editions.known else {}
             self._editions.add(self._parts)
-        self._header = header | {"variables": describe(self._problem)}
-        if self._is_new:
-            for key, outputs in references(self._problem, sampler, seed, rerun).items():
+            for key, outputs in {**searched, **references(self._problem, sampler, seed, rerun)}.items():
                 self.write(key, outputs)
+            self._is_new = not searched
+            self._has_run = False  # the model's state is noted after its first call
+        self._header = header | {"variables": describe(self._problem)}
         self._write_header()
         store.commit()
         return seed
@@ -110,18 +112,35 @@ class SqliteJournal:
             self._editions.known[self._editions.current] = Edition(self._parts)
         return True
 
+    def _search_that_stands(self, store: Store, seed: int, rerun: Rerun) -> dict[tuple[Any, ...], Any]:
+        """The search runs of the model before its edit, if that shows at none of the designs that are tried again, as
+        when a crash was mended. They only steer. An exact run has no others, so it keeps none."""
+        if getattr(self._sampler, "exact", False):
+            return {}
+        try:
+            if self._change_of_outputs(store, seed, rerun, is_same_code=False):
+                return {}
+        except Unrepeatable:
+            return {}
+        keys = [("run", *json.loads(key)[-3:]) for key in self._run_keys(store)]
+        return {(*key[:3], tuple(key[3])): self.read(key) for key in keys if key[1] == sbb.SEARCH}
+
+    def _run_keys(self, store: Store) -> list[str]:
+        """Those of the current edition whose value holds outputs."""
+        start = self._key(("run",)).strip("[]")
+        return store.keys(f"[[]{start},* {{*")
+
     def _set_aside(self, why: str) -> bool:
         warnings.warn(
-            f"{why}, so the study in {self._path} starts again. The earlier runs stay in the file, as those of edition "
-            f"{self._editions.current}.",
+            f"{why}, so the study in {self._path} starts again, and no earlier run certifies anything. They stay in "
+            f"the file, as those of edition {self._editions.current}.",
             stacklevel=2,
         )
         return False
 
     def _change_of_outputs(self, store: Store, seed: int, rerun: Rerun, *, is_same_code: bool) -> str | None:
         """Code is not all: the model may rest on a library, a program or a database that has changed."""
-        start = self._key(("run",)).strip("[]")
-        keys = store.keys(f"[[]{start},* {{*")  # of runs, with a value that holds outputs
+        keys = self._run_keys(store)
         places = spread(len(keys)) if is_same_code else at_each_design([tuple(json.loads(key)[-1]) for key in keys])
         chosen = [json.loads(keys[at])[-3:] for at in places]
         decode = self._problem.space.decode

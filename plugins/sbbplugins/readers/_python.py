@@ -1,8 +1,11 @@
 """Reads a problem from a Python file or module, by running it."""
 
+import atexit
 import importlib.util
 import re
+import shutil
 import sys
+import tempfile
 import traceback
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -91,9 +94,21 @@ def _run(file: Path) -> ModuleType:
     module.__file__ = str(file.resolve())
     sys.modules[module.__name__] = module  # dataclasses look their module up
     _add_to_path(str(file.resolve().parent))
+    _make_importable(module, source)
     with _as_script(file):
         exec(compile(source, module.__file__, "exec", dont_inherit=True), vars(module))
     return module
+
+
+def _make_importable(module: ModuleType, source: str) -> None:
+    """A process that the model spawns finds the file's functions by importing their module, or else waits for ever."""
+    if "multiprocessing" not in source and "ProcessPoolExecutor" not in source:
+        return
+    folder = tempfile.mkdtemp(prefix="sbbcore-")
+    atexit.register(shutil.rmtree, folder, ignore_errors=True)
+    stand_in = f"__file__ = {module.__file__!a}\nexec(compile({source!a}, __file__, 'exec'))\n"
+    Path(folder, f"{module.__name__}.py").write_text(stand_in, encoding="ascii")
+    sys.path.append(folder)
 
 
 def _add_to_path(folder: str) -> None:

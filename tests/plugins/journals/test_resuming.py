@@ -4,6 +4,7 @@ import random
 import shutil
 import sqlite3
 import time
+from collections import Counter
 from contextlib import closing
 
 import numpy as np
@@ -99,6 +100,16 @@ def test_a_model_that_is_mended_runs_again(file):
     with pytest.raises(sbb.ModelError):
         solve(lambda x, seed: math.nan if x == BEST else bowl(x, seed), checkpoint=file)
     assert essence(solve(checkpoint=file)) == essence(solve())
+
+
+@pytest.mark.filterwarnings("ignore:the model has been edited")
+def test_an_edit_that_changes_no_output_keeps_the_search_and_no_other_run(file):
+    first, seeds = solve(checkpoint=file).table(), []
+    mended = solve(lambda x, seed: seeds.append(seed) or bowl(x, seed), checkpoint=file)
+    judged = [seed for seed, stream in zip(first["seed"], first["stream"], strict=True) if stream != sbb.SEARCH]
+    assert essence(mended) == essence(solve())
+    assert not Counter(judged) - Counter(seeds)
+    assert len(seeds) < len(judged) + 0.15 * len(first["seed"]) < len(first["seed"])
 
 
 def test_an_exclusion_stands_while_failures_are_excluded(file, monkeypatch):

@@ -112,3 +112,19 @@ def test_a_fault_is_one_error_with_file_and_line(read, target, sources, message)
 
 def test_other_files_are_left_to_other_readers(read):
     assert read("model.cor") is None
+
+
+def test_a_process_that_the_model_spawns_finds_the_functions_of_its_file(read):
+    source = """\
+import multiprocessing, sbbcore
+
+def ward(beds):
+    return 2 * beds
+
+def objective(x):
+    with multiprocessing.get_context("spawn").Pool(1) as pool:
+        return pool.apply_async(ward, [x["beds"]]).get(60)
+
+problem = sbbcore.Problem(objective, {"beds": range(5)})
+"""
+    assert read(model=source).objective({"beds": 3}) == 6
