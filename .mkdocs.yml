@@ -43,3 +43,4 @@ nav:
   - Choosing:
       - benchmarks.md
       - other-tools.md
+  - changelog.md
