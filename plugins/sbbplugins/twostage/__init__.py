@@ -14,7 +14,8 @@ from ._benders.branching import CutGuided
 from ._benders.exact.cut_short import CutShort
 from ._benders.providers import DualCuts, Lagrangian
 from ._highs.extensive_form import extensive_form
-from ._highs.solver import Program, Solver
+from ._highs.program import Program
+from ._highs.solver import Solver
 from ._lattice import LatticeSearch
 from ._paper_bounds import L1, L2, ClosedForm, linear_relaxation
 from ._preset import preset

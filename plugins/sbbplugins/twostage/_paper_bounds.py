@@ -21,6 +21,7 @@ from sbbplugins.bounds import Interchange, Optimum, Subproblem
 
 from ._arrays import Floats
 from ._highs.extensive_form import extensive_form, relaxation
+from ._highs.program import BadlyScaled
 from ._highs.solver import Solver, unbounded_recourse
 from ._sampling.sampler import RecourseSampler, batch_means, recourse_sampler, two_stage
 from ._statement.problem import TwoStage
@@ -65,7 +66,7 @@ def _best_multipliers(sampler: RecourseSampler, item: tuple[sbb.Subset, Floats])
     constraint_duals, recourse_duals = np.split(solver.duals, [len(first.lower)])
     cut, valid = sampler.maker.cuts(recourse_duals[None], mean[None])
     if not valid.all():
-        raise sbb.Error("HiGHS gave multipliers that are not feasible. Rescale the model's units.")
+        raise BadlyScaled("gave multipliers that are not feasible")
     return Multipliers(cut, first.cost + first.priced(constraint_duals))
 
 

@@ -28,7 +28,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from sbbplugins.twostage._arrays import Flags, Floats, Ints, sparse_matrix
-from sbbplugins.twostage._highs.solver import enlargement
+from sbbplugins.twostage._highs.solver import rescaling
 from sbbplugins.twostage._statement.form import Form, RandomVector, extended
 from sbbplugins.twostage._statement.uncertainty import Uncertainty
 
@@ -128,7 +128,7 @@ class CutMaker:
         reduced_by_state = reduced_costs + price_by_column * self._load
 
         largest_charge = np.abs(charges).max(axis=1, keepdims=True)
-        tolerance = DUAL_TOLERANCE / enlargement(costs[0]) + _CANCELLATION * largest_charge
+        tolerance = DUAL_TOLERANCE / rescaling(costs[0]) + _CANCELLATION * largest_charge
         no_upper = np.isinf(self._upper.base)
         no_lower = np.isinf(form.lower.base)
         valid = (reduced_by_state[:, :, no_upper] >= -tolerance).all(axis=(0, 2))

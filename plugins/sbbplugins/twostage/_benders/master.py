@@ -19,7 +19,8 @@ import numpy as np
 
 import sbbcore as sbb
 from sbbplugins.twostage._arrays import Floats, Ints
-from sbbplugins.twostage._highs.solver import Program, Solver
+from sbbplugins.twostage._highs.program import BadlyScaled, Program
+from sbbplugins.twostage._highs.solver import Solver, rescaling
 from sbbplugins.twostage._statement.first_stage import FirstStage
 from sbbplugins.twostage._statement.form import extended
 
@@ -74,9 +75,11 @@ class Master:
         self._groups = np.zeros(_INITIAL_CAPACITY, int)
         self._count = 0
         self._active: list[int] = []
-        self._has_optimality_cuts = False
+        self.has_optimality_cuts = False
+        self._scale = 1.0  # HiGHS sees each η, and the optimality cuts, multiplied by this
         self._latest_values: dict[sbb.Subset, Floats] = {}  # of the LP's columns, for the subset that was solved last
         self._solver = Solver(self.program(box, _NO_CUTS, integer=False), presolve="off")
+        self._solver.is_rough = True
         self.add(limits, np.full(len(limits), LIMIT))  # so limit i is row i
 
     @property
@@ -98,8 +101,10 @@ class Master:
             self._groups = np.resize(self._groups, capacity)
         self._rows[start : self._count] = rows
         self._groups[start : self._count] = groups
-        if not self._has_optimality_cuts and (groups >= 0).any():
-            self._has_optimality_cuts = True
+        if not self.has_optimality_cuts and (groups >= 0).any():
+            self.has_optimality_cuts = True
+            sizes = np.abs(np.vstack([rows, self._first.cost]))
+            self._scale = rescaling(np.array([sizes[:, 0].max(), sizes[:, 1:].max()]))  # a constant, and a slope
             self._active = []
             self._latest_values = {}
             self._solver.load(self.program(self._box, _NO_CUTS, integer=False))
@@ -114,9 +119,9 @@ class Master:
 
         # Until there is an optimality cut, η costs nothing. Its lower bound keeps the LP bounded while no cut is
         # active, and lies so far below every cut that it never binds at the end.
-        group_costs = self._probabilities * self._has_optimality_cuts
+        group_costs = self._probabilities * self.has_optimality_cuts / self._scale
         lowest_cut = float(first.least(optimality_cuts, self._box).min()) if len(optimality_cuts) else 0.0
-        group_lower = lowest_cut - 1 - abs(lowest_cut)
+        group_lower = self._scale * (lowest_cut - abs(lowest_cut)) - 1
 
         steepest_cost = np.abs(first.cost[1:]).max()
         steepest_cut = np.abs(optimality_cuts[:, 1:]).max(initial=0)
@@ -130,18 +135,24 @@ class Master:
             lower=np.r_[first_program.lower, np.full(self._group_count, group_lower), np.zeros(self._limit_count)],
             upper=np.r_[first_program.upper, np.full(added, np.inf)],
             matrix=sparse.vstack([constraints, sparse.csr_array(self._entries(cuts))], format="csr"),
-            row_lower=np.r_[first_program.row_lower, self.rows[cuts, 0]],
+            row_lower=np.r_[first_program.row_lower, self._scaled(cuts)[:, 0]],
             row_upper=np.r_[first_program.row_upper, np.full(len(cuts), np.inf)],
             integer=np.r_[first_program.integer & integer, np.zeros(added, bool)],
             offset=first_program.offset,
         )
+
+    def _scaled(self, cuts: Ints) -> Floats:
+        return self.rows[cuts] * self._factors(cuts)[:, None]
+
+    def _factors(self, cuts: Ints) -> Floats:
+        return np.where(self.groups[cuts] >= 0, self._scale, 1.0)
 
     def _entries(self, cuts: Ints) -> Floats:
         """These rows as the LP holds them: `(η or excess) - slopes @ x >= constant`."""
         width = self._first.width
         groups = self.groups[cuts]
         entries = np.zeros((len(cuts), width + self._group_count + self._limit_count))
-        entries[:, :width] = -self.rows[cuts, 1:]
+        entries[:, :width] = -self._scaled(cuts)[:, 1:]
         own_column = width + np.where(groups == LIMIT, self._group_count + cuts, groups)
         has_own_column = groups != FEASIBILITY
         entries[has_own_column, own_column[has_own_column]] = 1
@@ -149,22 +160,46 @@ class Master:
 
     def solve(self, subset: sbb.Subset) -> Solution | None:
         """The master problem over a subset. None if the constraints and the feasibility cuts leave no room in it."""
+        try:
+            return self._solve_warm(subset) or self._without_multipliers(subset)
+        except BadlyScaled:
+            self._active = []
+            self._latest_values = {}
+            self._solver.load(self.program(self._box, _NO_CUTS, integer=False))
+            return self._without_multipliers(subset)
+
+    def _without_multipliers(self, subset: sbb.Subset) -> Solution | None:
+        """A weak bound, for a subset in which the LP has no solution. Steep optimality cuts can make it seem so.
+
+        Infeasibility deletes the subset, so it is confirmed without them.
+        """
+        program = self.program(subset, np.flatnonzero(self.groups == FEASIBILITY), integer=False)
+        no_bound = np.where(np.arange(len(program.cost)) < self._first.width, program.lower, 0)
+        solver = Solver(attrs.evolve(program, cost=0 * program.cost, lower=no_bound), presolve="off")
+        if solver.run() == "infeasible":
+            return None
+        columns = np.asarray(solver.solution)[: self._first.width]
+        return self._from_multipliers(subset, columns, np.zeros(len(self._first.lower)), _NO_CUTS, np.zeros(0))
+
+    def _solve_warm(self, subset: sbb.Subset) -> Solution | None:
         self._solver.set_bounds(*self._first.bounds(subset))
         if subset in self._latest_values:  # a first run would only find them again
             self._activate_violated(self._latest_values[subset])
         while True:
-            if not self._run():
+            if self._solver.run() != "optimal":
                 return None
             values = np.asarray(self._solver.solution)
             if not self._activate_violated(values):
                 break
+        if not self._solver.is_sound and self._first.nearest(values) not in subset:
+            return None
         self._latest_values = {subset: values}
 
         constraint_count = len(self._first.lower)
         duals = self._solver.duals
         constraint_duals = duals[:constraint_count]
-        cut_duals = duals[constraint_count:]
         active = np.array(self._active, int)
+        cut_duals = duals[constraint_count:] * self._factors(active)
         is_binding = cut_duals > _BINDING
         columns = values[: self._first.width]
         solution = self._from_multipliers(subset, columns, constraint_duals, active[is_binding], cut_duals[is_binding])
@@ -173,13 +208,6 @@ class Master:
             self._solver.delete_rows(constraint_count + np.flatnonzero(~is_binding))
             self._active = active[is_binding].tolist()
         return solution
-
-    def _run(self) -> bool:
-        """Solve the LP, and say whether it is feasible. Infeasibility deletes a subset, so it is confirmed cold."""
-        if self._solver.run() != "infeasible":
-            return True
-        self._solver.forget()
-        return self._solver.run() != "infeasible"
 
     def _from_multipliers(
         self, subset: sbb.Subset, columns: Floats, constraint_duals: Floats, cuts: Ints, weights: Floats
@@ -205,20 +233,20 @@ class Master:
 
         # A group whose probability is too small for HiGHS to see has no multiplier. Its latest cut stands in.
         unseen = np.flatnonzero(totals == 0)
-        if len(unseen) and self._has_optimality_cuts:
+        if len(unseen) and self.has_optimality_cuts:
             latest = [np.flatnonzero(self.groups == group)[-1] for group in unseen]
             cuts = np.r_[cuts, latest]
             weights = np.r_[weights, self._probabilities[unseen]]
 
         row = fixed + weights @ self.rows[cuts]
-        value = float(first.least(row, subset)) if self._has_optimality_cuts else -math.inf
+        value = float(first.least(row, subset)) if self.has_optimality_cuts else -math.inf
         return Solution(value, columns, row, fixed, cuts, weights)
 
     def _activate_violated(self, values: Floats) -> bool:
         """Add to the LP the rows that its solution violates most, and say whether there were any."""
         width = self._first.width
         groups = self.groups
-        group_costs = values[width : width + self._group_count]
+        group_costs = values[width : width + self._group_count] / self._scale
         excesses = values[width + self._group_count :]
 
         left_sides = self.rows @ extended(values[:width])
@@ -226,13 +254,13 @@ class Master:
         right_sides = np.r_[group_costs, 0, 0][groups]  # LIMIT and FEASIBILITY index the two zeros
         violations = left_sides - right_sides
         violations[self._active] = 0
-        violated = np.flatnonzero(violations > _VIOLATED * (1 + np.abs(left_sides)))
+        violated = np.flatnonzero(violations > _VIOLATED * (1 / self._scale + np.abs(left_sides)))
         if not len(violated):
             return False
 
         worst_first = violated[np.argsort(-violations[violated])]
         _, first_of_group = np.unique(groups[worst_first], return_index=True)
         new = np.union1d(worst_first[first_of_group], worst_first[:_ADDED_AT_ONCE])
-        self._solver.add_rows(self._entries(new), self.rows[new, 0])
+        self._solver.add_rows(self._entries(new), self._scaled(new)[:, 0])
         self._active += new.tolist()
         return True

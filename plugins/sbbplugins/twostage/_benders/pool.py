@@ -33,6 +33,7 @@ _FRACTIONAL = 1e-6  # an x that is nearer than this to a design is that design: 
 _VIOLATED = 1e-6  # by how much a design must miss a normalised feasibility cut to be ruled out
 _SMALLEST_NORM = 1e-3  # a feasibility cut that is almost constant is not scaled up beyond this
 _ROUNDING = 1e-9  # a feasibility cut is loosened by this share, lest it rule out a design that just fits
+_PRECISION = 1e-15  # of a sum of a few floats, as a share of its largest term
 
 # More cuts can lift a subset's bound no higher than the best value met at a trial point. The iteration stops once that
 # room is under this share of the way to the cutoff: branching then gains more.
@@ -276,6 +277,7 @@ class Pool:
         else:
             planes = self.shared_planes(trial, self.block.data)
 
+        planes[:, 0] -= _round_off(planes, levels)
         scenario_bounds = planes @ extended(levels)
         self._latest_scenario_bounds = scenario_bounds
         value = float(weights @ scenario_bounds + self._direct_cost @ extended(levels))
@@ -327,6 +329,12 @@ class Pool:
         rows /= np.maximum(norms, _SMALLEST_NORM)
         rows[:, 0] -= _ROUNDING * (1 + np.abs(rows[:, 0]))
         self.master.add(rows, np.full(len(rows), FEASIBILITY))
+
+
+def _round_off(planes: Floats, levels: Floats) -> Floats:
+    """By how much to lower each plane, where a big M in its constant cancels against a slope and takes digits along."""
+    errors = _PRECISION * np.abs(planes[:, 0])
+    return np.where(errors > _ROUNDING * np.abs(planes @ extended(levels)).mean(), errors, 0)
 
 
 def _key(levels: Floats) -> bytes:

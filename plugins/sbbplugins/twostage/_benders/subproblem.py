@@ -9,18 +9,11 @@ from functools import cached_property
 import attrs
 import numpy as np
 
-import sbbcore as sbb
 from sbbplugins.twostage._arrays import Flags, Floats, Ints
-from sbbplugins.twostage._highs.solver import (
-    EXACT_MIP_GAP,
-    QUICK_MIP,
-    ROOT_ONLY,
-    OutOfTime,
-    Program,
-    Solver,
-    Status,
-    unbounded_recourse,
-)
+from sbbplugins.twostage._highs.big_m import Status
+from sbbplugins.twostage._highs.options import EXACT_MIP_GAP, QUICK_MIP, ROOT_ONLY
+from sbbplugins.twostage._highs.program import BadlyScaled, Program
+from sbbplugins.twostage._highs.solver import OutOfTime, Solver, unbounded_recourse
 from sbbplugins.twostage._statement.form import Form, extended
 
 from .cuts import CutMaker
@@ -60,6 +53,7 @@ class ScenarioSolver:
         self._zero_scenario = np.zeros(form.objective.gain.shape[1])
         self._is_integer = form.has_integer_recourse
         self._lp = Solver(self._program(self._zero_scenario), presolve="off")
+        self._lp.is_rough = self._is_integer  # a MIP has the last word
         self._integer_costs: dict[bytes, float] = {}
 
     def solve(self, levels: Floats, data: Floats, seconds: float = math.inf) -> Floats:
@@ -121,7 +115,7 @@ class ScenarioSolver:
                 return self._feasibility_cut(scenario, sides[index])
             values[index] = self._lp.objective
             duals[index] = self._lp.duals
-            is_whole[index] = self._lp_is_whole()
+            is_whole[index] = self._lp_is_whole(scenario)
 
         cuts, valid = self._maker.cuts(duals, data)
         planes = self._maker.planes(cuts, data)
@@ -130,7 +124,7 @@ class ScenarioSolver:
         if not cold and not (valid & agrees).all():
             return self.relax(levels, data, deadline - time.perf_counter(), cold=True)
         if not valid.all():
-            raise sbb.Error("HiGHS gave multipliers that are not feasible, twice. Rescale the model's units.")
+            raise BadlyScaled("gave multipliers that are not feasible, twice")
         return Relaxed(np.where(is_whole, values, np.nan), duals, planes)
 
     def _relax_with_tightened_bounds(
@@ -194,7 +188,7 @@ class ScenarioSolver:
 
         solver = self._lp
         status = self._run(solver, scenario, sides, deadline - time.perf_counter())
-        if status == "optimal" and not self._lp_is_whole():
+        if status == "optimal" and not self._lp_is_whole(scenario):
             solver = self._root_mip if root_only else self._mip
             self._load(solver, scenario, sides)
             status = self._run_root(deadline) if root_only else self._run_mip(deadline, enough)
@@ -202,7 +196,7 @@ class ScenarioSolver:
             raise unbounded_recourse()
         if status == "stopped":
             best_cost = math.inf if solver.solution is None else solver.objective
-            return max(solver.proven, self._lp.objective), best_cost
+            return max(solver.proven, self._lp.proven), best_cost
         cost = solver.objective if status == "optimal" else math.inf
         self._integer_costs[key] = cost
         return cost, cost
@@ -270,13 +264,21 @@ class ScenarioSolver:
                 solver.set_bounds(form.lower.at(data)[0], form.upper.at(data)[0])
         solver.set_sides(*sides)
 
-    def _lp_is_whole(self) -> bool:
-        """Whether the relaxation's last solution also solves the integer program."""
+    def _lp_is_whole(self, scenario: Floats) -> bool:
+        """Whether the relaxation's last solution also solves the integer program.
+
+        Beside a big M, a value that is almost 0 still opens a row. So each fraction is weighed by its entries.
+        """
         if not self._is_integer:
             return True
-        values = np.asarray(self._lp.solution)[self._form.integer]
-        fractions = np.abs(values - np.rint(values))
-        return bool((fractions * self._largest_entries).max() < _WHOLE)
+        if not self._lp.is_sound:
+            return False
+        matrix = self._form.matrix
+        values = np.asarray(self._lp.solution)
+        fractions = np.abs(values - np.rint(values)) * self._form.integer
+        if fractions.max() >= _WHOLE:
+            return False
+        return bool((np.abs(matrix.values.at(scenario[None])) * fractions[matrix.columns] < _WHOLE).all())
 
     @cached_property
     def _tightened_lp(self) -> Solver:
@@ -289,15 +291,6 @@ class ScenarioSolver:
     @cached_property
     def _root_mip(self) -> Solver:
         return Solver(self._program(self._zero_scenario, integer=True), mip_rel_gap=EXACT_MIP_GAP, **ROOT_ONLY)
-
-    @cached_property
-    def _largest_entries(self) -> Floats:
-        """Each integer column's largest entry. Beside a big M, a value that is almost 0 still opens a row."""
-        matrix = self._form.matrix
-        sizes = np.abs(matrix.values.base) + abs(matrix.values.gain).sum(axis=1)
-        largest = np.ones(matrix.shape[1])
-        np.maximum.at(largest, matrix.columns, sizes)
-        return largest[self._form.integer]
 
     @cached_property
     def _whole_rows(self) -> Flags:

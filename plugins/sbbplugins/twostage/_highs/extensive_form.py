@@ -15,7 +15,9 @@ from sbbplugins.twostage._statement.form import Form, RandomMatrix
 from sbbplugins.twostage._statement.problem import TwoStage
 from sbbplugins.twostage._statement.uncertainty import Block
 
-from .solver import PROVE_ONLY, Program, Solver, unbounded_recourse
+from .options import PROVE_ONLY
+from .program import Program
+from .solver import Solver, unbounded_recourse
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array

@@ -3,24 +3,27 @@
 from __future__ import annotations
 
 import math
-from typing import TYPE_CHECKING, Any, Literal
+import time
+from typing import Any
 
 import attrs
 import numpy as np
 
 import sbbcore as sbb
-from sbbplugins.twostage._arrays import Flags, Floats, Ints
+from sbbplugins.twostage._arrays import Floats, Ints
 
-if TYPE_CHECKING:
-    from scipy.sparse import csr_array
+from .big_m import Status, Verdict, branch_on_leaks, has_big_m, leaks
+from .options import RETRIES
+from .program import DROPPED, VISIBLE, BadlyScaled
+from .program import Program as Program
 
-Status = Literal["optimal", "infeasible", "unbounded", "stopped"]
-
-# HiGHS's tolerances are about 1e-7 and absolute. Numbers that are typically below this would keep under five digits.
+# HiGHS's tolerances are about 1e-7 and absolute. Numbers below this would keep under five digits.
 _SMALL = 1e-2
-_LARGE = 1e10  # scaling takes no number beyond this, well short of the 1e15 that HiGHS refuses
+_LARGE = 1e9  # and beyond this, a float's own round-off reaches those tolerances
+_DROPPED_MUCH = "dropped an entry that matters as too small"
 _ROUNDING = 1e-9  # a bound this near to a whole number is taken to be that number
 _IN_COST_UNITS = ("mip_abs_gap", "objective_bound")  # options that must be scaled with the costs
+_NEWER_OPTIONS = ("mip_find_analytic_centre",)  # HiGHS 1.13 lacks it, and it only saves time
 
 # The values of HiGHS's enumerations MatrixFormat.kRowwise and ObjSense.kMinimize.
 _ROWWISE = 2
@@ -36,38 +39,6 @@ _STATUSES: dict[str, Status] = {
     "kObjectiveTarget": "stopped",
 }
 
-EXACT_MIP_GAP = 1e-9  # for a scenario's value, which is taken as exact: HiGHS's default of 1e-4 will not do
-
-# For small programs, solved by the thousand: HiGHS's preparations for a long search then take most of the time.
-# So do the heuristics that each solve a MIP of their own. RENS is kept: without it hard programs take longer.
-QUICK_MIP: dict[str, float | str] = {
-    "mip_heuristic_run_rins": False,
-    "mip_heuristic_run_root_reduced_cost": False,
-    "mip_pscost_minreliable": 0,
-    "mip_pool_soft_limit": 1,
-    "mip_allow_cut_separation_at_nodes": False,
-    "mip_find_analytic_centre": False,
-    "mip_detect_symmetry": False,
-}
-
-# For a bound on such a program. The root's cuts close most of the integrality gap; finding a solution takes the time.
-ROOT_ONLY: dict[str, float | str] = {
-    **QUICK_MIP,
-    "mip_max_nodes": 1,
-    "mip_heuristic_effort": 0.0,
-    "mip_heuristic_run_rens": False,
-}
-
-# For a program whose best solution is about known already, so that the work is in the proof.
-PROVE_ONLY: dict[str, float | str] = {
-    "mip_pscost_minreliable": 0,
-    "mip_allow_restart": False,
-    "mip_heuristic_effort": 0.0,
-    "mip_heuristic_run_rins": False,
-    "mip_heuristic_run_rens": False,
-    "mip_heuristic_run_root_reduced_cost": False,
-}
-
 
 class OutOfTime(Exception):
     """The time ran out in the middle of a solve. Whoever set the deadline catches this."""
@@ -80,45 +51,32 @@ def unbounded_recourse() -> sbb.Error:
     )
 
 
-def enlargement(numbers: Floats) -> float:
-    """The power of 2 that brings the median nonzero number to about 1, as far as the largest number allows.
+def rescaling(numbers: Floats) -> float:
+    """A power of 2 by which to multiply these numbers, so that HiGHS sees them all. It is 1 if it sees them already.
 
-    It is 1 unless that median is small.
+    A small median is brought to about 1, and the smallest number into sight, as far as the largest allows.
     """
     sizes = np.sort(np.abs(numbers[numbers != 0]))
     if not len(sizes):
         return 1.0
-    median = sizes[(len(sizes) - 1) // 2]
-    if median >= _SMALL:
-        return 1.0
-    factor = min(1 / median, _LARGE / sizes[-1])
-    exponent = math.floor(math.log2(factor))
-    return 2.0 ** max(0, exponent)
+    smallest, median, largest = sizes[[0, (len(sizes) - 1) // 2, -1]].tolist()
+    wanted = max(1 / median if median < _SMALL else 1, _SMALL**2 / smallest)
+    allowed = max(_LARGE / largest, min(1, 1 / smallest))
+    return 2.0 ** math.floor(math.log2(min(wanted, allowed)))
 
 
 def _check(status: Any) -> None:
+    """A warning is of dropped entries, which `Solver` keeps track of, or of crossed bounds, which are infeasible."""
     if status.name == "kError":
-        raise sbb.Error("HiGHS refused the problem's numbers as too large. Rescale the model's units.")
-
-
-@attrs.frozen(eq=False)
-class Program:
-    """Minimise `offset + cost @ v` subject to `row_lower <= matrix @ v <= row_upper` and `lower <= v <= upper`."""
-
-    cost: Floats
-    lower: Floats
-    upper: Floats
-    matrix: csr_array
-    row_lower: Floats
-    row_upper: Floats
-    integer: Flags
-    offset: float = 0.0
+        raise BadlyScaled("refused some as too large")
 
 
 class Solver:
     """One HiGHS object, which keeps its basis between solves.
 
-    Its tolerances are absolute, so it is given small costs multiplied by `scale`. Only `highs` shows that.
+    Its tolerances are absolute, so it is given the costs multiplied by `scale`. Only `highs` shows that. A MIP's
+    solution still meets its rows once it is rounded, whatever big M they hold. Whoever works out an LP's bound from
+    its multipliers can set `is_rough`: a solution that misses HiGHS's tolerances then counts as optimal.
     """
 
     def __init__(self, program: Program, **options: float | str) -> None:
@@ -126,8 +84,10 @@ class Solver:
 
         self.highs: Any = highspy.Highs()  # type: ignore[no-untyped-call]
         self.scale = 1.0
+        self.is_rough = False
         self._in_cost_units: dict[str, float] = {}
         self.set(output_flag=False, threads=1, mip_heuristic_run_feasibility_jump=False, **options)
+        self.set(large_matrix_value=math.inf)  # a cut's slope is a big M times a price
         self.load(program)
 
     def set(self, **options: float | str) -> None:
@@ -136,35 +96,45 @@ class Solver:
             if name in _IN_COST_UNITS:
                 self._in_cost_units[name] = float(value)
                 value = float(value) * self.scale
-            self.highs.setOptionValue(name, value)
+            is_refused = self.highs.setOptionValue(name, value).name != "kOk"
+            if is_refused and name not in _NEWER_OPTIONS:
+                raise sbb.Error(f"HiGHS {self.highs.version()} rejects the option {name}={value!r}. Check both.")
 
     def _rescale_for(self, cost: Floats) -> Floats:
         """Choose `scale` for these costs, and return them as HiGHS is to see them."""
-        self.scale = enlargement(cost)
+        self.scale = rescaling(cost)
         self.set(**self._in_cost_units)
         return self.scale * cost
 
     def load(self, program: Program) -> None:
         """Replace the program."""
-        matrix = program.matrix
-        row_count, column_count = matrix.shape
+        row_count, column_count = program.matrix.shape
         self.is_mip = bool(program.integer.any())
         self._rows = np.arange(row_count, dtype=np.int32)
         self._columns = np.arange(column_count, dtype=np.int32)
-        self._integer = program.integer
-        self._offset = program.offset
+        self._program = program
+        self._start: Floats | None = None
+        self._verdict: Verdict | None = None  # of the last run, if this is a MIP
+        self._is_delicate = program.is_delicate()
+        self._may_leak = self.is_mip and (self._is_delicate or has_big_m(program))
+        if self.is_mip:
+            self._change(**self._rounded(program.lower, program.upper))
+        if not self._may_leak:
+            self._pass(self._program)
+
+    def _pass(self, program: Program) -> None:
+        matrix = program.matrix
         cost = self._rescale_for(program.cost)
-        lower, upper = self._rounded(program.lower, program.upper)
         status = self.highs.passModel(
-            column_count,
-            row_count,
+            len(self._columns),
+            matrix.shape[0],
             matrix.nnz,
             _ROWWISE,
             _MINIMISE,
             self.scale * program.offset,
             cost,
-            lower,
-            upper,
+            program.lower,
+            program.upper,
             program.row_lower,
             program.row_upper,
             matrix.indptr,
@@ -172,14 +142,33 @@ class Solver:
             matrix.data,
             program.integer,
         )
+        self._largest_dropped = np.zeros(len(self._columns))  # by column
+        self._heed(status, matrix.indices, matrix.data)
+        if status.name == "kWarning":  # a search might miss what the far end of an integer's range has to offer
+            reach = np.nan_to_num(np.maximum(-program.lower, program.upper), posinf=0)
+            if self._has_dropped_much(reach * program.integer):
+                raise BadlyScaled(_DROPPED_MUCH)
+
+    def _has_dropped_much(self, values: Floats) -> bool:
+        return bool((self._largest_dropped * np.abs(values)).max() > VISIBLE)
+
+    def _heed(self, status: Any, columns: Any, entries: Floats) -> None:
         _check(status)
+        if status.name == "kWarning":
+            sizes = np.abs(entries)
+            np.maximum.at(self._largest_dropped, columns, sizes * (sizes <= DROPPED))
+
+    def _change(self, **starts: Floats) -> None:
+        """Replace the first elements of some vectors, in the program against which solutions are checked."""
+        vectors = {name: np.r_[start, getattr(self._program, name)[len(start) :]] for name, start in starts.items()}
+        self._program = attrs.evolve(self._program, **vectors)
 
     def reload(self, program: Program) -> None:
         """Load a program of the same shape, and keep the basis."""
         basis = self.highs.getBasis()
         self.load(program)
         if basis.valid and not self.is_mip:
-            self.highs.setBasis(basis)
+            _check(self.highs.setBasis(basis))
 
     def forget(self) -> None:
         """Start the next run cold."""
@@ -187,56 +176,117 @@ class Solver:
 
     def set_sides(self, lower: Floats, upper: Floats) -> None:
         """Replace the lower and upper sides of the first rows."""
-        self.highs.changeRowsBounds(len(lower), self._rows[: len(lower)], lower, upper)
+        if self.is_mip or self._is_delicate:
+            self._change(row_lower=lower, row_upper=upper)
+        if not self._may_leak:
+            _check(self.highs.changeRowsBounds(len(lower), self._rows[: len(lower)], lower, upper))
 
     def set_bounds(self, lower: Floats, upper: Floats) -> None:
         """Replace the bounds of the first columns."""
-        lower, upper = self._rounded(lower, upper)
-        self.highs.changeColsBounds(len(lower), self._columns[: len(lower)], lower, upper)
+        if self.is_mip or self._is_delicate:
+            self._change(**self._rounded(lower, upper))
+            lower, upper = self._program.lower, self._program.upper
+        if not self._may_leak:
+            _check(self.highs.changeColsBounds(len(lower), self._columns[: len(lower)], lower, upper))
 
-    def _rounded(self, lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
+    def _rounded(self, lower: Floats, upper: Floats) -> dict[str, Floats]:
         """HiGHS can miss the optimum if an integer column has a fractional bound."""
-        if not self.is_mip:
-            return lower, upper
-        integer = self._integer[: len(lower)]
-        lower = np.where(integer, np.ceil(lower - _ROUNDING), lower)
-        upper = np.where(integer, np.floor(upper + _ROUNDING), upper)
-        return lower, upper
+        integer = self._program.integer[: len(lower)]
+        return {
+            "lower": np.where(integer, np.ceil(lower - _ROUNDING), lower),
+            "upper": np.where(integer, np.floor(upper + _ROUNDING), upper),
+        }
 
     def set_costs(self, cost: Floats) -> None:
         """Replace the cost of every column."""
-        self.highs.changeColsCost(len(cost), self._columns[: len(cost)], self._rescale_for(cost))
-        if self._offset:
-            self.highs.changeObjectiveOffset(self.scale * self._offset)
+        if self.is_mip:
+            self._change(cost=cost)
+        if not self._may_leak:
+            _check(self.highs.changeColsCost(len(cost), self._columns, self._rescale_for(cost)))
+            _check(self.highs.changeObjectiveOffset(self.scale * self._program.offset))
 
     def add_rows(self, entries: Floats, lower: Floats) -> None:
-        """Add the constraints `entries @ v >= lower`."""
+        """Add the constraints `entries @ v >= lower` to a linear program."""
         rows, columns = entries.nonzero()
         count = len(lower)
         starts = np.searchsorted(rows, np.arange(count))
         upper = np.full(count, np.inf)
-        status = self.highs.addRows(count, lower, upper, len(rows), starts, columns, entries[rows, columns])
-        _check(status)
+        values = entries[rows, columns]
+        self._heed(self.highs.addRows(count, lower, upper, len(rows), starts, columns, values), columns, values)
 
     def delete_rows(self, rows: Ints) -> None:
-        self.highs.deleteRows(len(rows), rows)
+        _check(self.highs.deleteRows(len(rows), rows))
 
     def start_from(self, values: Floats) -> None:
         """Suggest values for the first columns of a MIP."""
-        self.highs.setSolution(len(values), self._columns[: len(values)], values)
+        self._start = values
 
     def run(self, seconds: float = math.inf) -> Status:
         """Solve for at most so many seconds, and say how the solve ended."""
         if seconds <= 0:
             raise OutOfTime
-        if self.is_mip:
-            self.set(time_limit=seconds)
-        else:
+        if not self.is_mip:
             # For an LP, HiGHS counts all runs of the object together against its time limit.
-            self.set(time_limit=seconds + self.highs.getRunTime())
+            return self._run(seconds + self.highs.getRunTime())
+
+        deadline = time.perf_counter() + seconds
+
+        def solve(node: Program) -> Verdict:
+            self._pass(node)
+            return self._run_mip(node, max(deadline - time.perf_counter(), 0.0))
+
+        if not self._may_leak:
+            self._verdict = found = self._run_mip(self._program, seconds)
+            if not leaks(self._program, found):
+                return found.status
+            self._may_leak = True  # from here on, HiGHS holds a node and not the program
+        self._verdict = branch_on_leaks(self._program, solve)
+        return self._verdict.status
+
+    def _run_mip(self, program: Program, seconds: float) -> Verdict:
+        if self._start is not None:
+            count = len(self._start)
+            start = self._start.clip(program.lower[:count], program.upper[:count])
+            _check(self.highs.setSolution(count, self._columns[:count], start))
+        status = self._run(seconds)
+        if status == "infeasible":
+            return Verdict(status, math.inf)
+        proven = float(self.highs.getInfo().mip_dual_bound) / self.scale
+        solution = self._last_solution()
+        return Verdict(status, proven, math.inf if solution is None else self._last_objective(), solution)
+
+    def _run(self, time_limit: float) -> Status:
+        """Run until a verdict stands. HiGHS's own warnings and errors in a run all show in the model's status."""
+        self.set(time_limit=time_limit)
         self._run_on_one_thread()
-        status = _STATUSES.get(self.highs.getModelStatus().name)
-        return status or self._run_cold()
+        for retry in RETRIES:
+            status = self.highs.getModelStatus().name
+            # A large bound can make a program seem unbounded, and unlike entries can make it seem infeasible.
+            is_doubtful = status == "kUnbounded" or (status == "kInfeasible" and self._is_delicate)
+            if not is_doubtful and self._fault(roughly=self.is_rough) is None:
+                return _STATUSES.get(status, "optimal")
+            self._run_cold(retry)
+        if self.highs.getModelStatus().name == "kUnboundedOrInfeasible":
+            return self._unbounded_or_infeasible()
+        if fault := self._fault(roughly=self.is_rough):
+            raise BadlyScaled(fault)
+        return _STATUSES.get(self.highs.getModelStatus().name, "optimal")
+
+    def _fault(self, *, roughly: bool) -> str | None:
+        status = self.highs.getModelStatus().name
+        if roughly and status in ("kOptimal", "kUnknown") and self.highs.getSolution().dual_valid:
+            return None
+        if status not in _STATUSES:
+            return f"could not solve a subproblem ({status})"
+        is_checked_here = self._is_delicate and not self.is_mip
+        if status != "kOptimal" or not (is_checked_here or self._largest_dropped.any()):
+            return None
+        solution = np.array(self.highs.getSolution().col_value)
+        if self._has_dropped_much(solution):
+            return _DROPPED_MUCH
+        if is_checked_here and self._program.broken_rows(solution).any():
+            return "gave a solution that breaks a row"
+        return None
 
     def _run_on_one_thread(self) -> None:
         """Run, whatever number of threads the user's own solves have asked for or will ask for.
@@ -251,40 +301,50 @@ class Solver:
         finally:
             self.highs.resetGlobalScheduler(True)
 
-    def _run_cold(self) -> Status:
-        """Warm starts sometimes end without a verdict, and presolve cannot tell unbounded from infeasible."""
+    def _run_cold(self, options: dict[str, float | str]) -> None:
+        usual = {name: self.highs.getOptionValue(name)[1] for name in options}
         self.forget()
-        self.set(presolve="off")
+        self.set(**options)
         self._run_on_one_thread()
-        status = self.highs.getModelStatus().name
-        if status == "kUnboundedOrInfeasible":
-            # Without costs nothing is unbounded, so a solution shows that the costs were to blame.
-            self.set_costs(np.zeros(len(self._columns)))
-            self._run_on_one_thread()
-            if self.highs.getModelStatus().name == "kOptimal":
-                raise unbounded_recourse()
-            status = self.highs.getModelStatus().name
-        if status not in _STATUSES:
-            raise sbb.Error(f"HiGHS could not solve a subproblem ({status}). Rescale the model's units.")
-        return _STATUSES[status]
+        self.set(**usual)
+
+    def _unbounded_or_infeasible(self) -> Status:
+        """Without costs nothing is unbounded, so a solution shows that the costs were to blame."""
+        costs = np.array(self.highs.getLp().col_cost_)
+        _check(self.highs.changeColsCost(len(costs), self._columns, 0 * costs))
+        self._run_on_one_thread()
+        status = _STATUSES.get(self.highs.getModelStatus().name, "stopped")
+        _check(self.highs.changeColsCost(len(costs), self._columns, costs))
+        return "unbounded" if status == "optimal" else status
+
+    @property
+    def is_sound(self) -> bool:
+        """Whether an LP that `is_rough` has a solution that needs no second look."""
+        return not self._is_delicate and self._fault(roughly=False) is None
+
+    def _last_objective(self) -> float:
+        return float(self.highs.getObjectiveValue()) / self.scale
+
+    def _last_solution(self) -> Floats | None:
+        solution = self.highs.getSolution()
+        return np.array(solution.col_value) if solution.value_valid else None
 
     @property
     def objective(self) -> float:
         """The objective value of the last run's solution."""
-        return float(self.highs.getObjectiveValue()) / self.scale
+        return self._verdict.objective if self._verdict else self._last_objective()
 
     @property
     def proven(self) -> float:
         """The lower bound that the last run proved."""
-        if self.is_mip:
-            return float(self.highs.getInfo().mip_dual_bound) / self.scale
+        if self._verdict:
+            return self._verdict.proven
         return self.objective if self.highs.getModelStatus().name == "kOptimal" else -math.inf
 
     @property
     def solution(self) -> Floats | None:
         """The values of the columns; None if the last run found none."""
-        solution = self.highs.getSolution()
-        return np.array(solution.col_value) if solution.value_valid else None
+        return self._verdict.solution if self._verdict else self._last_solution()
 
     @property
     def duals(self) -> Floats:

@@ -9,7 +9,8 @@ import numpy as np
 
 from sbbplugins.twostage._arrays import Flags, Floats, Ints, sparse_matrix
 from sbbplugins.twostage._benders.capacity_rows import largest_values
-from sbbplugins.twostage._highs.solver import OutOfTime, Program, Solver
+from sbbplugins.twostage._highs.program import Program
+from sbbplugins.twostage._highs.solver import OutOfTime, Solver
 from sbbplugins.twostage._statement.form import Form, RandomVector
 from sbbplugins.twostage._statement.uncertainty import Uncertainty
 

@@ -22,7 +22,8 @@ import numpy as np
 
 import sbbcore as sbb
 from sbbplugins.twostage._arrays import Floats, Ints, sparse_matrix
-from sbbplugins.twostage._highs.solver import Program
+from sbbplugins.twostage._highs.program import Program
+from sbbplugins.twostage._highs.solver import rescaling
 
 
 class _Term(NamedTuple):
@@ -97,7 +98,9 @@ class FirstStage:
         constants = constraint_rows[:, [0]].toarray()
         shifted_sides = np.array(sides).reshape(-1, 2) - constants
         self.matrix = constraint_rows[:, 1:]
-        self.lower, self.upper = shifted_sides.T.copy()
+        factors = np.array([rescaling(self.matrix.data[a:b]) for a, b in itertools.pairwise(self.matrix.indptr)])
+        self.matrix.data *= np.repeat(factors, np.diff(self.matrix.indptr))
+        self.lower, self.upper = factors * shifted_sides.T.copy()
 
     def _as_rows(self, sums: Sequence[Sequence[_Term]]) -> Any:
         """A sparse matrix with a row for each sum of terms."""

@@ -10,7 +10,9 @@ import numpy as np
 
 import sbbcore as sbb
 from sbbplugins.twostage._arrays import Floats
-from sbbplugins.twostage._highs.solver import EXACT_MIP_GAP, Program, Solver, unbounded_recourse
+from sbbplugins.twostage._highs.options import EXACT_MIP_GAP
+from sbbplugins.twostage._highs.program import Program
+from sbbplugins.twostage._highs.solver import Solver, unbounded_recourse
 
 from .form import Form
 from .tables import faulty_cell

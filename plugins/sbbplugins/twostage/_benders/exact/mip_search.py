@@ -16,8 +16,11 @@ import sbbcore as sbb
 from sbbplugins.twostage._arrays import Floats
 from sbbplugins.twostage._benders.master import Solution
 from sbbplugins.twostage._benders.pool import Pool
+from sbbplugins.twostage._highs.big_m import Status
 from sbbplugins.twostage._highs.extensive_form import extensive_form, extensive_size, relaxation
-from sbbplugins.twostage._highs.solver import PROVE_ONLY, Program, Solver, Status, unbounded_recourse
+from sbbplugins.twostage._highs.options import PROVE_ONLY
+from sbbplugins.twostage._highs.program import BadlyScaled, Program
+from sbbplugins.twostage._highs.solver import Solver, rescaling, unbounded_recourse
 from sbbplugins.twostage._highs.totals import SHORT_TREE, with_totals
 from sbbplugins.twostage._statement.problem import TwoStage
 from sbbplugins.twostage._statement.uncertainty import Block
@@ -155,9 +158,12 @@ class MipSearch:
             "mip_abs_gap": _GAP_SHARE * absolute_gap,
             "mip_rel_gap": _GAP_SHARE * relative_gap,
         }
-        if self.is_extensive:
-            return self._search_extensive_form(incumbent, options, seconds)
-        return self._search_master(cutoff, options, seconds)
+        try:
+            if self.is_extensive:
+                return self._search_extensive_form(incumbent, options, seconds)
+            return self._search_master(cutoff, options, seconds)
+        except BadlyScaled:  # the tree, which takes one scenario at a time, may yet succeed
+            return Outcome(-math.inf, [], is_finished=True)
 
     def turn_to_extensive_form(self) -> bool:
         """Call it once the present program has no more to give. Says whether the extensive form is yet to come."""
@@ -169,12 +175,14 @@ class MipSearch:
         """The subset's best design by the cuts so far, if a short search finds one. It solves no scenario."""
         master = self._pool.master
         program = master.program(subset, np.arange(len(master.rows)), integer=True)
-        has_optimality_cuts = (master.groups >= 0).any()
         options: _Options = {"mip_max_nodes": _QUICK_NODES}
-        if self._is_hard and has_optimality_cuts and suits_mean_scenario(self._problem):
+        if self._is_hard and master.has_optimality_cuts and suits_mean_scenario(self._problem):
             program, options = for_hard_first_stage(self._problem, self._with_mean_scenario(program), options)
-        solver = Solver(program, **options)
-        solver.run(seconds)
+        try:
+            solver = Solver(program, **options)
+            solver.run(seconds)
+        except BadlyScaled:
+            return []
         columns = solver.solution
         return [] if columns is None else [self._problem.first_stage.nearest(columns)]
 
@@ -210,6 +218,9 @@ class MipSearch:
             self._rows_at_root = len(master.rows)
             if self._root_solution is None:
                 return Outcome(math.inf, [], is_finished=True)
+        if not master.has_optimality_cuts:  # every x tried has lacked a recourse, so nothing bounds its cost yet
+            designs = filter(self._problem.space.allows, self.best_by_cuts(self._root, seconds))
+            return Outcome(-math.inf, list(designs), is_finished=True)
 
         # Dense rows slow HiGHS down, and the cuts that only led to the relaxation's optimum are not missed.
         other_rows = np.flatnonzero(master.groups < 0)
@@ -285,10 +296,11 @@ class MipSearch:
         recourse_rows = slice(len(first.lower), None)
         direct_cost = np.r_[mean.offset, mean.cost[x]] - first.cost
         jensen_row = [-direct_cost[None, 1:], master.cost[None, rest], -mean.cost[None, rest]]
+        scale = rescaling(np.hstack(jensen_row))
         blocks: list[Any] = [
             [master.matrix[:, x], master.matrix[:, rest], None],
             [mean.matrix[recourse_rows, x], None, mean.matrix[recourse_rows, rest]],
-            [sparse.csr_array(part) for part in jensen_row],
+            [sparse.csr_array(scale * part) for part in jensen_row],
         ]
         added = len(mean.cost) - first.width
         return Program(
@@ -296,7 +308,7 @@ class MipSearch:
             lower=np.r_[master.lower, mean.lower[rest]],
             upper=np.r_[master.upper, mean.upper[rest]],
             matrix=sparse.block_array(blocks, format="csr"),
-            row_lower=np.r_[master.row_lower, mean.row_lower[recourse_rows], direct_cost[0]],
+            row_lower=np.r_[master.row_lower, mean.row_lower[recourse_rows], scale * direct_cost[0]],
             row_upper=np.r_[master.row_upper, mean.row_upper[recourse_rows], np.inf],
             integer=np.r_[master.integer, np.zeros(added, bool)],
             offset=master.offset,

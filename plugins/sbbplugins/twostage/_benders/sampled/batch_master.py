@@ -10,7 +10,8 @@ import numpy as np
 
 import sbbcore as sbb
 from sbbplugins.twostage._arrays import Floats, Ints
-from sbbplugins.twostage._highs.solver import Program, Solver
+from sbbplugins.twostage._highs.program import Program
+from sbbplugins.twostage._highs.solver import Solver
 from sbbplugins.twostage._statement.first_stage import FirstStage
 from sbbplugins.twostage._statement.form import extended
 
