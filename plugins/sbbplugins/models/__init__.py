@@ -27,7 +27,7 @@ from ._financing.model import ProjectFinancing
 from ._financing.postponed_start import LargestPoint, postponed_start
 from ._financing.sampler import PortfolioSampler
 from ._hospital import hospital
-from ._inputs.random_arguments import Scenarios
+from ._inputs.random_arguments import Scenarios, WithLabels
 from ._knapsack import Knapsack
 from ._one_stage import ScenarioSampler
 from ._pollution.model import PollutionControl
@@ -46,6 +46,7 @@ __all__ = [
     "PollutionControl",
     "ProjectFinancing",
     "Scenarios",
+    "WithLabels",
     "preset",
 ]
 

@@ -20,7 +20,6 @@ class Bandit(OneStage):
         data = Data(outcome=Random(outcome, "action"))
         actions = data.axes.labels("action") or range(data.axes.size("action"))
         super().__init__({"action": actions}, data.uncertainty(), "min")
-        self._remarks.extend(data.doubts)
         self._outcome = data.reader("outcome")
         self._column = {action: column for column, action in enumerate(actions)}
         # Labels that are numbers are sorted by the core, so a position need not be a column.

@@ -66,7 +66,6 @@ class CargoNetwork(TwoStage):
         cost = dict(zip(names, data["flight_cost"], strict=True))
         constraints = _schedule_constraints(names, network, most_departures)
         super().__init__(variables, recourse, uncertainty, random, cost=cost, constraints=constraints)
-        self._remarks.extend(data.doubts)
         self._data = data
         self._origins = [axes.names("node")[node] for node in np.unique(origins)]
         self._routes = route_pairs.names()

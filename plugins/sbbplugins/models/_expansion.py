@@ -78,7 +78,6 @@ class ArcExpansion(TwoStage):
         variables = {name: list(table) for name, table in prices.items()}
         levels = {name: {size: size / unit for size in table} for name, table in prices.items()}
         super().__init__(variables, recourse, uncertainty, random, cost=prices, levels=levels)
-        self._remarks.extend(data.doubts)
         self._data = data
 
     def recourse_at(self, x: Mapping[str, Any], scenario: Any) -> NamedValues:

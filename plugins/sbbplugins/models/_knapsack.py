@@ -34,7 +34,6 @@ class Knapsack(OneStage):
         self._capacity = float(data["capacity"])
         fits = sbb.Linear(dict(zip(self._names, self._weight, strict=True)), upper=self._capacity)
         super().__init__(dict.fromkeys(self._names, range(2)), data.uncertainty(), "max", constraints=[fits])
-        self._remarks.extend(data.doubts)
 
     def feasible_point(self, rng: np.random.Generator) -> sbb.Point:
         """An empty knapsack always fits."""

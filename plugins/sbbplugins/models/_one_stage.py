@@ -13,6 +13,7 @@ import sbbcore as sbb
 from sbbplugins.bounds import Optimum, Subproblem
 from sbbplugins.twostage import Block, Design, ScenarioStream, Uncertainty
 from sbbplugins.twostage._sampling.allowance import list_assumptions
+from sbbplugins.twostage._statement.draws import check_draws
 
 from ._inputs.arrays import Floats
 
@@ -49,6 +50,7 @@ class OneStage(sbb.Problem, ABC):
 
     def __init__(self, variables: Mapping[str, Any], uncertainty: Uncertainty, sense: str, **statement: Any) -> None:
         super().__init__(self._replicate, variables, sense, **statement)
+        check_draws(uncertainty)
         self.uncertainty = uncertainty
 
     def _replicate(self, x: dict[str, Any], rng: np.random.Generator) -> dict[str, float]:

@@ -3,8 +3,6 @@
 import codecs
 import gzip
 import io
-import re
-import warnings
 import zlib
 from collections.abc import Iterator
 from pathlib import Path
@@ -30,8 +28,6 @@ _MARKS = {
 }
 # What word processors, web pages and DOS leave behind: soft breaks, zero-width marks, an end-of-file character.
 _INVISIBLE = "\ufeff\u200b\u00ad\x1a"
-# The start of a line that is no comment, up to its first byte that is not ASCII.
-_RECORD_BEYOND_ASCII = re.compile(rb"(?<![^\r\n])(?!\*)[^\r\n\x80-\xff]*+[\x80-\xff]")
 
 
 @attrs.frozen
@@ -112,14 +108,8 @@ def decode(path: Path, data: bytes) -> str:
             sound_part = data[: error.start].decode(encoding, errors="replace")
             line = sound_part.count("\n") + 1
             raise sbb.Error(f"{path}, line {line}: the {encoding.upper()} text is damaged or cut short.") from None
-    # A code page leaves no mark. A wrong guess can only misspell names, which is worth a warning but not a refusal.
-    if record := _RECORD_BEYOND_ASCII.search(data):
-        warnings.warn(
-            f"{path}, line {_line_at(data, record.end())}: this is not UTF-8, and is read as Windows-1252. "
-            "If names come out wrong, save the file as UTF-8.",
-            stacklevel=2,
-        )
-    return data.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace")
+    # A code page leaves no mark. A wrong guess can only misspell names, and names that differ still do.
+    return data.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="backslashreplace")
 
 
 def _encoding_of(data: bytes) -> str:

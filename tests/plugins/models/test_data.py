@@ -173,9 +173,8 @@ def test_a_fault_names_its_argument(model, argument, wrong, cause):
 
 
 def test_a_later_draw_of_nan_names_its_argument():
-    problem = models.Bandit(lambda rng: [1, np.nan if rng.random() < 0.05 else 2])
     with pytest.raises(sbb.Error, match="`outcome` is NaN"):
-        sbb.solve(problem, seed=1)
+        models.Bandit(lambda rng: [1, np.nan if rng.random() < 0.05 else 2])
 
 
 def test_a_penalty_may_be_written_for_one_number():

@@ -1,6 +1,7 @@
-"""Data that could be read in a way that was not meant is read rightly, or gets a warning and a note."""
+"""Data that could be read in a way that was not meant is read rightly, or is refused."""
 
 import io
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -9,7 +10,7 @@ from scipy import stats
 
 import sbbcore as sbb
 from sbbplugins import models
-from sbbplugins.models import Scenarios
+from sbbplugins.models import Scenarios, WithLabels
 
 SHIPPING = pd.DataFrame({"York": [1, 9], "Leeds": [9, 1]}, index=["north", "south"])
 MEAN = pd.Series({"south": 40.0, "north": 10.0})
@@ -28,6 +29,7 @@ def mean_demand(problem):
     [
         stats.Normal(mu=MEAN, sigma=1),
         stats.Normal(mu=MEAN, sigma=MEAN / 20),
+        stats.Normal(mu=MEAN.rename(str.upper), sigma=1),
         stats.Normal() * 2 + MEAN,
         stats.Normal(mu=MEAN / 2, sigma=1) * 2,
         stats.truncate(stats.Normal(mu=MEAN, sigma=1), lb=0),
@@ -36,15 +38,40 @@ def mean_demand(problem):
         stats.multivariate_normal(MEAN),
         stats.multivariate_t(MEAN, df=5),
         stats.multinomial(50, MEAN / 50),
-        stats.dirichlet(MEAN),
-        lambda rng: rng.poisson(MEAN),
     ],
 )
-def test_labelled_parameters_are_matched_or_the_order_taken_is_stated(law):
-    problem = facility(law)
-    is_matched = mean_demand(problem) == pytest.approx([10, 40], rel=0.05)
-    is_stated = any("`demand`" in remark and "'north', 'south'" in remark for remark in problem._remarks)
-    assert is_matched != is_stated
+def test_labelled_parameters_are_matched_or_their_order_is_asked_for(law):
+    def problem():
+        try:
+            return facility(law)
+        except sbb.Error as error:
+            if "WithLabels(distribution, ['north', 'south'])" not in str(error):
+                raise
+            return facility(WithLabels(law, MEAN.index))
+
+    assert mean_demand(problem()) == pytest.approx([10, 40], rel=0.05)
+
+
+def test_stated_labels_order_the_mean_and_the_quantiles_too():
+    law = WithLabels(stats.multivariate_normal(MEAN, [4, 1]), MEAN.index)
+    uncertainty = models.ProjectFinancing(pd.Series({"north": 1, "south": 1}), 5, 1, law).uncertainty
+    data = uncertainty.from_uniforms(np.random.default_rng(0).random((2000, 2)))
+    assert (uncertainty.mean.tolist(), data.std(axis=0)) == ([10, 40], pytest.approx([1, 2], rel=0.1))
+    with pytest.raises(sbb.Error, match="one label for each entry"):
+        facility(WithLabels(stats.multivariate_normal(MEAN), ["north"]))
+
+
+@pytest.mark.parametrize(
+    "function",
+    [
+        lambda rng: rng.poisson(MEAN),
+        lambda rng, mean=MEAN: rng.poisson(mean),
+        partial(lambda mean, rng: rng.poisson(mean), MEAN),
+    ],
+)
+def test_a_function_that_drops_labels_in_another_order_is_refused(function):
+    with pytest.raises(sbb.Error, match=r"another order\. Return a Series"):
+        facility(function)
 
 
 def test_a_random_variable_is_matched_by_label_and_keeps_its_positional_names():
@@ -57,18 +84,6 @@ def test_two_random_variables_are_matched_to_each_other():
     assert models.ProjectFinancing(1, 50, usage, income).uncertainty.mean.tolist() == [40, 10, 80, 20]
 
 
-def test_a_random_variable_with_other_labels_still_runs():
-    problem = facility(stats.Normal(mu=MEAN.rename(str.upper), sigma=1))
-    assert mean_demand(problem) == pytest.approx([40, 10], rel=0.01)
-    assert "cannot be matched" in problem._remarks[0]
-
-
-def test_lost_labels_are_a_warning_and_a_note():
-    with pytest.warns(UserWarning, match="cannot be matched by label"):
-        result = sbb.solve(facility(stats.multivariate_normal(MEAN)), gap="5%", seed=1)
-    assert any("cannot be matched by label" in note for note in result.notes)
-
-
 @pytest.mark.parametrize(
     ("demand", "shipping"),
     [
@@ -79,8 +94,8 @@ def test_lost_labels_are_a_warning_and_a_note():
         (Scenarios(pd.DataFrame([MEAN, MEAN])), SHIPPING),
     ],
 )
-def test_what_cannot_be_misread_gets_no_remark(demand, shipping):
-    assert facility(demand, shipping)._remarks == []
+def test_what_cannot_be_misread_is_taken(demand, shipping):
+    assert facility(demand, shipping).uncertainty.size == 2
 
 
 def through_a_file(table, **options):
@@ -99,9 +114,8 @@ DAYS = pd.DataFrame({"north": [10, 12, 9, 14], "south": [40, 35, 44, 41]})
     ],
 )
 def test_an_index_column_is_named_whether_or_not_the_shapes_agree(table, column):
-    with pytest.warns(UserWarning, match=f"{column}.*index_col=0"):
-        notes = sbb.solve(models.Bandit(Scenarios(table))).notes
-    assert sum(column in note for note in notes) == 1
+    with pytest.raises(sbb.Error, match=f"{column}.*index_col=0"):
+        models.Bandit(Scenarios(table))
     with pytest.raises(sbb.Error, match=f"{column}.*index_col=0"):
         facility(Scenarios(table))
 
@@ -110,6 +124,39 @@ def test_an_index_column_is_named_whether_or_not_the_shapes_agree(table, column)
 def test_the_index_column_of_a_cost_table_is_named_too(shipping):
     with pytest.raises(sbb.Error, match=r"'Unnamed: 0'.*index_col=0"):
         models.FacilityLocation([5, 6], 100, through_a_file(shipping), 30, 10)
+
+
+def test_a_column_that_counts_is_data_where_another_argument_expects_it():
+    days = DAYS.assign(north=[1, 2, 3, 4])
+    assert facility(Scenarios(days)).uncertainty.mean.tolist() == [2.5, 40]
+
+
+def with_total(table, label):
+    return pd.concat([table, table.sum().to_frame(label).T])
+
+
+@pytest.mark.parametrize(
+    "build",
+    [
+        lambda: facility(Scenarios(with_total(DAYS, "Total"))),
+        lambda: facility(Scenarios(with_total(DAYS, "all weeks"))),
+        lambda: facility(Scenarios(with_total(DAYS, 4))),
+        lambda: models.Bandit(Scenarios(with_total(DAYS.T, "Summe").T)),
+        lambda: facility(10, with_total(SHIPPING, "Sum")),
+        lambda: facility(10, with_total(SHIPPING.T, "Row total").T),
+        lambda: models.Knapsack({"a": 3, "b": 4, "TOTAL": 7}, 1, 2),
+        lambda: models.Bandit(stats.poisson(pd.Series({"a": 3, "b": 4, "Totals": 7}))),
+    ],
+)
+def test_a_total_is_refused(build):
+    with pytest.raises(sbb.Error, match="looks like a total"):
+        build()
+
+
+@pytest.mark.parametrize(("rows", "index"), [("north;1;5", 0), ("north;1;5", None), ("north;1,5;5,5", None)])
+def test_semicolons_are_named(rows, index):
+    with pytest.raises(sbb.Error, match=r"`shipping_cost`.*separator"):
+        facility(10, pd.read_csv(io.StringIO(f"client;York;Leeds\n{rows}"), index_col=index))
 
 
 def test_a_blank_cell_names_its_row():
@@ -146,6 +193,17 @@ def test_other_draws_are_scipys_own(law):
     assert (drawn == law.rvs(size=(5, 2), random_state=np.random.default_rng(0))).all()
 
 
-@pytest.mark.parametrize("outcome", [stats.t(2, [0, 1]), [stats.t(2), 1]])
-def test_an_infinite_variance_is_remarked_on(outcome):
-    assert ["no finite variance" in remark for remark in models.Bandit(outcome)._remarks] == [True]
+@pytest.mark.parametrize(
+    ("outcome", "lacks"),
+    [
+        (stats.cauchy([0, 1]), "mean"),
+        (stats.pareto(1), "mean"),
+        (stats.multivariate_t([0, 1], df=1), "mean"),
+        (lambda rng: rng.standard_cauchy(2), "mean"),
+        (stats.multivariate_t([0, 1], df=2), "variance"),
+        ([stats.t(2), 1], "variance"),
+    ],
+)
+def test_a_law_without_a_mean_or_a_variance_is_refused(outcome, lacks):
+    with pytest.raises(sbb.Error, match=f"`outcome.*no finite {lacks}"):
+        models.Bandit(outcome)

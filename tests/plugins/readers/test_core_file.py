@@ -81,9 +81,8 @@ def test_bound_types(shop, record, expected):
     assert (mip.lower[1], mip.upper[1], mip.integer[1]) == expected
 
 
-def test_a_negative_upper_bound_alone_frees_the_lower_one_with_a_warning(shop):
-    with pytest.warns(UserWarning, match="shop.cor, line 18: 'SELL' has a negative upper bound"):
-        mip = first_mip(shop(cor={BOUND: f"{BOUND} UP BND SELL -1\n"}))
+def test_a_negative_upper_bound_alone_frees_the_lower_one(shop):
+    mip = first_mip(shop(cor={BOUND: f"{BOUND} UP BND SELL -1\n"}))
     assert (mip.lower[1], mip.upper[1]) == (-inf, -1)
 
 

@@ -27,6 +27,54 @@ def test_extensions_in_any_case_and_spelling(shop_files):
     assert value(stem) == NEWSVENDOR
 
 
+def test_stems_in_any_case(shop_files, tmp_path):
+    shop_files().with_suffix(".cor").rename(tmp_path / "SHOP.COR")
+    (tmp_path / "all.smps").write_text("shop.cor\nSHOP.TIM\nshop.sto\n")
+    assert [value(tmp_path / name) for name in ("SHOP.COR", "shop.tim", "Shop", "all.smps")] == [NEWSVENDOR] * 4
+
+
+def test_a_stem_that_is_spelt_in_two_other_ways(shop_files, tmp_path):
+    shop_files().with_suffix(".cor").rename(tmp_path / "SHOP.COR")
+    (tmp_path / "Shop.cor").write_text("")
+    if len(list(tmp_path.iterdir())) < 4:
+        pytest.skip("this file system ignores case")
+    assert value(tmp_path / "SHOP.COR") == NEWSVENDOR
+    with pytest.raises(sbb.Error, match="differ only in case"):
+        read_smps(tmp_path / "shop.tim")
+
+
+@pytest.mark.parametrize("period", ["STAGE 2", "THE 2ND STAGE"])
+@pytest.mark.parametrize(
+    "stoch",
+    [
+        "SCENARIOS\n SC A ROOT 0.25 LATER\n RHS DEMAND 3\n SC B ROOT 0.75 LATER\n RHS DEMAND 7",
+        "BLOCKS\n BL A LATER 0.25\n RHS DEMAND 3\n BL A LATER 0.75\n RHS DEMAND 7",
+        "INDEP\n RHS DEMAND 3 LATER 0.25\n RHS DEMAND 7 LATER 0.75",
+    ],
+)
+def test_a_period_with_blanks_in_its_name(shop_files, period, stoch):
+    stoch = stoch.replace("LATER", period)
+    assert value(shop_files(tim={"NOW": "STAGE 1", "LATER": period}, sto=stoch)) == NEWSVENDOR
+    rows = "ROWS\n SPACE STAGE 1\n DEMAND LATER\n STOCK LATER\n"
+    explicit = f"PERIODS\n STAGE 1\n LATER\n{rows}COLUMNS\n BUY STAGE 1\n SELL LATER\n RUSH LATER"
+    stem = shop_files(sto=stoch)
+    stem.with_suffix(".tim").write_text(f"TIME\n{explicit}\nENDATA\n".replace("LATER", period))
+    assert value(stem) == NEWSVENDOR
+
+
+def test_a_maximum_as_pulp_marks_it(shop):
+    profit = {"COST      2": "COST      -2", "COST      5": "COST      -5", "NAME": "*SENSE:Maximize\nNAME"}
+    assert sbb.solve(shop(cor=profit)).value == pytest.approx(-14)
+    assert sbb.solve(shop(cor={"NAME": "*SENSE:Minimize\nNAME"})).value == NEWSVENDOR
+    with pytest.raises(sbb.Error, match="line 3: the sense 'MIN' contradicts line 1"):
+        shop(cor=profit | {"ROWS": "OBJSENSE MIN\nROWS"})
+
+
+def test_a_column_before_the_first_period(shop):
+    with pytest.raises(sbb.Error, match="'AID' stands before the first period's first"):
+        shop(cor={"    BUY       COST": "    AID DEMAND 1 COST 3\n    BUY       COST"})
+
+
 def test_a_list_file_names_files_relative_to_itself(shop_files, tmp_path):
     shop_files().with_suffix(".sto").rename(tmp_path / "other data.sto")
     (tmp_path / "all.smps").write_bytes(b"* the shop\r\nshop.tim\r\nshop.cor\r\n\r\nother data.sto\r\n")

@@ -10,7 +10,7 @@ from sbbplugins.readers import read_smps
 from tests.plugins.readers.instances import random_instance
 from tests.plugins.readers.writer import Writer
 
-pytestmark = [pytest.mark.filterwarnings("ignore::UserWarning"), pytest.mark.filterwarnings("error::RuntimeWarning")]
+pytestmark = pytest.mark.filterwarnings("error")
 
 WORDS = (
     "nan inf -inf 1e30 -1e30 1e19 -1e16 1e-320 0 -1 0.5 1,5 1e999 $ * ' N E SC BL UP LO FX FR MI BV SI UI 'MARKER' "

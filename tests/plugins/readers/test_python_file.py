@@ -81,7 +81,6 @@ def test_the_file_does_not_see_our_arguments(read):
     assert read(model=source).objective({"beds": 1}, None) == 0
 
 
-@pytest.mark.filterwarnings("ignore:.*Windows-1252")
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
 def test_files_as_people_save_them(read, encoding):
     source = MODEL.replace("beds", "lits d'été").replace("\n", "\r\n")
@@ -104,7 +103,6 @@ def test_files_as_people_save_them(read, encoding):
         ("model.py", {"model": "raise SystemExit"}, "model.py, line 1: the file exits"),
     ],
 )
-@pytest.mark.filterwarnings("ignore:.*Windows-1252")
 def test_a_fault_is_one_error_with_file_and_line(read, target, sources, message):
     with pytest.raises(sbb.Error, match=message):
         read(target, **sources)

@@ -46,7 +46,6 @@ def test_a_normal_demand_is_solved_by_sampling(shop):
     assert result.interval[0] <= cost(result.x["BUY"]) <= result.interval[1]
 
 
-@pytest.mark.filterwarnings("ignore:.*without ENDATA")
 @pytest.mark.parametrize(
     ("name", "best"),
     [("sslp_5_25_50", -121.6), ("farmer", -108_390), ("PHONE_200", 124.82), ("caroe_schultz_121", -62.289256)],

@@ -100,8 +100,7 @@ def test_many_independent_numbers_are_sampled_and_not_multiplied_out(shop):
 
 
 def test_a_whole_list_of_scenarios_may_lack_endata(shop):
-    with pytest.warns(UserWarning, match="shop.sto, line 6: the file ends without ENDATA"):
-        assert outcomes(shop(sto={"ENDATA\n": ""})) == [(0.25, 3, 5), (0.75, 7, 5)]
+    assert outcomes(shop(sto={"ENDATA\n": ""})) == [(0.25, 3, 5), (0.75, 7, 5)]
 
 
 @pytest.mark.parametrize(

@@ -61,7 +61,6 @@ def test_a_few_passes_go_to_the_exact_run():
     assert not case.is_false(result)
 
 
-@pytest.mark.filterwarnings("ignore:No entry of `random` uses")
 @pytest.mark.parametrize(
     ("kind", "passes"), [(Kind(), 3), (Kind(integer=True), 4), (Kind(random_recourse=True, limited=True), 6)]
 )

@@ -19,8 +19,6 @@ from sbbplugins.twostage._statement.second_stage import NamedValues
 from tests.plugins.twostage.small import SCENARIOS, Kind, small
 from tests.plugins.twostage.test_exact import KINDS, newsvendor
 
-pytestmark = pytest.mark.filterwarnings("ignore:No entry of `random`")
-
 
 def farmer():
     """Birge and Louveaux's, in whole acres.

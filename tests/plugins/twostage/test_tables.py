@@ -23,31 +23,95 @@ def read(text, **options):
 
 
 @pytest.mark.parametrize(
-    ("table", "index", "unused"),
+    ("table", "message"),
     [
-        (read(SAVED), "'Unnamed: 0'", "'demand'"),
-        (read(SAVED).iloc[[2, 0]], "'Unnamed: 0'", "'demand'"),
-        (read(SAVED, index_col=0).reset_index(), "'index'", "'demand'"),
-        (read("day,demand\n1,30\n2,70\n3,50\n4,60\n"), "'day'", "'demand'"),
-        (np.loadtxt(io.StringIO(SAVED), delimiter=",", skiprows=1), "column 0", "column 1"),
+        (read(SAVED), "'Unnamed: 0'.*index_col=0"),
+        (read(SAVED).iloc[[2, 0]], "'Unnamed: 0'.*index_col=0"),
+        (read(SAVED, index_col=0).reset_index(), "'index'.*index_col=0"),
+        (read("day,demand\n1,30\n8,70\n"), "'day'.*index_col=0"),
+        (read("t,demand\n2020,30\n2021,70\n2022,50\n2023,60\n"), "'t'.*index_col=0"),
+        (np.loadtxt(io.StringIO(SAVED), delimiter=",", skiprows=1), "first column.*index_col=0"),
+        (read("demand,share\n30,0.25\n70,0.75\n"), "'share'.*probabilities"),
+        (read(SAVED + "Total,210\n", index_col=0), "'Total'.*total"),
+        (read(SAVED + "GRAND TOTAL:,200\n", index_col=0), "total"),
+        (read(SAVED + "All,210\n", index_col=0), "'All'.*total"),
+        (read(SAVED + "Mean,52.5\nStd,17\n", index_col=0), "'Mean'.*mean"),
+        (read(SAVED + "Yhteensä,210\n")[["demand"]], "row 4.*total"),
+        (read("day;demand\n1;30\n2;70\n", index_col=0), "one column.*sep="),
+        (read("day;demand\n1;30,5\n2;70,25\n"), "one column.*decimal="),
+        (read("day demand\n1 30\n2 70\n"), "sep="),
+        (read("day;demand\n1;30,5\n", sep=";", index_col=0), "'30,5'.*decimal="),
+        (read("demand\n30,5\n70,25\n50,0\n"), "decimal comma"),
+        (read("30\n70\n50\n"), "first scenario.*header=None"),
     ],
 )
-def test_an_index_that_is_read_as_the_demand_is_named_with_the_unused_column(table, index, unused):
-    with pytest.warns(UserWarning, match="scenarios' column"):
-        notes = sbb.solve(newsvendor(Uncertainty.listed(table))).notes
-    assert any(index in note and "index_col=0" in note for note in notes)
-    assert any(unused in note and "No entry" in note for note in notes)
+def test_a_table_that_would_be_misread_is_refused(table, message):
+    with pytest.raises(sbb.Error, match=message):
+        newsvendor(Uncertainty.listed(table))
 
 
-def test_an_unused_column_of_drawn_scenarios_is_named():
-    drawn = Uncertainty(2, lambda rng, count: rng.uniform(0, 50, (count, 2)))
-    assert ["column 1" in remark for remark in newsvendor(drawn)._remarks] == [True]
+CLEAN = read(SAVED, index_col=0)
 
 
 @pytest.mark.filterwarnings("error")
-@pytest.mark.parametrize(("table", "best"), [(read(SAVED, index_col=0), 60), ([[0], [1], [2], [3]], 2)])
-def test_a_clean_table_gets_no_warning(table, best):
+@pytest.mark.parametrize(
+    ("table", "best"),
+    [
+        (CLEAN, 60),
+        (CLEAN.sort_values("demand"), 60),
+        (CLEAN[CLEAN.demand > 55], 70),
+        (pd.concat([CLEAN, CLEAN + 1]), 60),
+        (CLEAN.assign(price=[3, 4, 3, 5], total=7), 60),
+        (read("year,demand\nlow,30\naverage,50\nhigh,70\n", index_col=0), 50),
+        (read("demand\n10\n20\n30\n60\n"), 30),
+        (read(pd.DataFrame([30, 70, 50, 60]).to_csv(index=False)), 60),
+        (read("day,demand,\nMon,30,\n,,\nTue,70,\n", index_col=0), 70),
+        ([[0], [1], [2], [3]], 2),
+    ],
+)
+def test_a_sound_table_is_taken(table, best):
     assert sbb.solve(newsvendor(Uncertainty.listed(table))).x == {"buy": best}
+
+
+def test_probabilities_are_matched_by_label():
+    table, shares = pd.DataFrame({"demand": {"low": 30, "high": 70}}), pd.Series({"high": 0.1, "low": 0.9})
+    assert Uncertainty.listed(table, shares).mean == pytest.approx([34])
+
+
+@pytest.mark.parametrize(
+    ("draw", "declared", "message"),
+    [
+        (lambda rng, count: rng.standard_cauchy((count, 1)), {}, "no finite mean"),
+        (lambda rng, count: rng.pareto(1, (count, 1)), {}, "no finite mean"),
+        (lambda rng, count: rng.normal(50, 10, (count, 1)), {"mean": 48}, "averages .* contradicts .*`mean`"),
+        (lambda rng, count: rng.normal(50, 10, (count, 1)), {"high": 70}, "contradicts its `low` and `high`"),
+    ],
+)
+def test_draws_that_contradict_the_statement_are_refused(draw, declared, message):
+    with pytest.raises(sbb.Error, match=message):
+        newsvendor(Uncertainty(1, draw, **declared))
+
+
+@pytest.mark.parametrize(
+    ("draw", "mean"),
+    [
+        (lambda rng, count: rng.lognormal(0, 2, (count, 1)), np.exp(2)),
+        (lambda rng, count: rng.random((count, 1)) + 1e4 * (rng.random((count, 1)) < 0.001), 10.5),
+        (lambda rng, count: rng.standard_t(3, (count, 1)), 0),
+    ],
+)
+def test_a_skewed_law_is_taken(draw, mean):
+    for declared in (None, mean):
+        assert newsvendor(Uncertainty(1, draw, mean=declared)).uncertainty.size == 1
+
+
+@pytest.mark.parametrize("bound", ["dual-cuts", "interchange"])
+def test_a_false_word_on_the_recourse_earns_no_guarantee(bound):
+    recourse = Recourse(objective=[1], matrix=[[1]], technology=[[1]], row_lower=0, upper=5, complete=True)
+    demand = Uncertainty(1, lambda rng, count: rng.exponential(5, (count, 1)))
+    problem = TwoStage({"buy": range(99)}, recourse, demand, [RandomEntries("rhs", 0)], cost={"buy": 2})
+    result = sbb.solve(problem, use=bound, budget=1500, seed=1)
+    assert (result.guarantee, result.feasible) == ("none", False)
 
 
 BLANK = "north,south\n1,2\n3,4\n5,\n"
@@ -63,7 +127,8 @@ BLANK = "north,south\n1,2\n3,4\n5,\n"
         (list(csv.reader(io.StringIO(BLANK)))[1:], "blank in row 2 .*column 1"),
         (np.genfromtxt(io.StringIO(BLANK), delimiter=",", skip_header=1), "blank in row 2 .*column 1"),
         (read("day,north\nMon,1\n"), "'Mon' in row 0 .*column 'day'.*index_col=0"),
-        (read("north;south\n1;2\n"), "'1;2' in row 0 .*`sep`"),
+        (read("north;south\n1;2\n"), "one column.*sep="),
+        (read("Sales,,\nday,north,south\nMon,1,2\n"), "title.*skiprows"),
         ([[1, 2], [3]], "must be a table"),
         (__file__, "is a path"),
     ],

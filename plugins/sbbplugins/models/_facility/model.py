@@ -63,7 +63,6 @@ class FacilityLocation(TwoStage):
             data.entries("demand", "rhs", row=np.arange(clients), scale=1 / unit),
             cost=dict(zip(names, self.opening_cost, strict=True)),
         )
-        self._remarks.extend(data.doubts)
         self._data = data
 
     def recourse_at(self, x: Mapping[str, Any], scenario: Any) -> NamedValues:

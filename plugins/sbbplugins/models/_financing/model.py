@@ -54,7 +54,6 @@ class ProjectFinancing(TwoStage):
         random += data.entries("income", "objective", column=np.arange(projects))
         cost = dict(zip(names, self.start_cost, strict=True))
         super().__init__(dict.fromkeys(names, range(2)), recourse, uncertainty, random, sense="max", cost=cost)
-        self._remarks.extend(data.doubts)
         self._data = data
 
     def recourse_at(self, x: Mapping[str, Any], scenario: Any) -> NamedValues:

@@ -10,7 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 import sbbcore as sbb
-from sbbplugins.twostage._statement.tables import faulty_cell
+from sbbplugins.twostage._statement.misread import check_separator, check_totals
+from sbbplugins.twostage._statement.tables import faulty_cell, without_empty_lines
 
 Floats = NDArray[np.float64]
 Labels = tuple[Hashable, ...]
@@ -31,6 +32,8 @@ class Labelled:
 
 def read(name: str, given: Any) -> Labelled:
     """The numbers of a scalar, an array-like, a pandas object or a mapping by label."""
+    given = without_empty_lines(given)
+    check_separator(f"`{name}`", given)
     try:
         array = _read(given)
     except (TypeError, ValueError) as cause:
@@ -41,6 +44,15 @@ def read(name: str, given: Any) -> Labelled:
     blank = faulty_cell(given) if np.isnan(array.values).any() else None
     if blank:
         raise sbb.Error(f"`{name}` {blank}")
+    return array
+
+
+def read_table(name: str, given: Any) -> Labelled:
+    """`read`, for what may have come from a spreadsheet with its totals."""
+    array = read(name, given)
+    for axis, labels in enumerate(array.labels):
+        is_table = array.values.ndim == 2 and min(array.values.shape) > 1 and hasattr(given, "axes")
+        check_totals(f"`{name}`", array.values, labels, axis=axis, by_chance=not is_table)
     return array
 
 

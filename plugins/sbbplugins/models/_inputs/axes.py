@@ -28,18 +28,10 @@ class _Axis:
 
 
 class Axes:
-    """The axes of one model, such as its sites and clients. First `learn` from every argument, then `fit` each.
-
-    `doubts` holds a sentence on each way of fitting them that may not be the one meant.
-    """
+    """The axes of one model, such as its sites and clients. First `learn` from every argument, then `fit` each."""
 
     def __init__(self) -> None:
         self._known: dict[str, _Axis] = {}
-        self.doubts: list[str] = []
-
-    def doubt(self, sentence: str) -> None:
-        if sentence not in self.doubts:
-            self.doubts.append(sentence)
 
     def learn(self, name: str, array: Labelled, axes: Sequence[str]) -> None:
         """Take the sizes and labels that an argument shows. As in numpy, a short shape means the last axes."""
@@ -49,7 +41,7 @@ class Axes:
             raise sbb.Error(f"`{name}` has the shape {shape}, but must be {wanted}.")
         last_axes = axes[len(axes) - len(shape) :]
         for axis, size, labels in zip(last_axes, shape, array.labels, strict=True):
-            if size == 1 and len(shape) > 1 and _is_positional(labels):
+            if size == 1 and len(shape) > 1 and is_positional(labels):
                 continue  # a single row or column of a table is repeated
             known = self._known.setdefault(axis, _Axis(size, name))
             if size != known.size:
@@ -73,7 +65,7 @@ class Axes:
     def labels(self, axis: str) -> Labels | None:
         """The user's labels; None where there are only positions."""
         labels = self._known[axis].labels if axis in self._known else None
-        return None if _is_positional(labels) else labels
+        return None if is_positional(labels) else labels
 
     def names(self, axis: str) -> list[str]:
         """The labels as text; or names such as "site_0", where there are none."""
@@ -91,7 +83,7 @@ class Axes:
                 continue
             if _is_permutation(labels, known.labels):
                 values = values.take(order(labels, known.labels), dimension)
-            elif not _is_positional(labels):
+            elif not is_positional(labels):
                 raise _mismatch(name, axis, labels, known)
         return values
 
@@ -111,7 +103,7 @@ class Axes:
             is_distinct = len(labels) == len(set(labels))
             if is_distinct and set(labels) == set(wanted):
                 values = values.take(order(labels, wanted), dimension)
-            elif is_named and not _is_positional(labels):
+            elif is_named and not is_positional(labels):
                 return None
         return values
 
@@ -127,7 +119,7 @@ class Axes:
         return np.broadcast_to(self.align(name, array, axes), self.shape(axes))
 
 
-def _is_positional(labels: Labels | None) -> bool:
+def is_positional(labels: Labels | None) -> bool:
     """pandas numbers the rows of a table that was given no labels."""
     return labels is None or labels == tuple(range(len(labels)))
 
@@ -141,10 +133,10 @@ def _learn_labels(name: str, axis: str, labels: Labels, known: _Axis) -> None:
         raise sbb.Error(f"`{name}` uses a label for more than one {axis}. Make the labels distinct.")
     if known.labels is not None and set(labels) == set(known.labels):
         return
-    if _is_positional(known.labels):
+    if is_positional(known.labels):
         known.labels = labels
         known.labelled_by = name
-    elif not _is_positional(labels):
+    elif not is_positional(labels):
         raise _mismatch(name, axis, labels, known)
 
 

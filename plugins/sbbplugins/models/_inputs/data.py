@@ -13,18 +13,13 @@ import numpy as np
 
 import sbbcore as sbb
 from sbbplugins.twostage import RandomEntries, Uncertainty
-from sbbplugins.twostage._statement.tables import (
-    HOW_TO_DROP_THE_INDEX,
-    first_column_counts_rows,
-    headings,
-    is_index_heading,
-)
+from sbbplugins.twostage._statement.misread import index_column, index_message
 from sbbplugins.twostage._statement.uncertainty import with_headings
 
-from .arrays import Floats, Labelled, Labels, check_numbers, entries, read
-from .axes import Axes
+from .arrays import Floats, Labelled, check_numbers, entries, read, read_table
+from .axes import Axes, is_positional
 from .joint import joined, list_joined, positive_part
-from .random_arguments import Law, Listed, recognise
+from .random_arguments import Law, Listed, Scenarios, recognise
 
 _TYPICAL_SCENARIOS = 64  # only orders of magnitude are taken from them
 _SAME_PROBABILITY = 1e-6  # relative: two copies of one list differ by no more than rounding
@@ -64,36 +59,28 @@ class Data:
         self._arguments = arguments
         self._arrays: dict[str, Labelled] = {}
         self._lists: dict[str, list[Labelled]] = {}
+        self._tables: dict[str, Labelled] = {}  # those that may have come from a file
         self._random: dict[str, Listed | Law] = {}
-        try:
-            for name, argument in arguments.items():
-                for array in self._read(name, argument):
-                    self.axes.learn(name, array, argument.axes.split())
-        except sbb.Error as error:
-            if not self.doubts:
-                raise
-            # An index column is the likely reason why the shapes or the labels disagree.
-            raise sbb.Error(" ".join([str(error), *self.doubts])) from error.__cause__
-
-    @property
-    def doubts(self) -> list[str]:
-        """Sentences on what is suspect in the arguments, for the problem's remarks. Ask after `uncertainty`."""
-        return self.axes.doubts
+        shown = {name: self._read(name, argument) for name, argument in arguments.items()}
+        for name in arguments:
+            self._refuse_index(name, shown)
+        for name, arrays in shown.items():
+            for array in arrays:
+                self.axes.learn(name, array, self._axes(name))
 
     def _read(self, name: str, argument: Fixed) -> Sequence[Labelled]:
         """Check and keep one argument. Returns the arrays that show its shape and labels."""
         if isinstance(argument, Ragged):
-            self._doubt_headings(name, headings(argument.given))
+            if hasattr(argument.given, "columns"):
+                self._tables[name] = read_table(name, argument.given)
             self._arrays[name], self._lists[name] = _lists(name, argument.given)
             for each in self._lists[name]:
                 check_numbers(name, each.values, nonnegative=argument.nonnegative)
             return [self._arrays[name]]
         form = recognise(name, argument.given)
-        for array in form.arrays():
-            if array.labels:
-                self._doubt_headings(name, array.labels[-1] or ())
-        if isinstance(form, Listed) and not form.fixed:
-            self._doubt_row_numbers(name, form.rows)
+        given = argument.given.values if isinstance(argument.given, Scenarios) else argument.given
+        if isinstance(form, Listed) and (hasattr(given, "columns") or (hasattr(given, "shape") and not form.fixed)):
+            self._tables[name] = form.arrays()[0] if form.fixed else form.rows
         if isinstance(form, Listed):
             numbers = form.rows.values[0] if form.fixed else form.rows.values
             check_numbers(name, np.asarray(numbers), nonnegative=argument.nonnegative, infinite=argument.infinite)
@@ -105,19 +92,24 @@ class Data:
             raise sbb.Error(f"`{name}` cannot be random in this model. Give numbers, such as its means.")
         return form.arrays()
 
-    def _doubt_headings(self, name: str, labels: Labels) -> None:
-        for heading in filter(is_index_heading, labels):
-            self._doubt_column(name, f"column {heading!r}")
-
-    def _doubt_row_numbers(self, name: str, scenarios: Labelled) -> None:
-        if first_column_counts_rows(scenarios.values):
-            labels = scenarios.labels[-1]
-            self._doubt_column(name, f"column {labels[0]!r}" if labels else "first column")
-
-    def _doubt_column(self, name: str, column: str) -> None:
-        self.axes.doubt(
-            f"The {column} of `{name}` is read as data, but looks like the table's index. {HOW_TO_DROP_THE_INDEX}"
-        )
+    def _refuse_index(self, name: str, shown: Mapping[str, Sequence[Labelled]]) -> None:
+        """A first column that looks like an index is data if another argument has as many entries along that axis."""
+        table = self._tables.get(name)
+        if table is None or table.values.ndim != 2 or not self._axes(name):
+            return
+        axis = self._axes(name)[-1]
+        width = table.values.shape[1]
+        sizes = [self.axes.size(axis, otherwise=0)]
+        for other in shown.keys() - {name}:
+            for array in shown[other]:
+                by_axis = dict(zip(reversed(self._axes(other)), reversed(array.values.shape), strict=False))
+                sizes.append(by_axis.get(axis, 0))
+        has_index = not is_positional(table.labels[0])
+        may_be_data = has_index or width == 1 or width in sizes or isinstance(self._arguments[name], Ragged)
+        labels = table.labels[-1]
+        if (column := index_column(table.values, labels, may_be_data=may_be_data)) is not None:
+            advice = "If it is data, put another column first, or give the table as lists."
+            raise sbb.Error(f"{index_message(f'`{name}`', column, labels)} {advice}")
 
     def _axes(self, name: str) -> list[str]:
         return self._arguments[name].axes.split()

@@ -17,9 +17,9 @@ import numpy as np
 import sbbcore as sbb
 from sbbplugins.twostage import Uncertainty
 
-from .arrays import Floats, Labelled, Labels, read
+from .arrays import Floats, Labelled, Labels, read, read_table
 from .axes import Axes
-from .lost_labels import doubt_the_order, kept_labels
+from .lost_labels import check_order, kept_labels
 
 _EDGE = 2.0**-53  # a quantile function is infinite, or outside the support, at 0 and 1
 
@@ -28,9 +28,12 @@ def is_distribution(given: Any) -> bool:
     return hasattr(given, "rvs") or hasattr(given, "icdf")
 
 
-def distribution(name: str, given: Any) -> Univariate | Multivariate:
+def distribution(name: str, given: Any, labels: tuple[Labels, ...] = ()) -> Univariate | Multivariate:
+    """`labels` are those of its last axes, where the user states them."""
+    if not is_distribution(given):
+        raise sbb.Error(f"`{name}` must give WithLabels a scipy distribution, not {given!r:.60}.")
     try:
-        return _univariate(name, given) if hasattr(given, "support") else _multivariate(name, given)
+        return _univariate(name, given, labels) if hasattr(given, "support") else _multivariate(name, given, labels)
     except (TypeError, ValueError) as cause:
         raise sbb.Error(
             f"`{name}` is a distribution that cannot be drawn from ({cause}). "
@@ -38,17 +41,36 @@ def distribution(name: str, given: Any) -> Univariate | Multivariate:
         ) from None
 
 
+def _labelled(name: str, values: Floats, labels: tuple[Labels | None, ...]) -> Labelled:
+    labels = (*[None] * (values.ndim - len(labels)), *labels)
+    sizes = zip(labels, values.shape, strict=False)
+    if len(labels) > values.ndim or any(each is not None and len(each) != size for each, size in sizes):
+        raise sbb.Error(f"`{name}` draws the shape {values.shape}. Give WithLabels one label for each entry.")
+    return Labelled(values, labels)
+
+
+def _check_moments(name: str, *, has_mean: bool, has_variance: bool) -> None:
+    if not has_mean:
+        raise sbb.Error(f"`{name}` has no finite mean, so there is no expectation to optimise. Truncate it.")
+    if not has_variance:
+        raise sbb.Error(
+            f"`{name}` has no finite variance, so no confidence interval for its mean holds. Truncate it, or list "
+            "draws from it as Scenarios."
+        )
+
+
 @attrs.frozen(eq=False)
 class Univariate:
     """A distribution with independent entries, also where a parameter is broadcast.
 
-    A checkpoint may know the problem by the `repr` of this class and of its bound methods, so their names must stay.
+    A checkpoint may know the problem by the `repr` of this class and of its bound methods, so their names must stay,
+    and so must its fields.
     """
 
     name: str
     law: Any
     mean: Labelled
-    has_variance: bool
+    has_variance: bool = True
 
     def arrays(self) -> Sequence[Labelled]:
         return [self.mean]
@@ -57,8 +79,6 @@ class Univariate:
         shape = model.shape(axes)
         size = math.prod(shape)
         order = self._order(np.arange(size).reshape(shape), model, axes).ravel()
-        if not self.has_variance:
-            model.doubt(f"`{self.name}` has no finite variance, so the confidence level may not hold. Truncate it.")
 
         def flattened(values: Any) -> Any:
             return np.broadcast_to(values, shape).ravel()[order]
@@ -76,12 +96,12 @@ class Univariate:
 
     def _order(self, positions: Any, model: Axes, axes: Sequence[str]) -> Any:
         """For each entry in the model's order, its position in the distribution's."""
-        if hasattr(self.law, "kwds"):
+        if hasattr(self.law, "kwds") or any(self.mean.labels):
             return model.align(self.name, Labelled(positions, self.mean.labels), axes)
         labels = kept_labels(self.law)
         reordered = None if labels is None else model.reorder(Labelled(positions, labels), axes)
         if reordered is None:
-            doubt_the_order(self.name, self.mean.values.shape, model, axes)
+            check_order(self.name, self.mean.values.shape, model, axes)
             return positions
         return reordered
 
@@ -116,7 +136,7 @@ def _variates(law: Any, size: tuple[int, ...], rng: np.random.Generator) -> Floa
     return np.asarray(standard * scale + loc, float)
 
 
-def _univariate(name: str, law: Any) -> Univariate:
+def _univariate(name: str, law: Any, stated: tuple[Labels, ...]) -> Univariate:
     labels = _parameter_labels(name, law)
     if labels:  # scipy would carry the pandas objects into its own arithmetic
         args = [np.asarray(each) for each in law.args]
@@ -129,11 +149,8 @@ def _univariate(name: str, law: Any) -> Univariate:
         variance = law.var() if hasattr(law, "var") else law.variance()
     if np.isnan(low).any():
         raise sbb.Error(f"`{name}` has a parameter that is NaN or out of its range, such as a scale of 0 or less.")
-    if not np.isfinite(mean).all():
-        raise sbb.Error(f"`{name}` has no finite mean, so there is no expectation to optimise. Truncate it.")
-    unlabelled = [None] * (mean.ndim - len(labels))
-    has_variance = bool(np.isfinite(variance).all())
-    return Univariate(name, law, Labelled(mean, (*unlabelled, *labels)), has_variance)
+    _check_moments(name, has_mean=bool(np.isfinite(mean).all()), has_variance=bool(np.isfinite(variance).all()))
+    return Univariate(name, law, _labelled(name, mean, stated or labels))
 
 
 def _parameter_labels(name: str, law: Any) -> tuple[Labels | None, ...]:
@@ -141,7 +158,7 @@ def _parameter_labels(name: str, law: Any) -> tuple[Labels | None, ...]:
     if not hasattr(law, "kwds"):
         return ()
     parameters = [*law.args, *law.kwds.values()]
-    tables = [read(name, each).labels for each in parameters if hasattr(each, "axes")]
+    tables = [read_table(name, each).labels for each in parameters if hasattr(each, "axes")]
     widest = max(tables, key=len, default=())
     for table in tables:
         if table != widest[len(widest) - len(table) :]:
@@ -165,9 +182,9 @@ class Multivariate:
     def uncertainty(self, model: Axes, axes: Sequence[str]) -> Uncertainty:
         own = self.specimen.values
         if not any(self.specimen.labels):
-            doubt_the_order(self.name, own.shape, model, axes)
+            check_order(self.name, own.shape, model, axes)
         positions = np.arange(own.size).reshape(own.shape)
-        order = np.broadcast_to(positions, model.shape(axes)).ravel()
+        order = model.fit(self.name, Labelled(positions, self.specimen.labels), axes).ravel()
         drawn = Uncertainty(len(order), partial(self._draw, order))
         if type(self.law).__name__ != "multivariate_normal_frozen":
             return drawn
@@ -181,9 +198,11 @@ class Multivariate:
         return np.asarray(self.law.rvs(size=count, random_state=rng), float).reshape(count, -1)[:, order]
 
 
-def _multivariate(name: str, law: Any) -> Multivariate:
+def _multivariate(name: str, law: Any, stated: tuple[Labels, ...]) -> Multivariate:
+    if type(law).__name__ in ("multivariate_t_frozen", "matrix_t_frozen"):  # these do not tell their moments
+        _check_moments(name, has_mean=law.df > 1, has_variance=law.df > 2)
     drawn = np.asarray(law.rvs(size=2, random_state=np.random.default_rng(0)))
-    return Multivariate(name, law, read(name, drawn[0]))
+    return Multivariate(name, law, _labelled(name, read(name, drawn[0]).values, stated))
 
 
 def _normal(mean: Floats, factor: Floats, uniforms: Floats) -> Floats:

@@ -4,9 +4,12 @@ from __future__ import annotations
 
 import inspect
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
+
+import sbbcore as sbb
 
 from .arrays import Labels
 from .axes import Axes
@@ -34,38 +37,47 @@ def kept_labels(law: Any) -> tuple[Labels, ...] | None:
     return widest if agree else None
 
 
-def doubt_the_order(name: str, shape: tuple[int, ...], model: Axes, axes: Sequence[str]) -> None:
-    """Say in which order a distribution of this shape is read, wherever the model has labels that it lacks."""
+def check_order(name: str, shape: tuple[int, ...], model: Axes, axes: Sequence[str]) -> None:
+    """Refuse a distribution of this shape wherever the model has labels that it lacks."""
     for axis, size in zip(reversed(axes), reversed(shape), strict=False):
         labels = model.labels(axis)
         if labels is not None and size > 1:
-            model.doubt(
-                f"`{name}` is a scipy distribution whose entries cannot be matched by label, so they are taken in "
-                f"this order of {axis}s: {_listed(labels)}. If its parameters are in another order, reorder them with "
-                "`.loc`. A function of `rng` that returns a Series is matched by label."
+            raise sbb.Error(
+                f"`{name}` is a scipy distribution that keeps no labels, or not those of the {axis}s, so its order is "
+                f"unknown. State it with `WithLabels(distribution, [{_listed(labels)}])`, or with "
+                "`WithLabels(distribution, mean.index)` if it was made from a Series `mean`."
             )
 
 
-def doubt_the_function(
+def check_function(
     name: str, function: Callable[..., Any], drawn: Sequence[Labels | None], model: Axes, axes: Sequence[str]
 ) -> None:
-    """Say so if a function, such as `lambda rng: rng.poisson(mean)`, drops labels that are in another order."""
-    if not inspect.isfunction(function):
-        return
-    try:
-        used = inspect.getclosurevars(function)
-    except ValueError:  # it names a variable that has no value yet
-        return
+    """Refuse a function, such as `lambda rng: rng.poisson(mean)`, that drops labels that are in another order."""
+    used = _values_used(function)
     for axis, own in zip(reversed(axes), reversed(drawn), strict=False):
         labels = model.labels(axis)
         if own is not None or labels is None:
             continue
-        for variable, value in {**used.globals, **used.nonlocals}.items():
+        for variable, value in used.items():
             if _has_other_order(value, labels):
-                model.doubt(
+                raise sbb.Error(
                     f"`{name}` returns no labels, so its entries are taken in this order of {axis}s: "
                     f"{_listed(labels)}. But it uses `{variable}`, which has them in another order. Return a Series."
                 )
+
+
+def _values_used(function: Callable[..., Any]) -> dict[str, Any]:
+    """What a function, a partial or an object with `__call__` has at hand, by name."""
+    if isinstance(function, partial):
+        return _values_used(function.func) | function.keywords | {f"args[{k}]": v for k, v in enumerate(function.args)}
+    if not inspect.isfunction(function):
+        return dict(getattr(getattr(function, "__self__", function), "__dict__", {}))
+    defaults = {name: each.default for name, each in inspect.signature(function).parameters.items()}
+    try:
+        used = inspect.getclosurevars(function)
+    except ValueError:  # it names a variable that has no value yet
+        return defaults
+    return {**used.globals, **used.nonlocals, **defaults}
 
 
 def _has_other_order(value: Any, labels: Labels) -> bool:

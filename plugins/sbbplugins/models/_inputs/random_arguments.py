@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Hashable, Iterable, Sequence
 from functools import partial
 from typing import Any, Protocol
 
@@ -11,12 +11,14 @@ import numpy as np
 
 import sbbcore as sbb
 from sbbplugins.twostage import Uncertainty
+from sbbplugins.twostage._statement.misread import check_scenarios
+from sbbplugins.twostage._statement.tables import without_empty_lines
 
-from .arrays import Floats, Labelled, check_numbers, entries, read
+from .arrays import Floats, Labelled, Labels, check_numbers, entries, read, read_table
 from .axes import Axes
 from .distributions import distribution, is_distribution
 from .joint import joined
-from .lost_labels import doubt_the_function
+from .lost_labels import check_function
 
 
 @attrs.frozen(eq=False)
@@ -28,6 +30,17 @@ class Scenarios:
 
     values: Any
     probabilities: Any = None
+
+
+@attrs.frozen(eq=False, init=False)
+class WithLabels:
+    """A scipy distribution, and the labels of its entries in their order: a list for each of its axes."""
+
+    law: Any
+    labels: tuple[Labels, ...]
+
+    def __init__(self, law: Any, *labels: Iterable[Hashable]) -> None:
+        self.__attrs_init__(law, tuple(map(tuple, labels)))
 
 
 class Law(Protocol):
@@ -75,7 +88,7 @@ class _Function:
         return [self.specimen]
 
     def uncertainty(self, model: Axes, axes: Sequence[str]) -> Uncertainty:
-        doubt_the_function(self.name, self.function, self.specimen.labels, model, axes)
+        check_function(self.name, self.function, self.specimen.labels, model, axes)
         return Uncertainty(int(np.prod(model.shape(axes))), partial(self._draw, model, axes))
 
     def _draw(self, model: Axes, axes: Sequence[str], rng: np.random.Generator, count: int) -> Floats:
@@ -119,13 +132,14 @@ def _function(name: str, function: Callable[[np.random.Generator], Any]) -> _Fun
 
 
 def _scenarios(name: str, given: Scenarios) -> Listed:
-    rows = read(name, given.values)
+    rows = read_table(name, given.values)
     if not rows.values.ndim:
         raise sbb.Error(f"`{name}` lists no scenarios. The first axis of its `values` must be the scenario.")
+    check_scenarios(f"`{name}`", without_empty_lines(given.values), rows.values)
     if given.probabilities is None:
         return Listed(name, rows)
     label = f"probabilities` of `{name}"  # messages put a backquote at each end
-    probabilities = read(label, given.probabilities)
+    probabilities = read_table(label, given.probabilities)
     scenarios = Axes()
     scenarios.learn(name, Labelled(np.empty(len(rows.values)), rows.labels[:1]), ["scenario"])
     scenarios.learn(label, probabilities, ["scenario"])
@@ -145,21 +159,17 @@ class _Entrywise:
     name: str
     positions: Labelled
     parts: Sequence[Uncertainty]
-    doubts: Sequence[str]
 
     def arrays(self) -> Sequence[Labelled]:
         return [self.positions]
 
     def uncertainty(self, model: Axes, axes: Sequence[str]) -> Uncertainty:
-        for doubt in self.doubts:
-            model.doubt(doubt)
         positions = model.fit(self.name, self.positions, axes)
         return joined([self.parts[int(position)] for position in positions.flat])
 
 
 def _entrywise(name: str, given: Any) -> _Entrywise:
     parts: list[Uncertainty] = []
-    no_axes = Axes()
 
     def numbered(entry: Any) -> Any:
         """The same container, with each entry replaced by the position of its uncertainty in `parts`."""
@@ -177,15 +187,15 @@ def _entrywise(name: str, given: Any) -> _Entrywise:
             check_numbers(name, form.rows.values[0])
             parts.append(Uncertainty.listed([form.rows.values]))
         else:
-            parts.append(form.uncertainty(no_axes, ()))
+            parts.append(form.uncertainty(Axes(), ()))
         return len(parts) - 1
 
     positions = read(name, numbered(given))
-    return _Entrywise(name, positions, parts, no_axes.doubts)
+    return _Entrywise(name, positions, parts)
 
 
 def _holds_randomness(given: Any) -> bool:
-    if is_distribution(given) or callable(given) or isinstance(given, Scenarios):
+    if is_distribution(given) or callable(given) or isinstance(given, Scenarios | WithLabels):
         return True
     _, inner = entries(given)
     return any(_holds_randomness(entry) for entry in inner)
@@ -195,11 +205,13 @@ def recognise(name: str, given: Any) -> Listed | Law:
     """Tell which form a random argument has."""
     if isinstance(given, Scenarios):
         return _scenarios(name, given)
+    if isinstance(given, WithLabels):
+        return distribution(name, given.law, given.labels)
     if is_distribution(given):
         return distribution(name, given)
     if callable(given):
         return _function(name, given)
     if _holds_randomness(given):
         return _entrywise(name, given)
-    array = read(name, given)
+    array = read_table(name, given)
     return Listed(name, Labelled(array.values[None], (None, *array.labels)), fixed=True)

@@ -79,7 +79,6 @@ class PollutionControl(TwoStage):
             levels=levels,
             limits=limits,
         )
-        self._remarks.extend(data.doubts)
         self._data = data
 
     def recourse_at(self, x: Mapping[str, Any], scenario: Any) -> NamedValues:

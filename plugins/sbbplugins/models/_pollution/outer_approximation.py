@@ -46,7 +46,6 @@ class PenalisedPollution(OneStage):
         for name, deposition in region.depositions.items():
             outputs[name] = sbb.Output(at_most=deposition.at_most)
         super().__init__(region.variables, region.uncertainty, "min", outputs=outputs, constraints=region.constraints)
-        self._remarks.extend(region.data.doubts)
         self._region = region
         self._transfer = region.data.reader("transfer")
         self._safe = region.data["safe_level"]

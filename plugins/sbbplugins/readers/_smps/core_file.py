@@ -38,6 +38,7 @@ class CoreParser:
         self._cursor = cursor
         self._program = Program()
         self._objective: tuple[str, int] | None = None  # the name under OBJNAME, and its line
+        self._sense_line = 0
         self._is_within_integer_markers = False
         self._stated: dict[Address, int] = {}  # the line of each right-hand side, range and bound
         self._sections_with_named_set: set[str] = set()
@@ -56,7 +57,11 @@ class CoreParser:
     def _sense(self, fields: list[str]) -> None:
         if len(fields) != 1 or fields[0].upper() not in _SENSES:
             raise expected("MIN or MAX", fields)
-        self._program.sense = _SENSES[fields[0].upper()]
+        sense = _SENSES[fields[0].upper()]
+        if self._sense_line and sense != self._program.sense:
+            raise Malformed(f"the sense {quote(fields[0])} contradicts line {self._sense_line}. Keep one.")
+        self._program.sense = sense
+        self._sense_line = self._cursor.line
 
     def _objective_name(self, fields: list[str]) -> None:
         self._objective = " ".join(fields), self._cursor.line
@@ -221,8 +226,6 @@ class CoreParser:
             column.upper = 1.0
         if column.upper < 0 and not lower_line:
             column.lower = -math.inf
-            doubt = f"{quote(column.name)} has a negative upper bound and no lower one, so it is unbounded below."
-            self._cursor.doubts.append((line, f"{doubt} State its lower bound with LO or MI."))
         allows_nothing = column.lower > column.upper or column.lower == math.inf or column.upper == -math.inf
         if allows_nothing:
             bounds = f"{column.lower:g} and {column.upper:g}"

@@ -28,14 +28,13 @@ class Files(NamedTuple):
 def is_smps(path: Path) -> bool:
     """Whether the path has the extension of an SMPS file, or is the stem of one."""
     stem, kind = _split(path.name)
-    return kind is not None or bool(_siblings(path.parent).get(stem))
+    return kind is not None or bool(_siblings(path.parent, stem))
 
 
 def locate(path: Path) -> Files:
     """`path` is one of the three files, their common stem, or a .smps file that lists them."""
     stem, kind = _split(path.name)
-    siblings = _siblings(path.parent)
-    found = dict(siblings.get(stem, {}))
+    found = _siblings(path.parent, stem)
     if kind is not None:
         if not os.path.isfile(path):
             raise sbb.Error(f"{path} does not exist, or is not a file.")
@@ -54,7 +53,7 @@ def locate(path: Path) -> Files:
         # Collections keep many stoch files, such as net-128.sto, beside one net.cor and one net.tim.
         for shorter in _shorter_stems(stem):
             if "core" not in found and "time" not in found:
-                found = {**siblings.get(shorter, {}), "stoch": path}
+                found = {**_siblings(path.parent, shorter), "stoch": path}
     for needed in Files._fields:
         if needed not in found:
             raise sbb.Error(
@@ -83,18 +82,32 @@ def _split(name: str) -> tuple[str, str | None]:
     return name, None
 
 
-def _siblings(folder: Path) -> dict[str, dict[str, Path]]:
-    """The SMPS files of a folder, by stem and kind. A plain file is preferred to a gzipped one."""
-    try:
-        names = [path.name for path in folder.iterdir()]
-    except (OSError, ValueError):
-        names = []
-    found: dict[str, dict[str, Path]] = {}
-    for name in sorted(names, key=lambda name: (_is_gzipped(name), name.lower())):
-        stem, kind = _split(name)
-        if kind is not None:
-            found.setdefault(stem, {}).setdefault(kind, folder / name)
+def _siblings(folder: Path, stem: str) -> dict[str, Path]:
+    """The SMPS files with this stem, by kind. A plain file is preferred to a gzipped one."""
+    found: dict[str, Path] = {}
+    for name in sorted(_names_in(folder), key=lambda name: (_split(name)[0] != stem, _is_gzipped(name), name.lower())):
+        own_stem, kind = _split(name)
+        if kind is None or own_stem.casefold() != stem.casefold():
+            continue
+        chosen = found.setdefault(kind, folder / name)
+        if _split(chosen.name)[0] not in (stem, own_stem):
+            raise sbb.Error(f"{chosen} and {name} differ only in case, and either could be meant. Rename one.")
     return found
+
+
+def _names_in(folder: Path) -> list[str]:
+    try:
+        return [path.name for path in folder.iterdir()]
+    except (OSError, ValueError):
+        return []
+
+
+def _in_any_case(path: Path) -> list[Path]:
+    """The file with this name or, as on Windows, the only one that differs from it in case alone."""
+    if os.path.isfile(path):
+        return [path]
+    alike = [path.with_name(name) for name in _names_in(path.parent) if name.casefold() == path.name.casefold()]
+    return alike if len(alike) == 1 else []
 
 
 def _listed(listing: Path) -> Files:
@@ -105,7 +118,7 @@ def _listed(listing: Path) -> Files:
         if not name or name.startswith(("*", "#")):
             continue
         spellings = [listing.parent / name, listing.parent / f"{name}.gz"]
-        existing = [path for path in spellings if os.path.isfile(path)]
+        existing = [path for spelling in spellings for path in _in_any_case(spelling)]
         if not existing:
             raise sbb.Error(f"{listing}, line {number}: there is no file {quote(name)} in {listing.parent}.")
         paths.append(existing[0])

@@ -1,7 +1,6 @@
 """What the three SMPS files share: sections of records, in free or fixed fields, closed by ENDATA."""
 
 import re
-import warnings
 from collections.abc import Callable, Mapping
 from typing import Protocol, TypeVar
 
@@ -25,15 +24,14 @@ _UNSUPPORTED = {
     **dict.fromkeys(["SIMPLE", "ROBUST"], "implied recourse"),
     **dict.fromkeys(["NODES", "DISTRIB"], "scenario trees and named distributions"),
 }
-_MOST_WARNINGS = 5  # for one file, whose writer tends to repeat a habit
+_SENSE_COMMENT = re.compile(r"\s*\*\s*SENSE\s*:\s*((?:MIN|MAX)\w*)\s*", re.IGNORECASE)  # PuLP's only mark of a maximum
 
 
 class Cursor:
-    """How far a file has been read, and the doubts met on the way, each with its line."""
+    """How far a file has been read."""
 
     def __init__(self) -> None:
         self.line = 1
-        self.doubts: list[tuple[int, str]] = []
         self.ended = False
 
     def require_end(self, evidence: str = "") -> None:
@@ -66,14 +64,10 @@ def parse(text: Text, make_parser: Callable[[Cursor], Parser[_Parsed]]) -> _Pars
         try:
             parser = make_parser(cursor)
             _feed(parser, text, split, cursor)
-            parsed = parser.finish()
+            return parser.finish()
         except Malformed as fault:
             message = f"{text.path}, line {fault.line or cursor.line}: {fault}"
             faults.setdefault(cursor.line, message)
-            continue
-        for line, doubt in cursor.doubts[:_MOST_WARNINGS]:
-            warnings.warn(f"{text.path}, line {line}: {doubt}", stacklevel=2)
-        return parsed
     # The format that got further is the file's own.
     raise sbb.Error(faults[max(faults)])
 
@@ -86,6 +80,9 @@ def _feed(parser: Parser[object], text: Text, split: Callable[[str], list[str]],
     in_heading = True
     for cursor.line, line in text.lines():
         fields = split(line)
+        if in_heading and "OBJSENSE" in sections and (sense := _SENSE_COMMENT.fullmatch(line)):
+            parser.open("OBJSENSE", [sense[1]])
+            continue
         is_comment = line.startswith("*") or fields[:1] == ["*"]
         if not fields or is_comment:
             continue

@@ -25,6 +25,11 @@ _INDEP_FORMS = {
 }
 
 
+def _is_period(words: list[str]) -> bool:
+    """A period's name may hold blanks. One that starts with a number is more likely a field too many."""
+    return len(words) < 2 or words[0][0].isalpha() or words[0][-1].isalpha() or words[0][0] in "'\""
+
+
 class StochParser:
     """Reads a stoch file into independent groups. Period names are skipped: with two stages they say nothing."""
 
@@ -60,7 +65,7 @@ class StochParser:
         if not self._starts_with(fields, "SC"):
             self._changes(fields, "SC scenario parent probability period")
             return
-        if len(fields) not in (4, 5):
+        if len(fields) < 4 or not _is_period(fields[4:]):
             raise expected("SC scenario parent probability [period]", fields)
         name = fields[1].strip("'\"")
         parent = fields[2].strip("'\"")
@@ -76,7 +81,7 @@ class StochParser:
         if not self._starts_with(fields, "BL"):
             self._changes(fields, "BL block period probability")
             return
-        if len(fields) not in (3, 4):
+        if len(fields) < 3 or not _is_period(fields[2:-1]):
             raise expected("BL block [period] probability", fields)
         outcomes = self._group(("block", fields[1]), f"block {quote(fields[1])}")
         parent = 0 if len(outcomes) else None  # a block's later realisations list what differs from its first
@@ -109,7 +114,7 @@ class StochParser:
     def _independent(self, fields: list[str]) -> None:
         fields = without_comment(fields, self._program.row_at, self._program.column_at)
         addresses, rest = self._bound(fields) or ([], fields[2:])
-        if len(rest) not in (2, 3):
+        if len(rest) < 2 or not _is_period(rest[1:-1]):
             raise expected(f"column row {_INDEP_FORMS[self._law]}", fields)
         addresses = addresses or [self._address(fields[0], fields[1])]
         # A continuous law is stated once, so each such record is a group of its own.
@@ -208,8 +213,6 @@ class StochParser:
             self._cursor.require_end(f" and its probabilities sum to {scenarios.total:.10g}")
         if not scenarios.are_alike():
             self._cursor.require_end()
-        doubt = "the file ends without ENDATA. It is read, as its scenarios are alike and their probabilities sum to 1."
-        self._cursor.doubts.append((self._cursor.line, f"{doubt} Add ENDATA if nothing else is missing."))
 
     def finish(self) -> list[Group]:
         if not self._cursor.ended:

@@ -32,11 +32,14 @@ class TimeParser:
         return partial(self._member, "row" if section == "ROWS" else "column")
 
     def _period(self, fields: list[str]) -> None:
-        is_implicit = len(fields) == 3
+        """A period's name may hold blanks, so a record of the implicit form shows by its column or its row."""
+        program = self._program
+        is_implicit = len(fields) > 2 and (fields[0] in program.column_at or fields[1] in program.row_at)
+        lacks_a_field = len(fields) == 2 and fields[0] in program.column_at and fields[1] in program.row_at
         changes_form = bool(self._periods) and is_implicit != bool(self._starts)
-        if len(fields) not in (1, 3) or changes_form:
+        if lacks_a_field or changes_form:
             raise expected("column row period", fields)
-        name = fields[-1]
+        name = " ".join(fields[2:] if is_implicit else fields)
         if name in self._periods:
             raise Malformed(f"period {quote(name)} is declared twice.")
         self._periods[name] = self._cursor.line
@@ -46,9 +49,9 @@ class TimeParser:
             self._starts.append((column, row))
 
     def _member(self, kind: str, fields: list[str]) -> None:
-        if len(fields) != 2:
+        if len(fields) < 2:
             raise expected(f"{kind} period", fields)
-        name, period = fields
+        name, period = fields[0], " ".join(fields[1:])
         if period not in self._periods:
             raise Malformed(f"PERIODS declares no period {quote(period)}.")
         positions = self._program.row_at if kind == "row" else self._program.column_at
@@ -106,6 +109,12 @@ class TimeParser:
             raise Malformed(
                 "the second period must start after the first, in the order of the core file's rows and columns.",
                 self._line_of_second_period,
+            )
+        if first_column > 0:  # as where a writer has sorted the columns by name
+            raise Malformed(
+                f"column {quote(program.columns[0].name)} stands before the first period's first. Put the core file's "
+                "columns in the order of their periods, or list each one's period under ROWS and COLUMNS.",
+                min(self._periods.values()),
             )
         for position, column in enumerate(program.columns):
             column.stage = 1 if position < second_column else 2

@@ -104,7 +104,7 @@ class Master:
         if not self.has_optimality_cuts and (groups >= 0).any():
             self.has_optimality_cuts = True
             sizes = np.abs(np.vstack([rows, self._first.cost]))
-            self._scale = rescaling(np.array([sizes[:, 0].max(), sizes[:, 1:].max()]))  # a constant, and a slope
+            self._scale = rescaling(np.array([sizes[:, 1:].max(), sizes.max()]))  # for a slope, and for a constant
             self._active = []
             self._latest_values = {}
             self._solver.load(self.program(self._box, _NO_CUTS, integer=False))

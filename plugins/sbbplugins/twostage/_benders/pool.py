@@ -16,6 +16,7 @@ import numpy as np
 
 import sbbcore as sbb
 from sbbplugins.twostage._arrays import Floats, Ints
+from sbbplugins.twostage._highs.solver import Solver
 from sbbplugins.twostage._sampling.sampler import recourse_sampler
 from sbbplugins.twostage._statement.form import extended
 from sbbplugins.twostage._statement.uncertainty import Block
@@ -88,6 +89,7 @@ class Pool:
     ) -> None:
         sampler = recourse_sampler(study)
         problem = sampler.problem
+        self._sampler = sampler
         self._maker = sampler.maker
         self._first = problem.first_stage
         self._form = problem.form
@@ -329,6 +331,15 @@ class Pool:
         rows /= np.maximum(norms, _SMALLEST_NORM)
         rows[:, 0] -= _ROUNDING * (1 + np.abs(rows[:, 0]))
         self.master.add(rows, np.full(len(rows), FEASIBILITY))
+        sampler = self._sampler
+        if sampler.problem.recourse.complete and not sampler.has_cut_off_a_design:
+            sampler.has_cut_off_a_design = self._bars_a_design(rows[0])
+
+    def _bars_a_design(self, cut: Floats) -> bool:
+        """A feasibility cut that was made at a fractional x may leave every design in."""
+        program = self._first.program(self._sampler.problem.space.box)
+        solver = Solver(attrs.evolve(program, cost=-cut[1:], offset=-cut[0]))
+        return solver.run() == "optimal" and solver.objective < -_VIOLATED
 
 
 def _round_off(planes: Floats, levels: Floats) -> Floats:

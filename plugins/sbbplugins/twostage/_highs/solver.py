@@ -1,4 +1,4 @@
-"""A thin wrapper of HiGHS: linear and mixed-integer programs, warm starts, scaling, and its statuses."""
+"""A wrapper of HiGHS: linear and mixed-integer programs, warm starts, scaling, and its statuses."""
 
 from __future__ import annotations
 
@@ -87,7 +87,7 @@ class Solver:
         self.is_rough = False
         self._in_cost_units: dict[str, float] = {}
         self.set(output_flag=False, threads=1, mip_heuristic_run_feasibility_jump=False, **options)
-        self.set(large_matrix_value=math.inf)  # a cut's slope is a big M times a price
+        self.set(large_matrix_value=math.inf, infinite_cost=math.inf)  # a big M times a price can be vast
         self.load(program)
 
     def set(self, **options: float | str) -> None:

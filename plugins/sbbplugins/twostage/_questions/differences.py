@@ -12,9 +12,9 @@ import numpy as np
 import sbbcore as sbb
 from sbbplugins.twostage._arrays import Floats
 from sbbplugins.twostage._highs.solver import OutOfTime
-from sbbplugins.twostage._sampling.complete_recourse import always_has_recourse
+from sbbplugins.twostage._sampling.complete_recourse import is_sure_of_recourse
 from sbbplugins.twostage._sampling.paired import FEWEST_EVENTS, shows_noise, upper_of_paired
-from sbbplugins.twostage._sampling.sampler import RecourseSampler, recourse_sampler
+from sbbplugins.twostage._sampling.sampler import RecourseSampler
 from sbbplugins.twostage._sampling.stream import fresh_stream
 from sbbplugins.twostage._statement.form import extended
 from sbbplugins.twostage._statement.problem import TwoStage
@@ -161,7 +161,7 @@ class Differences:
             return True
         levels = self._problem.first_stage.levels_at(self._designs[_MEAN_DESIGN])
         seconds = max(self._deadline - time.perf_counter(), _SECONDS_FOR_A_PROOF)
-        return always_has_recourse(recourse_sampler(self._study), levels, seconds)
+        return is_sure_of_recourse(self._study, levels, seconds)
 
     def loss(self) -> sbb.Estimate:
         """How much more the mean problem's design costs than the answer, on average."""

@@ -9,7 +9,7 @@ import attrs
 import sbbcore as sbb
 from sbbplugins.twostage._arrays import Floats
 
-from .complete_recourse import always_has_recourse
+from .complete_recourse import is_sure_of_recourse
 from .sampler import RecourseSampler, two_stage
 
 # With no failure among them, so many scenarios put the 95% upper confidence bound at 0.3% and at 0.1%.
@@ -27,23 +27,22 @@ class RecourseAudit:
 
     def __init__(self, problem: sbb.Problem, options: sbb.Options) -> None:
         self._problem = two_stage(problem)
-        if self._problem.recourse.complete:
-            raise sbb.Decline("the recourse is declared complete")
 
     def begin(self, study: sbb.Study) -> None:
         """Whether a proof is needed depends on the answer."""
 
     def review(self, result: sbb.Result, study: sbb.Study) -> sbb.Result:
-        sampler = study.sampler
-        if study.exact or not isinstance(sampler, RecourseSampler):
+        if study.exact or not isinstance(study.sampler, RecourseSampler):
             return result
         if result.x is None:
+            if self._problem.recourse.complete and not study.gateway.excluded:  # the run was too short
+                return result
             note = f"Each design tried lacked a recourse at times. {_ADVICE}"
             return attrs.evolve(result, notes=[*result.notes, note])
 
         point = self._problem.space.encode(result.x)
         levels = self._problem.first_stage.levels_at(point)
-        if always_has_recourse(sampler, levels):
+        if is_sure_of_recourse(study, levels):
             return result
 
         scenarios, failures = self._try_fresh_scenarios(levels, _planned_scenarios(result, study), study)
@@ -51,7 +50,8 @@ class RecourseAudit:
             scenarios = _replications_of_value(point, study)
         probability = _clopper_pearson_upper(failures, scenarios, result.confidence)
         percent = math.ceil(1e4 * probability) / 100  # rounded up to two decimals
-        note = (
+        is_declared = self._problem.recourse.complete
+        note = "`complete=True` is false: a design lacked a recourse. " * is_declared + (
             "Samples cannot prove that this design always has a recourse. "
             f"Of {scenarios:,} fresh scenarios it failed in {failures:,}: with {100 * result.confidence:g}% "
             f"confidence, the probability of failure is at most {percent:g}%. {_ADVICE}"

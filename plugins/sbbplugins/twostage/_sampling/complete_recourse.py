@@ -7,6 +7,7 @@ import time
 
 import numpy as np
 
+import sbbcore as sbb
 from sbbplugins.twostage._arrays import Flags, Floats, Ints, sparse_matrix
 from sbbplugins.twostage._benders.capacity_rows import largest_values
 from sbbplugins.twostage._highs.program import Program
@@ -14,7 +15,7 @@ from sbbplugins.twostage._highs.solver import OutOfTime, Solver
 from sbbplugins.twostage._statement.form import Form, RandomVector
 from sbbplugins.twostage._statement.uncertainty import Uncertainty
 
-from .sampler import RecourseSampler
+from .sampler import RecourseSampler, recourse_sampler
 
 _MOST_VARYING = 12  # random numbers: their box then has 4,096 corners, each of which takes one LP
 _MOST_CASES = 64  # of one part of a listed problem; each takes a program, and no budget pays for these
@@ -25,10 +26,19 @@ _LOWER = 1
 _UPPER = -1
 
 
+def is_sure_of_recourse(study: sbb.Study, levels: Floats, seconds: float = _SECONDS) -> bool:
+    """Whether the user's word or the problem's structure proves it in time, for the design at these levels.
+
+    The word counts only while the run has met no design without a recourse.
+    """
+    sampler = recourse_sampler(study)
+    has_failed = any(failure.kind == "infeasible" for failure in study.gateway.excluded.values())
+    is_declared = sampler.problem.recourse.complete and not (has_failed or sampler.has_cut_off_a_design)
+    return is_declared or always_has_recourse(sampler, levels, seconds)
+
+
 def always_has_recourse(sampler: RecourseSampler, levels: Floats, seconds: float = _SECONDS) -> bool:
-    """Whether the user's word or the problem's structure proves it in time, for the design at these levels."""
-    if sampler.problem.recourse.complete:
-        return True
+    """Whether the problem's structure proves it in time."""
     deadline = time.perf_counter() + seconds
     try:
         return any(proof(sampler, levels, deadline) for proof in (_one_recourse_fits_all, _parts_fit, _corners_fit))

@@ -47,6 +47,7 @@ class RecourseSampler:
         self.stream = ScenarioStream(problem.uncertainty, design)
         self.exact = self.stream.exact
         self.maker = CutMaker(problem.form, problem.uncertainty, problem.first_stage.amounts)
+        self.has_cut_off_a_design = False  # for lack of a recourse, by a feasibility cut
         self._local = threading.local()
         if samples_by_default:
             allow_for_extremes(self, Independent(), problem, options)

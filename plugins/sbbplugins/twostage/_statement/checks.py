@@ -12,6 +12,8 @@ import sbbcore as sbb
 from sbbplugins.twostage._arrays import Floats, Ints, sparse_matrix
 
 from .form import Form, RandomMatrix, RandomVector
+from .misread import check_separator, index_column, index_message
+from .tables import headings
 from .uncertainty import LARGEST
 
 if TYPE_CHECKING:
@@ -173,6 +175,7 @@ def _matrix(name: str, given: Any) -> Any:
     """A dense or sparse table of finite numbers, as a sparse matrix in coordinate form."""
     from scipy.sparse import coo_array, issparse
 
+    check_separator(f"`{name}`", given)
     try:
         table: Any = given if issparse(given) else np.asarray(given, dtype=float)
         matrix = coo_array(table, dtype=float)
@@ -182,6 +185,8 @@ def _matrix(name: str, given: Any) -> Any:
         raise sbb.Error(f"`{name}` must be a table of numbers: a list of rows, a 2-D array or a scipy sparse matrix.")
     if not (np.abs(matrix.data) < LARGEST).all():
         raise sbb.Error(f"`{name}` holds NaN, an infinity or a number beyond {LARGEST:g}. Give finite entries.")
+    if (labels := headings(given)) and (index := index_column(table, labels, may_be_data=True)) is not None:
+        raise sbb.Error(index_message(f"`{name}`", index, labels))
     return matrix
 
 

@@ -14,8 +14,9 @@ from sbbplugins.twostage._arrays import Floats
 from sbbplugins.twostage._highs.solver import Solver
 
 from .checks import checked_form, checked_levels
-from .doubts import doubts_about_columns
+from .draws import check_draws
 from .first_stage import FirstStage
+from .misread import check_used_columns
 from .second_stage import best_recourse, checked_scenario
 from .uncertainty import Uncertainty
 from .units import in_safe_units
@@ -45,7 +46,8 @@ class Recourse:
         row_lower <= technology @ x + matrix @ y <= row_upper,    lower <= y <= upper.
 
     Matrices are dense or scipy sparse, and scalars broadcast. `technology` has a column for each first-stage variable.
-    `complete` is the modeller's word that every allowed x has a feasible y in every scenario.
+    `complete` is the modeller's word that every allowed x has a feasible y in every scenario. A run that meets
+    a case to the contrary goes on without it.
     """
 
     objective: ArrayLike
@@ -132,6 +134,7 @@ class TwoStage(sbb.Problem):
             constant=constant,
             sign=1 if sense == "min" else -1,
         )
+        self._check_scenarios()
         self.form, column_factors = in_safe_units(form, self.uncertainty, amounts)
         self._column_factors = tuple(column_factors.tolist())  # a checkpoint would take an array for new data
 
@@ -144,7 +147,6 @@ class TwoStage(sbb.Problem):
             constraints = [*constraints, *self._limits_as_constraints(space.variables, amounts, mean)]
         super().__init__(recourse, variables, sense, cost=cost, outputs=outputs, constraints=list(constraints))
         self.first_stage = FirstStage(self, amounts)
-        self._remarks.extend(doubts_about_columns(self.uncertainty, self.random))
 
     def _check_types(self, random: Any, limits: Any, cost: Any, constraints: Sequence[Any]) -> None:
         if not isinstance(self.recourse, Recourse) or not isinstance(self.uncertainty, Uncertainty):
@@ -157,6 +159,14 @@ class TwoStage(sbb.Problem):
             raise sbb.Error("HiGHS cannot follow a function. Give `cost` as a mapping and `constraints` as sbb.Linear.")
         if RECOURSE in self.limit_rows:
             raise sbb.Error(f"`limits` uses the name {RECOURSE!r}, which is the second stage's. Choose another.")
+
+    def _check_scenarios(self) -> None:
+        check_draws(self.uncertainty)
+        if (listed := self.uncertainty.scenarios) is not None:
+            is_used = np.zeros(self.uncertainty.size, bool)
+            for entries in self.random:
+                is_used[np.asarray(entries.datum, float).astype(int)] = True
+            check_used_columns(listed.data, listed.weights, self.uncertainty._headings, is_used)
 
     def _limits_as_constraints(
         self, variables: Sequence[Any], amounts: Sequence[Sequence[float]], mean: Floats

@@ -1,10 +1,9 @@
-"""Tables as they come out of a CSV file: with pandas' index column, blank cells, or text where a number belongs."""
+"""Tables as they come out of a CSV file: with blank cells, or text where a number belongs."""
 
 from __future__ import annotations
 
 import math
 import os
-import re
 from collections.abc import Hashable, Iterable
 from typing import Any
 
@@ -12,10 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 HOW_TO_DROP_THE_INDEX = "Read the file with `pandas.read_csv(path, index_col=0)`, or drop that column."
-
-# What `read_csv` calls a column without a heading, and what `reset_index` calls the former index.
-_INDEX_HEADING = re.compile(r"Unnamed: \d+(\.\d+)*|index|level_0|")
-_FEWEST_COUNTED = 4  # fewer rows of real data may well read 1, 2, 3
+HOW_TO_SEPARATE = 'Give `read_csv` the separator and the decimal mark of the file, as in `sep=";", decimal=","`.'
 
 
 def headings(table: Any) -> tuple[Hashable, ...]:
@@ -23,16 +19,14 @@ def headings(table: Any) -> tuple[Hashable, ...]:
     return tuple(getattr(table, "columns", ()))
 
 
-def is_index_heading(heading: Hashable) -> bool:
-    return isinstance(heading, str) and _INDEX_HEADING.fullmatch(heading.strip()) is not None
-
-
-def first_column_counts_rows(values: NDArray[Any]) -> bool:
-    """Whether the first of several columns reads 0, 1, 2, … or 1, 2, 3, …"""
-    if values.ndim != 2 or values.shape[1] < 2 or len(values) < _FEWEST_COUNTED:
-        return False
-    first = values[:, 0]
-    return first[0] in (0, 1) and bool((np.diff(first) == 1).all())
+def without_empty_lines(table: Any) -> Any:
+    """A DataFrame without a spreadsheet's empty rows and last columns, which have no label either."""
+    if not hasattr(table, "iloc") or table.ndim != 2 or table.empty:
+        return table
+    while table.shape[1] > 1 and str(table.columns[-1]).startswith("Unnamed: ") and table.iloc[:, -1].isna().all():
+        table = table.iloc[:, :-1]
+    is_empty = table.isna().all(axis=1).to_numpy() & table.index.to_flat_index().isna()
+    return table[~is_empty] if is_empty.any() else table
 
 
 def faulty_cell(table: Any) -> str | None:
@@ -46,12 +40,14 @@ def faulty_cell(table: Any) -> str | None:
         return None
     if cells.ndim not in (1, 2):
         return None
+    if len(headings(table)) > 1 and all(str(each).startswith("Unnamed: ") for each in headings(table)[1:]):
+        return "has no headings. If the file starts with a title, give `read_csv` `skiprows`."
     for place, cell in np.ndenumerate(cells):
         if isinstance(cell, Iterable) and not isinstance(cell, str):
             return None  # the rows differ in length
         if _is_blank(cell):
             return f"is NaN or blank in {_where(table, place)}. Fill in the missing number, or drop the row."
-        if not _is_number(cell):
+        if not is_number(cell):
             return f"holds {cell!r:.40} in {_where(table, place)}, which is not a number. {_advice(cells, place)}"
     return None
 
@@ -61,7 +57,7 @@ def _is_blank(cell: Any) -> bool:
     return str(cell).strip().lower() in ("", "none", "nan", "<na>", "nat")
 
 
-def _is_number(cell: Any) -> bool:
+def is_number(cell: Any) -> bool:
     try:
         return not math.isnan(float(cell))
     except (TypeError, ValueError):
@@ -82,9 +78,11 @@ def _where(table: Any, place: tuple[int, ...]) -> str:
 
 
 def _advice(cells: NDArray[Any], place: tuple[int, ...]) -> str:
-    if any(mark in str(cells[place]) for mark in ";\t,"):
-        return "Give `read_csv` the file's `sep`, `decimal` and `thousands`."
-    is_in_first_column = place[1:] == (0,)
-    if is_in_first_column and not any(map(_is_number, cells[:, 0])):
+    words = str(cells[place]).split()
+    if any(mark in str(cells[place]) for mark in ";\t,|") or (len(words) > 1 and all(map(is_number, words))):
+        return f"{HOW_TO_SEPARATE} It also takes `thousands`."
+    if len(place) == 2 and not any(map(is_number, cells[:, place[1]])):
         return f"Does that column label the rows? {HOW_TO_DROP_THE_INDEX}"
+    if len(place) == 2 and place[0] == 0 and not any(map(is_number, cells[0])):
+        return "Is that row a part of the heading? Give `read_csv` `skiprows`."
     return "Correct the cell, or drop its row or column."

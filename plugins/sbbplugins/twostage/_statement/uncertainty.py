@@ -5,6 +5,7 @@ from __future__ import annotations
 import copy
 from collections.abc import Callable, Hashable, Iterable
 from functools import partial
+from typing import Any
 
 import attrs
 import numpy as np
@@ -13,9 +14,11 @@ from numpy.typing import ArrayLike
 import sbbcore as sbb
 from sbbplugins.twostage._arrays import Floats
 
-from .tables import faulty_cell, headings
+from .misread import check_scenarios, check_separator, check_totals
+from .tables import faulty_cell, headings, without_empty_lines
 
 PROBABILITY_TOLERANCE = 1e-3  # published probabilities are rounded, and rarely sum to exactly 1
+_ROUND_OFF = 1e-9  # relative, by which a draw may pass its declared range
 LARGEST = 1e15  # HiGHS refuses larger matrix entries
 
 
@@ -43,7 +46,7 @@ class ListedPart:
 class Uncertainty:
     """A random vector of `size` numbers, and what is known about it.
 
-    `draw(rng, count)` returns `count` independent scenarios as rows. All else is optional, and is trusted:
+    `draw(rng, count)` returns `count` independent scenarios as rows. All else is optional:
     `mean` must be exact, `low` and `high` must bound every scenario (infinities are allowed), and
     `from_uniforms` must turn rows of `uniforms` independent uniform numbers into scenarios of the same law.
     """
@@ -70,6 +73,8 @@ class Uncertainty:
     @classmethod
     def listed(cls, values: ArrayLike, probabilities: ArrayLike | None = None) -> Uncertainty:
         """All scenarios, one a row. They are equally likely unless `probabilities` says otherwise."""
+        values = without_empty_lines(values)
+        check_separator("`values`", values)
         try:
             data = np.asarray(values, dtype=float)
         except (TypeError, ValueError):
@@ -78,7 +83,8 @@ class Uncertainty:
             wanted = "`values` must be a table of finite numbers with a row for each scenario."
             fault = faulty_cell(values)
             raise sbb.Error(f"{wanted} It {fault}" if fault else wanted)
-        weights = _checked_probabilities(probabilities, len(data))
+        check_scenarios("`values`", values, data)
+        weights = _checked_probabilities(_in_order_of(values, probabilities), len(data))
         is_possible = weights > 0
         data = data[is_possible]
         weights = weights[is_possible]
@@ -110,7 +116,18 @@ class Uncertainty:
             raise sbb.Error(f"`draw` returned the shape {data.shape}; {count} scenarios need {(count, self.size)}.")
         if not (np.abs(data) < LARGEST).all():
             raise sbb.Error(f"`draw` returned NaN, an infinity or a number beyond {LARGEST:g}. Return finite numbers.")
+        low, high = self.support
+        is_outside = np.maximum(low - data, data - high) > _ROUND_OFF * (1 + np.abs(data))
+        for row, column in np.argwhere(is_outside)[:1].tolist():
+            raise sbb.Error(
+                f"`draw` returned {data[row, column]:g} for {self.describe(column)}, which contradicts its `low` and "
+                f"`high`, {low[column]:g} and {high[column]:g}. Correct those, or leave them out."
+            )
         return Block(data, np.full(count, 1 / count))
+
+    def describe(self, column: int) -> str:
+        """One of the random numbers, for a message."""
+        return f"`{self._headings[column]}`" if self._headings else f"number {column} of a scenario"
 
 
 def listed_part(uncertainty: Uncertainty) -> ListedPart | None:
@@ -134,6 +151,14 @@ def with_headings(uncertainty: Uncertainty, names: Iterable[Hashable]) -> Uncert
     return named
 
 
+def _in_order_of(table: Any, probabilities: Any) -> Any:
+    """A Series that has the table's row labels is matched to them."""
+    if not (hasattr(table, "iloc") and hasattr(probabilities, "iloc")):
+        return probabilities
+    is_reordered = probabilities.index.is_unique and set(probabilities.index) == set(table.index)
+    return probabilities.loc[table.index] if is_reordered else probabilities
+
+
 def _checked_probabilities(probabilities: ArrayLike | None, count: int) -> Floats:
     if probabilities is None:
         return np.full(count, 1 / count)
@@ -146,6 +171,7 @@ def _checked_probabilities(probabilities: ArrayLike | None, count: int) -> Float
         raise sbb.Error(f"`probabilities` {faulty_cell(probabilities) or wanted}")
     total = float(weights.sum())
     if abs(total - 1) > PROBABILITY_TOLERANCE:
+        check_totals("`probabilities`", weights, getattr(probabilities, "axes", [None])[0])
         raise sbb.Error(f"`probabilities` sum to {total:.6g}. They must sum to 1.")
     return np.asarray(weights / total)
 

@@ -11,7 +11,7 @@ import sbbcore as sbb
 from sbbplugins.twostage._benders.providers import DualCuts
 from sbbplugins.twostage._highs.extensive_form import quick_design
 from sbbplugins.twostage._sampling.allowance import list_assumptions
-from sbbplugins.twostage._sampling.complete_recourse import always_has_recourse
+from sbbplugins.twostage._sampling.complete_recourse import is_sure_of_recourse
 from sbbplugins.twostage._sampling.sampler import RecourseSampler, recourse_sampler, two_stage
 from sbbplugins.twostage._statement.problem import RECOURSE
 
@@ -70,7 +70,7 @@ class CutShort:
 
     def _unvalued(self, result: sbb.Result, study: sbb.Study, point: sbb.Point) -> sbb.Result:
         levels = self._problem.first_stage.levels_at(point)
-        has_recourse = always_has_recourse(recourse_sampler(study), levels, _SECONDS_FOR_A_PROOF)
+        has_recourse = is_sure_of_recourse(study, levels, _SECONDS_FOR_A_PROOF)
         note = "The run ended before this design could be valued."
         if not has_recourse:
             note += " It meets the first stage's constraints, but may lack a recourse in some scenario."
@@ -99,7 +99,7 @@ class CutShort:
         value = self._in_own_sense(recourse_cost, known_cost)
 
         is_certain = not len(provisional.unsolved)
-        has_recourse = is_certain or always_has_recourse(sampler, provisional.levels, _SECONDS_FOR_A_PROOF)
+        has_recourse = is_certain or is_sure_of_recourse(study, provisional.levels, _SECONDS_FOR_A_PROOF)
         answer = attrs.evolve(
             _without_claim(result, problem.space.decode(provisional.point)),
             value=value.mean,
