@@ -268,6 +268,7 @@ class ScenarioSolver:
         """Whether the relaxation's last solution also solves the integer program.
 
         Beside a big M, a value that is almost 0 still opens a row. So each fraction is weighed by its entries.
+        Beside a vast one, even a whole value leaves the row's other terms too few digits.
         """
         if not self._is_integer:
             return True
@@ -275,7 +276,7 @@ class ScenarioSolver:
             return False
         matrix = self._form.matrix
         values = np.asarray(self._lp.solution)
-        fractions = np.abs(values - np.rint(values)) * self._form.integer
+        fractions = (np.abs(values - np.rint(values)) + np.spacing(np.abs(values))) * self._form.integer
         if fractions.max() >= _WHOLE:
             return False
         return bool((np.abs(matrix.values.at(scenario[None])) * fractions[matrix.columns] < _WHOLE).all())

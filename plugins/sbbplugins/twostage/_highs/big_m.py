@@ -27,7 +27,7 @@ _MOST_NODES = 1000  # each is a MIP. Where an M cannot be cut down, their number
 
 
 class Verdict(NamedTuple):
-    """How a solve ended, the lower bound that it `proved`, and its best `solution` with that one's `objective`."""
+    """How a solve ended, the lower bound that it has `proven`, and its best `solution` with that one's `objective`."""
 
     status: Status
     proven: float
@@ -67,7 +67,10 @@ def branch_on_leaks(program: Program, solve: Callable[[Program], Verdict]) -> Ve
             status: Status = "infeasible" if best.solution is None else "optimal"
             return best._replace(status=status, proven=min(proven, best.objective))
         inherited, node = nodes.pop()
-        found = _magnified(solve, _relaxed_where_huge(_tightened(node, best.objective)))
+        tight = _tightened(node, best.objective)
+        found = _magnified(solve, _relaxed_where_huge(tight))
+        if found.status == "unbounded":  # which may be the relaxation's doing
+            found = solve(tight)
         if found.status == "unbounded":
             return found
         bound = max(inherited, found.proven)
@@ -203,10 +206,8 @@ def _relaxed_where_huge(program: Program) -> Program:
     """
     entries = program.matrix.tocoo()
     sizes = np.abs(entries.data)
-    is_huge = sizes > _HUGE
-    is_bounded = program.integer & np.isfinite(program.upper - program.lower)
-    lead = np.bincount(entries.row, np.where(sizes > _HUGE / _BIG, 1, -1), entries.shape[0])
-    return _moved_to_sides(program, is_huge & is_bounded[entries.col] & (lead <= 0)[entries.row])
+    is_mostly_large = np.bincount(entries.row, np.where(sizes > _BIG, 1, -1), entries.shape[0]) > 0
+    return _moved_to_sides(program, (sizes > _HUGE) & program.integer[entries.col] & ~is_mostly_large[entries.row])
 
 
 def _moved_to_sides(program: Program, is_moved: Flags) -> Program:

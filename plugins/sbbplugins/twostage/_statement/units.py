@@ -102,7 +102,8 @@ def _numbers(form: Form, data: Floats, amounts: Sequence[Sequence[float]]) -> _N
 
 def _safe_factors(numbers: _Numbers, count: int) -> Floats:
     """Each node's factor. Round-off and big Ms show in that a first fit leaves them extreme, and then have no say."""
-    if _is_safe(numbers.sizes).all():
+    is_safe = _is_safe(numbers.sizes)
+    if is_safe.all() or (is_safe | _is_plain_big_m(numbers, count)).all():
         return np.ones(count + 1)
     factors = _fitted_factors(numbers, count)
     fitted = numbers.sizes * factors[numbers.times] / factors[numbers.over]
@@ -112,6 +113,17 @@ def _safe_factors(numbers: _Numbers, count: int) -> Floats:
     if len(others.sizes) == len(numbers.sizes):
         return factors
     return np.ones(count + 1) if _is_safe(others.sizes).all() else _fitted_factors(others, count)
+
+
+def _is_plain_big_m(numbers: _Numbers, count: int) -> Flags:
+    """The large limits whose part of the matrix has a quantity of a safe size. They need no fit, which takes time."""
+    from scipy.sparse.csgraph import connected_components
+
+    is_quantity = numbers.over == count
+    links = sparse_matrix(~is_quantity, numbers.times, numbers.over, (count + 1, count + 1))
+    part = connected_components(links, directed=False)[1][numbers.times]
+    is_anchored = np.isin(part, part[is_quantity & _is_safe(numbers.sizes)])
+    return np.asarray(is_anchored & (numbers.sizes > _SAFE[1]) & (numbers.if_large == _LOOSE))
 
 
 def _is_safe(sizes: Floats) -> Flags:

@@ -33,6 +33,9 @@ _HARD_FIRST_STAGE = 2**40  # designs: some forty binaries
 SMALL_EXTENSIVE_FORM = 60_000  # with a linear recourse, where the cuts lose nothing and keep the program small
 _LARGE_EXTENSIVE_FORM = 2_000_000  # with an integer recourse, whose integrality no cut captures
 _SMALL_SCENARIO = 3_000  # entries of one scenario that may stand beside the cuts without slowing every node
+_WIDEST_COSTS = (
+    1e7  # its largest cost over its smallest. They make up one row, in which HiGHS would lose the small ones
+)
 
 # Up to so many rows, HiGHS gets through thousands of nodes. A larger program needs its heuristics and its presolve.
 _FEW_ROWS = 500
@@ -56,8 +59,10 @@ def suits_extensive_form(problem: TwoStage, scenarios: int) -> bool:
 
 
 def suits_mean_scenario(problem: TwoStage) -> bool:
-    """Whether the mean scenario's recourse is a bound, and is small enough to stand beside the cuts."""
-    return problem.form.shares_duals and extensive_size(problem.form, 1) <= _SMALL_SCENARIO
+    """Whether the mean scenario's recourse is a bound, and is small and tame enough to stand beside the cuts."""
+    costs = np.abs(problem.form.objective.base)
+    is_tame = bool(costs.max() <= _WIDEST_COSTS * costs.min(where=costs > 0, initial=np.inf))
+    return is_tame and problem.form.shares_duals and extensive_size(problem.form, 1) <= _SMALL_SCENARIO
 
 
 def has_hard_first_stage(subset: sbb.Subset) -> bool:
