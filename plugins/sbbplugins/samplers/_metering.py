@@ -43,6 +43,12 @@ class Metering:
         """The resources whose waits were read when their clock last stood, though some had not ended."""
         return [usage for usage in self.usages if usage.cut_short_at == usage.env.now]
 
+    def close(self) -> None:
+        """Stop the meters. They read as they do now, until they are given other `hindsight`."""
+        for place, usage in enumerate(self.usages):
+            usage.close()
+            self.hindsight[place] = Hindsight(usage.end, usage.all_waits(usage.end))
+
     @property
     def course(self) -> object:
         """Enough of the replication to tell it from any other."""

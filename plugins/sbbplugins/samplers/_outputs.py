@@ -51,6 +51,17 @@ def numeric_outputs(returned: Any, quantiles: Mapping[str, float]) -> dict[str, 
     return outputs
 
 
+def numbers_in(returned: Any) -> dict[str, Any]:
+    """A copy of each output that is a number or a sequence of numbers, as an array."""
+    outputs = as_outputs(returned)
+    numbers = {}
+    for name, value in outputs.items() if isinstance(outputs, Mapping) else [("value", outputs)]:
+        listed = list(value) if isinstance(value, Iterable) and not hasattr(value, "__array__") else value
+        with contextlib.suppress(TypeError, ValueError):
+            numbers[str(name)] = np.array(listed, dtype=float)
+    return numbers
+
+
 def _own_quantile(returned: Any, quantile: float) -> float:
     is_lazy = isinstance(returned, Iterable) and not hasattr(returned, "__array__")
     values: Any = np.ma.compressed(np.ma.asarray(list(returned) if is_lazy else returned, dtype=float))

@@ -23,51 +23,71 @@ _GROWTH = 500
 # So many events have passed, as a multiple of the run's own and at least: enough for a desk to open after a weekend.
 _RUNS_OF_PATIENCE = 10
 _LEAST_PATIENCE = 20_000
+# Of the run's own events, for waits that are only reported: enough for the night after a working day.
+_RUNS_OF_BRIEF_PATIENCE = 2
 
 
-def work_overtime(metering: Metering) -> list[Usage]:
-    """Fill in the `hindsight`, and give the resources at which a wait that was read never ends."""
-    read = metering.cut_short
-    metering.in_overtime = True
-    for env in dict.fromkeys(usage.env for usage in read):
-        usages = {place: usage for place, usage in enumerate(metering.usages) if usage.env is env}
-        overtime = _Overtime(env, list(usages.values()))
-        overtime.run()
-        if overtime.fault and any(usage.unfinished for usage in read if usage.env is env):
-            raise overtime.cannot_follow(overtime.fault) from overtime.fault
-        metering.hindsight |= {
-            place: Hindsight(usage.end, usage.all_waits(math.inf)) for place, usage in usages.items()
-        }
-    return [usage for usage in read if usage.unfinished]
-
-
-class _Overtime:
+class Overtime:
     """What follows the end of a run. The instruments stand still, but the model's own variables go on changing."""
 
+    def __init__(self, metering: Metering) -> None:
+        self._metering = metering
+        self._read = metering.cut_short
+        environments = dict.fromkeys(usage.env for usage in self._read)
+        self._runs = [_RunOn(env, [each for each in metering.usages if each.env is env]) for env in environments]
+        metering.in_overtime = True
+        metering.close()
+
+    @property
+    def unended(self) -> list[Usage]:
+        """The resources at which a wait that was read has not ended. Workers for whom no job comes are only idle."""
+        return [usage for usage in self._read if usage.unfinished and not usage.feeds_workers]
+
+    @property
+    def could_go_on(self) -> bool:
+        """Whether more patience might end a wait."""
+        return any(usage.env.peek() < math.inf for usage in self.unended)
+
+    def work(self, *, briefly: bool) -> None:
+        """Run on, and fill in the `hindsight`."""
+        for run in self._runs:
+            run.follow(briefly=briefly)
+            if run.fault and any(usage.env is run.env for usage in self.unended):
+                raise run.cannot_follow(run.fault) from run.fault
+        for place, usage in enumerate(self._metering.usages):
+            if any(usage.env is run.env for run in self._runs):
+                waits = usage.all_waits(usage.end if usage.feeds_workers else math.inf)
+                self._metering.hindsight[place] = Hindsight(usage.end, waits)
+
+
+class _RunOn:
+    """The overtime of one environment."""
+
     def __init__(self, env: simpy.Environment, usages: Sequence[Usage]) -> None:
-        self._env = env
+        self.env = env
         self._usages = usages
         self._end = env.now
-        events_so_far = next(env._eid)
-        self._patience = max(_RUNS_OF_PATIENCE * events_so_far, _LEAST_PATIENCE)
-        self._events_left = self._patience
+        self._events_in_run = next(env._eid)
+        self._events_left = 0
         self._has_a_customer_failed = False
         self.fault: Exception | None = None
 
-    def run(self) -> None:
-        for usage in self._usages:
-            usage.close()
+    def follow(self, *, briefly: bool) -> None:
+        patience = max(_RUNS_OF_PATIENCE * self._events_in_run, _LEAST_PATIENCE)
+        if briefly:
+            patience = _RUNS_OF_BRIEF_PATIENCE * self._events_in_run
+        self._events_left = patience
         for usage, left in [(usage, len(usage.unfinished)) for usage in self._usages]:
-            self._follow(usage, left)
-        while self._has_a_customer_failed and self._env.peek() == self._env.now and self._events_left > 0:
+            self._follow(usage, left, patience)
+        while self._has_a_customer_failed and self.env.peek() == self.env.now and self._events_left > 0:
             self._step()  # to see whether the model handles that
 
-    def _follow(self, usage: Usage, left: int) -> None:
+    def _follow(self, usage: Usage, left: int, patience: int) -> None:
         queueing = len(usage.queue)
-        while usage.unfinished and self._env.peek() < math.inf:
+        while usage.unfinished and self.env.peek() < math.inf:
             if len(usage.unfinished) < left:
                 left, queueing = len(usage.unfinished), len(usage.queue)
-                self._events_left = self._patience
+                self._events_left = patience
             is_starved = len(usage.queue) > queueing + _GROWTH and usage.is_overtaken
             if is_starved or self._events_left <= 0:
                 return
@@ -79,12 +99,12 @@ class _Overtime:
         A process that fails is then simply over. But a customer who fails would make room too soon.
         """
         self._events_left -= 1
-        *_, event = self._env._queue[0]
+        *_, event = self.env._queue[0]
         is_a_failure = isinstance(event, simpy.Process) and not event.ok
         if is_a_failure and any(event in usage.customers for usage in self._usages):
             self._has_a_customer_failed = True  # the fault may surface only in the process that waits for this one
         try:
-            self._env.step()
+            self.env.step()
         except StopSimulation:
             pass
         except Exception as fault:

@@ -9,6 +9,7 @@ from weakref import WeakSet
 
 import attrs
 import simpy
+from simpy.resources.store import StoreGet, StorePut
 
 import sbbcore as sbb
 
@@ -75,6 +76,8 @@ class Usage:
         self._in_queue = {id(request): request for request in self.queue}
         self.unfinished: dict[int, _Queued] = {}  # those of them that a meter counts
         self.customers: WeakSet[simpy.Process] = WeakSet()
+        self._takers: WeakSet[simpy.Process] = WeakSet()  # those who were given an item, and have put none back
+        self.feeds_workers = False  # whether one of them came back for more: a `get` is then a wait for work
         self.open_until = -math.inf  # when the resource last had any capacity
         self.is_overtaken = False  # whether others were served since a counted wait last ended
         self.cut_short_at: float | None = None  # when waits were last read though some had not ended
@@ -146,6 +149,8 @@ class Usage:
                 if id(request) not in self._in_queue:
                     self._join(request)
                     break
+        elif isinstance(cause, StorePut) and cause.proc is not None:
+            self._takers.discard(cause.proc)
         self._serve(cause)
 
     def _join(self, request: Any) -> None:
@@ -154,6 +159,7 @@ class Usage:
         request.callbacks.append(self._granted)
         if request.proc is not None:
             self.customers.add(request.proc)
+            self.feeds_workers |= request.proc in self._takers
         if self.end < math.inf:
             return
         place = len(self._waits)
@@ -166,6 +172,8 @@ class Usage:
 
     def _granted(self, request: simpy.Event) -> None:
         self.is_overtaken = True
+        if isinstance(request, StoreGet) and request.proc is not None:
+            self._takers.add(request.proc)
         self._leave(id(request), self.env.now)
 
     def _leave(self, key: int, time: float) -> None:

@@ -283,3 +283,83 @@ def test_a_plain_function_with_environments_of_its_own_gets_whole_waits_too():
     problem = sbb.Problem(lambda x, rng: {"early": day(5), "late": day(11), "value": rng.random()}, {"n": [1]})
     outputs = sbb.solve(problem, budget=30, seed=1).outputs
     assert (outputs["early"].mean, outputs["late"].mean) == (7, 107)
+
+
+class Unseeded:
+    def __init__(self, env):
+        self.done = []
+        desk, self.meter = three_in_a_row(env, done=self.done.append)
+        env.process(visit(env, desk, 0, 0.5, done=self.done.append))
+        self.other = Meter(env, other := simpy.Resource(env))
+        for minutes in np.random.default_rng().random(2):
+            env.process(visit(env, other, 0, minutes))
+
+    def results(self):
+        wait, done = self.meter.wait, len(self.done)
+        return {"wait": wait, "done": done, "mixed": wait / done, "other": self.other.wait}
+
+
+def test_a_run_that_cannot_be_repeated_gives_whole_waits_and_the_rest_as_at_its_end():
+    def build(env, x):
+        return Unseeded(env).results
+
+    with pytest.warns(UserWarning, match="generator"):
+        outputs = cheapest(build, 11, budget=40, other=sbb.Output(weight=1)).outputs
+    assert (outputs["wait"].mean, outputs["done"].mean) == (21 / 4, 2)
+    assert math.isnan(outputs["mixed"].mean)
+    with pytest.raises(sbb.ModelError, match="another course"):
+        cheapest(build, 11, mixed=sbb.Output(weight=1))
+
+
+@pytest.mark.parametrize(("until", "waits"), [(None, [1, 2, 0]), (10, [1, 2, 6])])
+def test_a_worker_for_whom_no_job_comes_is_idle_until_the_end(until, waits):
+    def build(env, x):
+        meter = Meter(env, jobs := simpy.Store(env))
+
+        def worker():
+            while True:
+                yield env.timeout((yield jobs.get()))
+
+        for time, minutes in [(1, 0.5), (3.5, 0.5)]:
+            env.timeout(time).callbacks.append(lambda _, minutes=minutes: jobs.put(minutes))
+        env.process(worker())
+        return lambda: meter.waits
+
+    assert SimPyModel(build, until)({}, 1) == waits
+
+
+def test_a_customer_who_comes_back_for_a_server_that_has_gone_is_never_served():
+    def build(env, x):
+        meter = Meter(env, nurses := simpy.Store(env))
+
+        def patient():
+            yield nurses.put((yield nurses.get()))
+            yield env.timeout(2)
+            yield nurses.get()
+
+        nurses.put("nurse")
+        env.timeout(1).callbacks.append(lambda _: nurses.items.clear())
+        env.process(patient())
+        return lambda: meter.waits
+
+    assert SimPyModel(build, until=5)({}, 1) == [0, math.inf]
+
+
+def test_only_a_declared_wait_is_followed_for_long():
+    ticks = []
+
+    def build(env, x, rng):
+        desk, meter = three_in_a_row(env)
+        follow_rota(env, desk, {0: 1, 5: 0}, every=100)
+
+        def clock():
+            while True:
+                ticks.append((yield env.timeout(1)))
+
+        env.process(clock())
+        return lambda: {"wait": meter.wait, "queue": meter.queue_length + rng.random()}
+
+    result = cheapest(build, 5, budget=20, queue=sbb.Output(weight=1))
+    assert math.isnan(result.outputs["wait"].mean)
+    assert len(ticks) < 50 * result.observations  # the whole waits take 200
+    assert cheapest(build, 5, budget=20, wait=sbb.Output(weight=1)).outputs["wait"].mean == (97 + 196) / 3
