@@ -2,6 +2,7 @@
 
 import sbbcore as sbb
 
+from ._cut_off import CutOffWaits
 from ._function import FunctionSampler
 from ._instruments import Meter, Streams, Tally
 from ._rota import follow_rota
@@ -13,3 +14,8 @@ __all__ = ["Meter", "SimPyModel", "Streams", "Tally", "follow_rota"]
 @sbb.hookimpl
 def sbb_samplers() -> sbb.Offers[sbb.Sampler]:
     return {"simpy": serve_simpy, "function": FunctionSampler}
+
+
+@sbb.hookimpl
+def sbb_audits() -> sbb.Offers[sbb.Audit]:
+    return {"waits": CutOffWaits}

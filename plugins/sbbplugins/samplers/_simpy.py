@@ -10,7 +10,9 @@ from typing import TYPE_CHECKING, Any
 
 import sbbcore as sbb
 
-from ._seeding import Source
+from ._metering import Metering
+from ._outputs import numbers_in
+from ._seeding import Source, global_generators
 from ._whole_waits import MeteredSampler
 
 if TYPE_CHECKING:
@@ -48,7 +50,28 @@ class SimPyModel(MeteredSampler):
     def _simulate(self, x: dict[str, Any], source: Source) -> Callable[[], Any]:
         from ._environment import GuardedEnvironment
 
-        env = GuardedEnvironment(self._until, self._warm_up)
+        built = self._run_in(GuardedEnvironment(self._until, self._warm_up), x, source)
+        return built if callable(built) else lambda: built
+
+    def _before_and_after_draining(self, x: dict[str, Any], seed: int, *, rewinds: bool) -> list[Any]:
+        """The outputs at the end of the run, and once those present are served. Nothing, if there is no such time."""
+        from ._draining import DrainingEnvironment
+
+        first = DrainingEnvironment(self._until, self._warm_up, rewinds=rewinds)
+        with global_generators(self._global_seed(seed)), Metering():
+            built = self._run_in(first, dict(x), self._source(seed))
+            before = numbers_in(built() if callable(built) else built)
+            if callable(built):
+                first.drain(first.now)
+                return [] if first.drained_after is None else [before, numbers_in(built())]
+        # It reads its own outputs, and only now is it known when.
+        second = DrainingEnvironment(self._until, self._warm_up, rewinds=rewinds, drain_at=first.now)
+        with global_generators(self._global_seed(seed)), Metering():
+            after = numbers_in(self._run_in(second, dict(x), self._source(seed)))
+        return [before, after] if second.drained_after == first.last_instant else []
+
+    def _run_in(self, env: GuardedEnvironment, x: dict[str, Any], source: Source) -> Any:
+        """Run the model to its end, and give its outputs or their reader."""
         built = self._call([env, x], source)
         if built is None:
             raise sbb.Error("It returned nothing. End it with a reader of the outputs: `return lambda: {...}`.")
@@ -61,7 +84,7 @@ class SimPyModel(MeteredSampler):
                 f"StopSimulation ended the run at time {env.now:g}, within the warm-up, so nothing was measured. "
                 "Shorten `warm_up`, or let the model run longer."
             )
-        return built if callable(built) else lambda: built
+        return built
 
     def _finish(self, env: GuardedEnvironment, built: Any) -> None:
         has_read_its_own_run = env.events_run > 0 and not callable(built)
