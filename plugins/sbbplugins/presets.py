@@ -22,10 +22,11 @@ from sbbplugins.bounds import SelfOptimizing
 from sbbplugins.pacing._standard import StandardPacing
 from sbbplugins.parts._terms import obstacle
 
-_AUDITS = ("repeatability", "directions", "limits", "question", "advice")
+_AUDITS = ("repeatability", "directions", "limits", "waits", "question", "advice")
 _SIMULATION = ("simpy", "function", "interchange", "corner", "sampling", *_AUDITS)
 _INTERVALS = ("binomial", "betting", "rare-events")
-_PARTS = ("simpy", "function", "parts", "stages", "repeatability", "limits", "question", "scopes", *_INTERVALS)
+_AUDITS_OF_PARTS = ("repeatability", "limits", "waits", "question", "scopes")
+_PARTS = ("simpy", "function", "parts", "stages", *_AUDITS_OF_PARTS, *_INTERVALS)
 _BUDGET = 10_000  # of a simulation: minutes to hours for most
 _BUDGET_FOR_A_GAP = 1_000_000  # a gap that was asked for is worth more, but the run must still end
 _COMMON = {
