@@ -35,7 +35,8 @@ class ExactCertifier:
         record = self._partition.record_set
         gap = max(0.0, best.value - record.lower_bound) if record else 0.0
         guarantee = "exact" if gap < math.inf else "none"
-        return Verdict(best.point, best.value, gap, guarantee, feasible=True, target=target(best.value, self._options))
+        wanted = target(self._incumbent, self._options)
+        return Verdict(best.point, best.value, gap, guarantee, feasible=True, target=wanted)
 
     final_verdict = verdict
 

@@ -20,15 +20,16 @@ from sbbcore._tree.partition import Node, Partition
 _MISSED = 2 * ROUNDING  # a bound on a limit from which no design of the subset can pass for meeting it
 
 
-def target(value: float, options: Options) -> float:
+def target(incumbent: Incumbent, options: Options) -> float:
     """The gap at which an exact run is finished."""
-    return max(options.tolerance(value), ROUNDING)
+    assert incumbent.evaluation is not None
+    return max(options.tolerance(incumbent.evaluation.value), incumbent.round_off)
 
 
 def cutoff(incumbent: Incumbent, options: Options) -> float:
     """A subset whose bound reaches this needs no more work."""
     best = incumbent.evaluation
-    return math.inf if best is None else best.value - target(best.value, options)
+    return math.inf if best is None else best.value - target(incumbent, options)
 
 
 class ExactSearch:
@@ -95,6 +96,7 @@ class ExactSearch:
         is_incumbent = best is not None and node.subset == Subset(best.point, best.point)
         if least == math.inf or is_incumbent:
             return False
+        self._incumbent.note_size(least)
         node.lower_bound = max(node.lower_bound, least)
         node.count += 1
         self._partition.rank(node)

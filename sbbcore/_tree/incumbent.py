@@ -25,7 +25,7 @@ from sbbcore._problem.subset import Point
 from sbbcore._simulation.gateway import Gateway
 from sbbcore._simulation.observations import standard_error
 
-ROUNDING = 1e-9  # by which an exact mean may miss a limit, or an exact gap its target
+ROUNDING = 1e-9  # by which an exact mean may miss a limit, and at most an exact gap its target
 # With no design nominated, a limit counts as met only by three standard errors. A sample of ten needs twice as many,
 # since its own error is uncertain.
 _CLEARLY_MET = 3
@@ -34,11 +34,15 @@ _SHORT_SAMPLE = 10
 
 @frozen
 class Evaluation:
-    """A design of an exact run, with the goal's true value and the outputs' true means."""
+    """A design of an exact run, with the goal's true value and the outputs' true means.
+
+    `size` is the sum of the magnitudes of the value's terms, which may cancel.
+    """
 
     point: Point
     value: float
     outputs: Mapping[str, float]
+    size: float
 
 
 class Incumbent:
@@ -58,6 +62,18 @@ class Incumbent:
         self.candidates: list[Point] = []
         self.rejected: dict[Point, str] = {}
         self.evaluation: Evaluation | None = None
+        self._largest_met = 0.0
+
+    @property
+    def round_off(self) -> float:
+        """The exact gap that counts as closed. A value whose terms are all 0 takes its scale from other designs."""
+        size = self.evaluation.size if self.evaluation else 0.0
+        return ROUNDING * min(1.0, size or self._largest_met)
+
+    def note_size(self, size: float) -> None:
+        """Some design's value is at least this large."""
+        if size < math.inf:
+            self._largest_met = max(self._largest_met, size)
 
     def is_eligible(self, point: Point) -> bool:
         return point not in self.rejected and point not in self._gateway.excluded
@@ -110,11 +126,14 @@ class Incumbent:
     def improve(self, point: Point, outputs: Mapping[str, float]) -> None:
         """Take a design whose true means are known, if it meets the limits and beats the best so far."""
         problem = self._problem
-        value = _mean_of(problem.goal, outputs) + problem.cost_at(point)
+        cost = problem.cost_at(point)
+        value = _mean_of(problem.goal, outputs) + cost
+        size = abs(cost) + sum(abs(weight * outputs[name]) for name, weight in problem.goal.weights)
+        self.note_size(size)
         is_better = self.evaluation is None or value < self.evaluation.value
         meets_limits = all(_mean_of(limit, outputs) <= ROUNDING for limit in problem.limits)
         if is_better and meets_limits and value < math.inf and problem.space.allows(point):
-            self.evaluation = Evaluation(point, value, outputs)
+            self.evaluation = Evaluation(point, value, outputs, size)
             self.point = point
 
 
