@@ -23,13 +23,14 @@ _STATEMENT = {"objective", "sense", "sign", "space", "cost", "cost_unit", "outpu
 def identity(problem: sbb.Problem, sampler: sbb.Sampler) -> dict[str, str]:
     """A digest of each part of the problem. The objective is not one: it is judged by what it returns."""
     probes = [_probe(number, problem) for number in range(_PROBES)]
+    attributes = vars(problem) | getattr(problem, "_data_for_checkpoint", dict)()
     parts = {
         "variables": [(variable.name, variable.stated) for variable in problem.space.variables],
         "sense": problem.sense,
         "cost": _cost(problem, probes),
         "outputs": {name: _declarations(output) for name, output in problem.outputs.items()},
         "constraints": _constraints(problem, probes),
-        "data": {name: value for name, value in vars(problem).items() if _is_data(problem, name, value)},
+        "data": {name: value for name, value in attributes.items() if _is_data(problem, name, value)},
         "use of listed scenarios": bool(getattr(sampler, "exact", False)),
     }
     return {name: _digest(part) for name, part in parts.items()}

@@ -74,22 +74,23 @@ def first_change(
     as a clock reading, says nothing about an edit. Nor does a failure that comes only once. If such an output is a
     declared one, and nothing else has changed, `Unrepeatable` is raised.
     """
+    precision = getattr(problem, "_precision", None) or _ROUNDING
 
     def is_unchanged(then: Outputs, now: Outcome) -> bool:
-        return not isinstance(now, sbb.Failure) and _differing(then, now).isdisjoint(compared(then, now))
+        return not isinstance(now, sbb.Failure) and _differing(then, now, precision).isdisjoint(compared(then, now))
 
     first = rerun(tasks)
     if all(map(is_unchanged, stored, first)):
         return None
     second = rerun(tasks)
-    unrepeatable = _unrepeatable_outputs(first, second)
+    unrepeatable = _unrepeatable_outputs(first, second, precision)
     for (x, replication), then, one, other in zip(tasks, stored, first, second, strict=True):
         where = f"at {x} (seed {replication.seed})"
         only_the_second_worked = not isinstance(one, dict) and isinstance(other, dict)
         now = other if only_the_second_worked else one
         if isinstance(now, sbb.Failure):
             return f"{where} the objective now {now.reason}"
-        if changed := (_differing(then, now) & compared(then, now)) - unrepeatable:
+        if changed := (_differing(then, now, precision) & compared(then, now)) - unrepeatable:
             name = min(changed)
             return f"{where} {name!r} was {then.get(name, 'missing')!s:.80} and is now {now.get(name, 'missing')!s:.80}"
     if unrepeatable & problem.outputs.keys():
@@ -97,21 +98,21 @@ def first_change(
     return None
 
 
-def _unrepeatable_outputs(first: list[Outcome], second: list[Outcome]) -> set[str]:
+def _unrepeatable_outputs(first: list[Outcome], second: list[Outcome], precision: float) -> set[str]:
     names = set()
     for one, other in zip(first, second, strict=True):
         if isinstance(one, dict) and isinstance(other, dict):
-            names |= _differing(one, other)
+            names |= _differing(one, other, precision)
     return names
 
 
-def _differing(one: Outputs, other: Outputs) -> set[str]:
+def _differing(one: Outputs, other: Outputs, precision: float) -> set[str]:
     """The names of the outputs that differ. One that is missing counts as NaN."""
     names = set()
     for name in one | other:
         this = _numbers(one.get(name, math.nan))
         that = _numbers(other.get(name, math.nan))
-        if len(this) != len(that) or not all(map(_agree, this, that)):
+        if len(this) != len(that) or not all(_agree(*pair, precision) for pair in zip(this, that, strict=True)):
             names.add(name)
     return names
 
@@ -121,6 +122,6 @@ def _numbers(value: Any) -> list[float]:
     return [value["count"], *value["kept"]] if isinstance(value, dict) else [value]
 
 
-def _agree(this: float, that: float) -> bool:
+def _agree(this: float, that: float, precision: float) -> bool:
     are_both_missing = math.isnan(this) and math.isnan(that)
-    return are_both_missing or math.isclose(this, that, rel_tol=_ROUNDING)
+    return are_both_missing or math.isclose(this, that, rel_tol=precision)

@@ -101,6 +101,8 @@ class SqliteJournal:
         edition = self._editions.edition
         if not is_same_code and edition.parts is not None:
             return self._set_aside(f"the model has been edited ({edition.edits(self._parts)[0] or 'model'})")
+        if edition.parts is None and getattr(self._problem, "_needs_guarded_solves", bool)():
+            return self._set_aside("version 0.1.0 may have solved a model with such large or small numbers wrongly")
         try:
             change = self._change_of_outputs(store, seed, rerun, is_same_code=is_same_code)
         except Unrepeatable:

@@ -18,11 +18,13 @@ from .draws import check_draws
 from .first_stage import FirstStage
 from .misread import check_used_columns
 from .second_stage import best_recourse, checked_scenario
+from .stored import as_digested, has_extreme_numbers
 from .uncertainty import Uncertainty
 from .units import in_safe_units
 
 RECOURSE = "recourse"  # the name of the output that holds the second stage's objective
 _SECONDS_TO_START = 30.0  # for HiGHS to find any feasible design, before the core's own search for one takes over
+_MIP_PRECISION = 1e-4  # HiGHS lets a MIP miss a row by 1e-6, which a price magnifies. Earlier solves decide if it does
 
 Place = Literal[
     "objective",
@@ -137,6 +139,7 @@ class TwoStage(sbb.Problem):
         self._check_scenarios()
         self.form, column_factors = in_safe_units(form, self.uncertainty, amounts)
         self._column_factors = tuple(column_factors.tolist())  # a checkpoint would take an array for new data
+        self._as_stated = form, self.uncertainty, amounts
 
         outputs = {RECOURSE: sbb.Output(weight=1)}
         mean = self.uncertainty.mean
@@ -147,6 +150,22 @@ class TwoStage(sbb.Problem):
             constraints = [*constraints, *self._limits_as_constraints(space.variables, amounts, mean)]
         super().__init__(recourse, variables, sense, cost=cost, outputs=outputs, constraints=list(constraints))
         self.first_stage = FirstStage(self, amounts)
+
+    def _data_for_checkpoint(self) -> dict[str, Any]:
+        """What a checkpoint compares in place of the attributes of these names."""
+        return {"form": as_digested(*self._as_stated)}
+
+    def _needs_guarded_solves(self) -> bool:
+        """Whether a solve that heeds only HiGHS's own tolerances may be wrong, or is in other units than `form`."""
+        stated, uncertainty, _ = self._as_stated
+        is_rescaled = self.form is not stated or as_digested(*self._as_stated) is not stated
+        rates = [term.rate for terms, *_ in self.space.rows for term in terms]
+        return is_rescaled or has_extreme_numbers(stated, uncertainty, np.r_[self.first_stage.cost, rates])
+
+    @property
+    def _precision(self) -> float | None:
+        """The share by which a replication may differ when a checkpoint makes it again, if by more than round-off."""
+        return _MIP_PRECISION if self.form.has_integer_recourse else None
 
     def _check_types(self, random: Any, limits: Any, cost: Any, constraints: Sequence[Any]) -> None:
         if not isinstance(self.recourse, Recourse) or not isinstance(self.uncertainty, Uncertainty):

@@ -48,14 +48,18 @@ class _Numbers(NamedTuple):
 def in_safe_units(form: Form, uncertainty: Uncertainty, amounts: Sequence[Sequence[float]]) -> tuple[Form, Floats]:
     """The same recourse cost at every x, in units that suit HiGHS; and the factor by which each y is multiplied."""
     row_count, column_count = form.matrix.shape
-    numbers = _numbers(form, _typical_scenarios(uncertainty), amounts)
+    numbers = _numbers(form, typical_scenarios(uncertainty), amounts)
     factors = _safe_factors(numbers, row_count + column_count)
     row_factors, column_factors, _ = np.split(factors, [row_count, -1])
-    if (factors == 1).all():
-        return form, column_factors
+    return scaled(form, row_factors, column_factors), column_factors
 
+
+def scaled(form: Form, row_factors: Floats, column_factors: Floats) -> Form:
+    """The form with each row and each y multiplied by its factor; the same object if all are 1."""
+    if (row_factors == 1).all() and (column_factors == 1).all():
+        return form
     entry_factors = row_factors[form.matrix.rows] / column_factors[form.matrix.columns]
-    scaled = attrs.evolve(
+    return attrs.evolve(
         form,
         objective=_times(form.objective, 1 / column_factors),
         matrix=_entries_times(form.matrix, entry_factors),
@@ -65,7 +69,6 @@ def in_safe_units(form: Form, uncertainty: Uncertainty, amounts: Sequence[Sequen
         lower=_times(form.lower, column_factors),
         upper=_times(form.upper, column_factors),
     )
-    return scaled, column_factors
 
 
 def _numbers(form: Form, data: Floats, amounts: Sequence[Sequence[float]]) -> _Numbers:
@@ -160,7 +163,7 @@ def _fitted_factors(numbers: _Numbers, count: int) -> Floats:
     return np.append(np.exp2(np.rint(solver.duals)), 1)
 
 
-def _typical_scenarios(uncertainty: Uncertainty) -> Floats:
+def typical_scenarios(uncertainty: Uncertainty) -> Floats:
     """A few scenarios, the same in every run. The last has each random number at its largest."""
     data = (uncertainty.scenarios or uncertainty.sample(np.random.default_rng(0), _SCENARIOS_LOOKED_AT)).data
     largest = np.take_along_axis(data, np.abs(data).argmax(axis=0, keepdims=True), axis=0)
