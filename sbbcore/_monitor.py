@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import warnings
 from collections.abc import Callable, Sequence
 
 from sbbcore._certificate.verdict import Verdict
@@ -18,7 +17,7 @@ _ITERATIONS_PER_OBSERVATION = 10
 
 
 class Monitor:
-    """Keeps `study.history`, and warns of the remarks on the problem as they come up."""
+    """Keeps `study.history`."""
 
     def __init__(
         self, study: Study, verdict: Callable[[], Verdict], audits: Sequence[Handle], *, is_provisional: bool
@@ -28,25 +27,18 @@ class Monitor:
         self._halting_audits = [audit for audit in audits if audit.has("halt")]
         self._is_provisional = is_provisional
         self._iterations = 0
-        self._warned = 0
 
     def stop(self, finished: str | None) -> str | None:
         """The reason to end the run now, if there is one. `finished` is the method's own."""
         self._iterations += 1
         finished = finished or self._halted() or self._idle()
         progress = self._report()
-        self.warn()
         for rule in self._study.plugins.handles["stopping"]:
             if reason := rule.call("stop", progress):
                 return reason if isinstance(reason, str) else type(rule.plugin).__name__
         if progress.observations_left <= 0:
             return "budget"
         return "time" if progress.seconds_left <= 0 else finished
-
-    def warn(self) -> None:
-        for remark in self._study.problem.space.remarks[self._warned :]:
-            self._warned += 1
-            warnings.warn(remark, stacklevel=2)
 
     def _halted(self) -> str | None:
         reasons = (audit.call("halt") for audit in self._halting_audits)

@@ -105,7 +105,6 @@ class Run:
         is_provisional = isinstance(certifier, Certifier) and certifier.is_provisional
         monitor = Monitor(self._study, lambda: certifier.verdict, self._audits, is_provisional=is_provisional)
         try:
-            monitor.warn()
             for audit in self._audits:
                 audit.call("begin")
             return branch_and_bound(self._search, self._certifier, monitor.stop)
@@ -228,7 +227,7 @@ class Run:
             limits=[limit.name for limit in problem.limits],
             neighbours=[decode(point) for point in neighbours],
             excluded=[(decode(point), failure.reason) for point, failure in study.gateway.excluded.items()],
-            notes=[*problem.space.remarks, *rejections[-_MOST_REJECTIONS_NOTED:], *gained.notes, *_on_reuse(study)],
+            notes=[*rejections[-_MOST_REJECTIONS_NOTED:], *gained.notes, *_on_reuse(study)],
             improvement=gained.gain,
             start=None if study.options.start is None else decode(problem.space.encode(study.options.start)),
             cost=None if verdict.answer is None or problem.cost is None else float(problem.cost_at(verdict.answer)),

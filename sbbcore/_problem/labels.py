@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections import deque
 from collections.abc import Hashable, Mapping, Set
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -26,9 +27,15 @@ def content(label: Any) -> Hashable:
     if isinstance(label, float) and math.isnan(label):  # NaN equals nothing, not even itself
         return "NaN", float
     if is_container(label):
-        return type(label).__qualname__, content(getattr(label, "__dict__", repr(label)))
+        return type(label).__qualname__, content(_attributes(label) if hasattr(label, "__dict__") else repr(label))
     itself: Hashable = label
     return itself
+
+
+def _attributes(label: object) -> dict[str, Any]:
+    """Without what it has only worked out from the others."""
+    is_cached = {name: isinstance(getattr(type(label), name, None), cached_property) for name in vars(label)}
+    return {name: value for name, value in vars(label).items() if not is_cached[name]}
 
 
 def is_container(label: Any) -> bool:

@@ -68,7 +68,6 @@ class Problem:
             raise Error("no output has a weight or a limit, so the model decides nothing. Give one Output a weight.")
 
         # Sentences on what is only suspect, to which a subclass may add. A run warns of each, and notes it.
-        self._remarks = self.space.remarks
 
     def with_limit(self, name: str, **limit: float | None) -> Problem:
         """A copy in which this output has another `at_most` or `at_least`. The model and the space are shared."""

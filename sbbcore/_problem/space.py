@@ -27,7 +27,7 @@ class Space:
     """The variables, and the deterministic constraints: linear `rows`, and `tests` that are functions.
 
     `variables`, `axes` and points are flat: a vector is there as its entries, whose names `vectors` lists. Only
-    `decode` and `encode` deal in tuples. `remarks` are sentences on what is only suspect in the statement.
+    `decode` and `encode` deal in tuples.
     """
 
     def __init__(self, variables: Mapping[str, Any], constraints: Sequence[Any]) -> None:
@@ -37,7 +37,6 @@ class Space:
         self._places = {name: self._place(name) for name in variables}
         self._values = [variable.values for variable in self.variables]
         self.box = Subset((0,) * len(self.variables), tuple(len(variable.values) - 1 for variable in self.variables))
-        self.remarks: list[str] = []
         linear = [each for each in constraints if isinstance(each, Linear)]
         self.rows = tuple(Row.of(each, self.variables, self.axes, self.vectors) for each in linear)
         self.tests = tuple(each for each in constraints if not isinstance(each, Linear))

@@ -1,6 +1,7 @@
 """Labels may be any objects. Each stays itself, from the statement to the report."""
 
 import dataclasses
+import functools
 
 import numpy as np
 import pandas as pd
@@ -71,3 +72,18 @@ def test_a_model_that_changes_its_label_is_refused(options):
 
     with pytest.raises(sbb.ModelError, match="changed the label of 'route'"):
         sbb.minimize(model, {"route": [{"stops": [9, 9]}, {"stops": [1, 2]}]}, budget=50, seed=1, **options)
+
+
+def test_a_label_may_cache_what_it_works_out():
+    @dataclasses.dataclass
+    class Plan:
+        shifts: int
+
+        @functools.cached_property
+        def hours(self):
+            return 8 * self.shifts
+
+    result = sbb.minimize(
+        lambda x, rng: x["plan"].hours + rng.normal(), {"plan": [Plan(3), Plan(1)]}, budget=100, seed=1
+    )
+    assert result.x == {"plan": Plan(1)}

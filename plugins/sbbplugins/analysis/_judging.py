@@ -122,7 +122,7 @@ class Judge:
         return goal if self._problem.sign > 0 else sbb.Estimate(0 - goal.mean, 0 - goal.high, 0 - goal.low)
 
     def _notes(self, first: str) -> list[str]:
-        notes = list(self._problem.space.remarks)
+        notes = []
         if self._is_constant:
             notes.append(
                 "The model showed no noise, so no interval can be given. If it starts another program, "

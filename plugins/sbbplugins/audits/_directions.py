@@ -12,6 +12,7 @@ import sbbcore as sbb
 from sbbplugins.bounds._directions import slopes
 
 from ._inside_boxes import look_inside_boxes
+from ._reversal import is_no_rare_event
 from ._signs import crossing_scores, excess_columns
 
 # The most observed designs are compared, on so many replications of each stream. That bounds the audit's memory.
@@ -19,9 +20,7 @@ _DESIGNS = 400
 _REPLICATIONS = 500
 _FEWEST = 4  # shared replications; with fewer a t-test at so small a level has no power
 _FALSE_ALARM = 1e-3  # over all pairs together, for normal differences
-_EARLY_FALSE_ALARM = 1e-5  # at each look before the last. The first comes after so many runs:
-_FIRST_LOOK = 200
-_GROWTH = 4
+_MOST_TRIED = 10  # of the pairs that a t-test finds
 _ROUNDING = 1e-7  # relative: what is left of a variance of 0 after sums of squares
 
 Floats = NDArray[np.float64]
@@ -34,31 +33,20 @@ class Directions:
     def __init__(self, problem: sbb.Problem, options: sbb.Options) -> None:
         self._declared = [name for name, output in problem.outputs.items() if output.rises_with or output.falls_with]
         self._found: dict[str, Pair] = {}
-        self._next_look = _FIRST_LOOK
         if not self._declared:
             raise sbb.Decline("no output declares a direction")
 
     def begin(self, study: sbb.Study) -> None:
         """The search makes most of the observations that are needed."""
 
-    def halt(self, study: sbb.Study) -> None:
-        """So that a plain contradiction does not cost the whole budget."""
-        if study.gateway.spent >= self._next_look:
-            self._next_look = _GROWTH * study.gateway.spent
-            self._refuse_contradictions(study, _EARLY_FALSE_ALARM)
-
     def recheck(self, study: sbb.Study) -> None:
         self._found = look_inside_boxes(study)
 
     def review(self, result: sbb.Result, study: sbb.Study) -> sbb.Result:
-        self._refuse_contradictions(study, _FALSE_ALARM)
-        return result
-
-    def _refuse_contradictions(self, study: sbb.Study, false_alarm: float) -> None:
         """The search has followed the declarations, so its answer rests on them as the gap does."""
         for name in self._declared:
             columns = excess_columns(study.problem, name) if study.problem.outputs[name].is_pooled else [name]
-            pairs = (_contradiction(study, column, false_alarm) or self._found.get(column) for column in columns)
+            pairs = (_contradiction(study, column) or self._found.get(column) for column in columns)
             if (pair := next(filter(None, pairs), None)) is None:
                 continue
             lower, higher = map(study.problem.space.decode, pair)
@@ -68,10 +56,11 @@ class Directions:
                 f"the direction declared for {name!r} in {changed} is contradicted: it is clearly lower at {higher} "
                 f"than at {lower}. Remove it from `rises_with` or `falls_with`, and run again."
             )
+        return result
 
 
-def _contradiction(study: sbb.Study, name: str, false_alarm: float) -> Pair | None:
-    """The closest pair whose second design should have the higher mean, and by a paired t-test has the lower."""
+def _contradiction(study: sbb.Study, name: str) -> Pair | None:
+    """The closest pair whose second design should have the higher mean, and clearly has the lower."""
     from scipy.special import stdtr
 
     points, table = _table(study, name)
@@ -87,9 +76,11 @@ def _contradiction(study: sbb.Study, name: str, false_alarm: float) -> Pair | No
     is_excess = study.problem.output_of(name) != name
     scores = (crossing_scores if is_excess else _paired_scores)(table, is_known, (first, second), counts)
     p_values = stdtr(counts - 1, scores)
-    significant = np.flatnonzero(p_values < false_alarm / len(counts))  # Bonferroni's correction
-    pairs = [(points[first[index]], points[second[index]]) for index in significant]
-    return min(pairs, key=_variables_changed, default=None)
+    significant = np.flatnonzero(p_values < _FALSE_ALARM / len(counts))  # Bonferroni's correction
+    pairs = [(points[first[index]], points[second[index]]) for index in sorted(significant, key=p_values.__getitem__)]
+    closest = sorted(pairs, key=_variables_changed)
+    tried = [*closest[:_MOST_TRIED], *pairs[:_MOST_TRIED]]
+    return next((pair for pair in tried if is_no_rare_event(study, name, *pair)), None)
 
 
 def _paired_scores(table: Floats, is_known: Floats, pairs: tuple[Any, Any], counts: Floats) -> Floats:

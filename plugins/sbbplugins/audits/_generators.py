@@ -60,13 +60,18 @@ UNSTEERED = Steering()
 
 
 class Watch:
-    """`draws` are the first of each generator, in order and before any steering. Other threads are not seen."""
+    """`draws` are the first of each generator, in order and before any steering.
+
+    `draws_aside` are those of threads that start meanwhile. They come in no fixed order, so they can only be shifted.
+    """
 
     def __init__(self, steering: Steering) -> None:
         self._steering = steering
         self._thread = threading.get_ident()
+        self._unwatched = {thread.ident for thread in threading.enumerate()} - {self._thread}
         self._is_open = False
         self.draws: list[Draw] = []
+        self.draws_aside: list[Draw] = []
 
     @contextmanager
     def over(self, kept: Sequence[object]) -> Iterator[None]:
@@ -115,22 +120,25 @@ class Watch:
 
     @property
     def is_watching(self) -> bool:
-        return self._is_open and threading.get_ident() == self._thread and len(self.draws) < _MOST_DRAWS
+        has_room = len(self.draws) + len(self.draws_aside) < _MOST_DRAWS
+        return self._is_open and has_room and threading.get_ident() not in self._unwatched
 
     def see(self, generator: Any, place: str | None) -> None:
         """Record the generator as it is, and steer it."""
         if not self.is_watching:
             return
-        self._is_open = False  # to read or set its state may take its lock
+        thread = threading.get_ident()
+        self._unwatched.add(thread)  # to read or set its state may take its lock
         draw = Draw(type(generator).__name__, pickle.dumps(_state(generator)), place)
-        earlier = self._steering.earlier[len(self.draws) :][:1]
-        self.draws.append(draw)
+        is_aside = thread != self._thread
+        earlier = () if is_aside else self._steering.earlier[len(self.draws) :][:1]
+        (self.draws_aside if is_aside else self.draws).append(draw)
         if earlier and earlier[0].kind == draw.kind:
             draw = earlier[0]
             _set_state(generator, pickle.loads(draw.state))
         if place is not None and draw.digest in self._steering.suspects:
             _skip(generator, self._steering.shift)
-        self._is_open = True
+        self._unwatched.remove(thread)
 
 
 class _WatchingLock:

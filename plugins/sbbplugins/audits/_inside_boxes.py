@@ -14,6 +14,8 @@ from attrs import frozen
 import sbbcore as sbb
 from sbbplugins.bounds._corner import Corner
 
+from ._reversal import is_no_rare_event
+
 _SHARE = 0.04  # of the run so far, and at most this share of what is left, since the value needs the rest:
 _SHARE_OF_THE_REST = 1 / 3
 _SCREENING_SHARE = 1 / 2  # of those runs, at most, for picking the design to test
@@ -56,7 +58,7 @@ def look_inside_boxes(study: sbb.Study) -> dict[str, tuple[sbb.Point, sbb.Point]
     if not all(map(_clearly_negative, _evidence(suspect, testing, study))):
         return {}
     pair = (suspect.corner, suspect.inside) if suspect.weight > 0 else (suspect.inside, suspect.corner)
-    return {suspect.output: pair}
+    return {suspect.output: pair} if is_no_rare_event(study, suspect.output, *pair) else {}
 
 
 def _suspects(study: sbb.Study) -> Iterator[_Suspect]:

@@ -4,51 +4,55 @@ Runs are repeated under watch. Two faults make the means those of another model,
 
 - Frozen noise: a generator gives the same draws under two seeds, and other draws would change the outputs. Both must be
   shown, since many sound models make a generator from a default seed and then replace it.
-- Kept state: a run does not repeat, even when every generator is put back as it was.
+- Kept state: a run does not repeat, even when every generator is put back as it was. Or it rests on a setting that an
+  earlier run has left behind, and changes when that is put back.
 """
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import partial
 from typing import Any
 
-import numpy as np
-from attrs import asdict, define, evolve, field
+from attrs import asdict, define, field
 
 import sbbcore as sbb
-from sbbplugins.samplers._outputs import quantiles_of
 
 from ._generators import UNSTEERED, Steering
 from ._independence import is_serially_dependent
-from ._model_state import snapshot
+from ._model_state import Snapshot, snapshot
 from ._own_runs import Run, designs_run, earliest_run, far_apart, first_and_last, runs_of
-from ._probe import Call, Probe, probe
+from ._probe import Probe
+from ._replay import Replay
 
 HOW = "Draw all randomness from the `rng` or `seed` that the objective takes as its second parameter"
-_ROUNDING = 1e-9  # relative: threads may sum in another order
 _SURVEY_SHARE = 0.05  # of the run, and no more than so many calls:
 _MOST_SURVEYED = 100
 # Frozen draws may show in the outputs only now and then, as a demand does that seldom exceeds the stock. So many
-# shifts find those that show one time in ten with a chance of 96%.
-_MOST_SHIFTS = 32
+# shifts find those that show one time in ten with a chance of 96%. A longer run claims to cover rarer events, and so it
+# goes on shifting in a share of its calls.
+_FIRST_SHIFTS = 32
+_SHIFTED_SHARE = 0.03
 _SHIFT = 1009  # numbers that the first shift skips: a prime, so that no pattern in the draws is kept
+_MOST_RESETS = 8  # at designs far apart, of which some are likely not to make the setting themselves
+_MOST_UNMET = 3  # designs in each survey, at four calls each
+_MORE_REPEATS = 6  # an output that is 0 in half of the runs then passes for fixed once in 128 times
 _MOST_NAMED = 3
-
-_Label = tuple[int, int]  # a variable's axis, and a position
 
 
 @define
 class _Findings:
     """As a checkpoint can hold them. Generators were made at these `places` in the model's code, and were found under
-    two seeds in the states whose digests are `suspects`."""
+    two seeds in the states whose digests are `suspects`. The `settings` have other values than before the study."""
 
     remark: str | None = None
     has_drawn: bool | None = None
+    has_unseen_noise: bool = False
     places: list[str] = field(factory=list)
     suspects: list[str] = field(factory=list)
     shifts: int = 0
+    settings: list[str] = field(factory=list)
+    resets: int = 0
 
 
 class ModelCheck:
@@ -56,13 +60,9 @@ class ModelCheck:
 
     def __init__(self, study: sbb.Study) -> None:
         self._study = study
-        self._labels = {
-            (axis, position): (f"{variable.name} = {label!r:.60}", label)
-            for axis, variable in enumerate(study.problem.space.variables)
-            for position, label in enumerate(() if variable.ordered else variable.values[:_MOST_SURVEYED])
-        }
-        self._untouched = snapshot({"": study.sampler, **self._named(self._labels)})
-        self._unchecked = set(self._labels)
+        self._replay = Replay(study)
+        self._untouched = snapshot({"": study.sampler, **self._replay.named(self._replay.labels)})
+        self._unchecked = set(self._replay.labels)
         self._surveyed = 0
         self._found = _Findings()
 
@@ -93,21 +93,26 @@ class ModelCheck:
 
     def survey(self) -> None:
         """Check other designs that have been run: for their labels, which often choose a branch of the model's code,
-        and for a suspect generator's effect on them."""
+        and for the effect on them of a setting that was left behind, or of a suspect generator."""
         study = self._study
         began = study.gateway.spent
         allowance = min(_SURVEY_SHARE * study.capacity, _MOST_SURVEYED) - self._surveyed
         allowance = min(allowance, study.gateway.left / 3)  # at the end, the value needs the rest
-        designs = designs_run(study) if self._unchecked or self._found.suspects else []
+        designs = designs_run(study) if self._unchecked or self._found.suspects or self._found.settings else []
         with_new_labels: list[sbb.Point] = []
         for design in designs:
             if 2 * len(with_new_labels) + 2 <= allowance / 2 and not self._unchecked.isdisjoint(enumerate(design)):
                 with_new_labels.append(design)
                 self._unchecked.difference_update(enumerate(design))
         self.at(with_new_labels)
-        shifts = int(min(allowance - (study.gateway.spent - began), _MOST_SHIFTS - self._found.shifts))
+        resets = int(min(allowance - (study.gateway.spent - began), _MOST_RESETS - self._found.resets))
+        if designs and self._found.settings and resets > 0:
+            self._once(partial(self._reset, far_apart(designs, resets, study)))
+        first_shifts = min(allowance - (study.gateway.spent - began), _FIRST_SHIFTS - self._found.shifts)
+        later_shifts = min(_SHIFTED_SHARE * began - self._found.shifts, study.gateway.left / 3)
+        shifts = int(max(first_shifts, later_shifts))
         if designs and self._found.suspects and shifts > 0:
-            self._once(partial(self._shift, far_apart(designs, shifts, study)))
+            self._once(partial(self._shift_elsewhere, far_apart(designs, shifts, study)))
         self._surveyed += study.gateway.spent - began
         self.conclude()
 
@@ -128,57 +133,99 @@ class ModelCheck:
 
     def _repeat(self, runs: Sequence[Run]) -> None:
         """The runs come in pairs."""
-        probes = self._probe((run, UNSTEERED) for run in runs)
+        probes = self._replay.make((run, UNSTEERED) for run in runs)
         found = self._found
-        found.places = sorted({*found.places, *(draw.place for each in probes for draw in each.draws if draw.place)})
-        found.has_drawn = found.has_drawn or any(each.used_seed or each.advanced for each in probes)
-        differing = self._differing(runs, probes)
+        found.places = sorted({*found.places, *(place for each in probes for place in each.seeded.values() if place)})
+        found.settings = sorted(
+            {*found.settings, *(name for each in probes for name in self._left_behind(each.before, each.after))}
+        )
+        states = {frozenset(digest for digest, place in each.seeded.items() if place) for each in probes}
+        is_unseeded = len(states) > 1
+        found.has_drawn = found.has_drawn or is_unseeded or any(each.used_seed or each.advanced for each in probes)
+        differing = self._replay.differing(runs, probes)
         if differing:
             self._explain(differing[:2])
         for first in range(0, len(runs) - 1, 2):
             pair = runs[first : first + 2]
             has_two_seeds = len({(run.stream, run.replication) for run in pair}) == 2
-            suspects = probes[first].seeded & probes[first + 1].seeded if has_two_seeds else set()
+            suspects = probes[first].seeded.keys() & probes[first + 1].seeded.keys() if has_two_seeds else set()
             if not suspects.issubset(found.suspects):
                 found.suspects = sorted(suspects.union(found.suspects))
                 self._shift(pair)
 
-    def _shift(self, runs: Sequence[Run]) -> None:
-        """Give the suspects other draws. If a run then differs, it is tried again with all other generators held as
-        they were, since a constant that only goes into their seeds does no harm."""
+    def _left_behind(self, earlier: Snapshot, later: Snapshot) -> set[str]:
+        """The settings that the study has changed, and that have stayed so. A counter of calls is none."""
+        changed = set(later.changed_since(self._untouched)).difference(later.changed_since(earlier))
+        return changed.intersection(self._untouched.settings)
+
+    def _reset(self, runs: Sequence[Run]) -> None:
+        """Give the settings the values that they had before the study. A run that makes them itself stays the same."""
+        settings = self._as_at_first(self._found.settings)
+        self._found.resets += len(runs)
+        for run, _ in self._replay.differing(runs, self._replay.make(((run, UNSTEERED) for run in runs), settings))[:2]:
+            self._refuse_if_read(run, settings)
+
+    def _as_at_first(self, names: Iterable[str]) -> dict[str, object]:
+        return {name: self._untouched.settings[name] for name in sorted(names)}
+
+    def _refuse_if_read(self, run: Run, settings: Mapping[str, object]) -> None:
+        if settings and self._is_changed_by(run, UNSTEERED, settings):
+            raise _keeps_state(f"one run sets {_names(list(settings))}, and a later one reads that")
+
+    def _shift_elsewhere(self, runs: Sequence[Run]) -> None:
+        """A design at which no suspect is met may have a fixed seed of its own, as with `default_rng(x["beds"])`."""
+        if unmet := self._shift(runs)[:_MOST_UNMET]:
+            self._repeat([each for run in unmet for each in first_and_last(run.design, self._study)])
+
+    def _shift(self, runs: Sequence[Run]) -> list[Run]:
+        """Give the suspects other draws. Returns the runs that met none of them."""
         shifts = [
             Steering((), {*self._found.suspects}, _SHIFT * (self._found.shifts + 1 + number))
             for number in range(len(runs))
         ]
         self._found.shifts += len(runs)
-        for run, shift, tried in zip(runs, shifts, self._probe(zip(runs, shifts, strict=True)), strict=False):
-            is_cleared = run.row is not None and not self._differs(run, tried)
-            if is_cleared or self._study.gateway.left < 3:
+        probes = self._replay.make(zip(runs, shifts, strict=True))
+        unmet = [
+            run for run, each in zip(runs, probes, strict=False) if each.seeded.keys().isdisjoint(self._found.suspects)
+        ]
+        for run, shift, tried in zip(runs, shifts, probes, strict=False):
+            is_cleared = run.row is not None and not self._replay.differs(run, tried)
+            if is_cleared:
                 continue
-            (plain,) = self._probe([(run, UNSTEERED)])
-            held, shifted = self._probe([(run, Steering(plain.draws)), (run, evolve(shift, earlier=plain.draws))])
-            if self._agree(plain.outputs, held.outputs) and not self._agree(plain.outputs, shifted.outputs):
-                raise _frozen_noise([draw.place for draw in plain.draws if draw.digest in self._found.suspects])
-            return  # once is enough for a model whose every run a shift changes
+            if self._is_changed_by(run, shift, {}):
+                raise _frozen_noise([tried.seeded[digest] for digest in self._found.suspects if digest in tried.seeded])
+            break  # once is enough for a model whose every run a shift changes
+        return unmet
+
+    def _is_changed_by(self, run: Run, shift: Steering, settings: Mapping[str, object]) -> bool:
+        return not self._found.has_unseen_noise and self._replay.is_changed_by(run, shift, settings)
 
     def _explain(self, differing: Sequence[tuple[Run, Probe]]) -> None:
         """Fresh randomness from elsewhere keeps replications independent. What one run leaves for the next does not."""
         options = self._study.options
         first_run, first = differing[0]
-        replayed = self._probe((run, Steering(each.draws)) for run, each in differing)
-        repeated = self._probe((run, UNSTEERED) for run, _ in differing)
+        replayed = self._replay.make((run, Steering(each.draws)) for run, each in differing)
+        repeated = self._replay.make((run, UNSTEERED) for run, _ in differing)
         is_replayed, is_repeated = (
-            all(self._agree(each.outputs, again.outputs) for (_, each), again in zip(differing, probes, strict=False))
+            all(
+                self._replay.agree(each.outputs, again.outputs)
+                for (_, each), again in zip(differing, probes, strict=False)
+            )
             for probes in (replayed, repeated)
         )
         is_explained_by_generators = is_replayed and not is_repeated
         if not is_explained_by_generators:
             if grown := first.after.grown_since(self._untouched):
                 raise _keeps_state(f"{_names(grown)} grows from run to run")
-            if changed := first.after.changed_since(self._untouched):
+            # Many a sound model sets a global from its design. That is to blame only if putting it back matters.
+            settings = self._left_behind(first.after, repeated[0].after) if repeated else set()
+            self._refuse_if_read(first_run, self._as_at_first(settings))
+            later, earlier = (first.after, self._untouched) if is_repeated else (repeated[0].after, first.after)
+            if changed := [name for name in later.changed_since(earlier) if name not in settings]:
                 raise _keeps_state(f"{_names(changed)} changes from run to run")
-            if repeated and is_repeated and self._never_ties(first_run.design):
+            if repeated and is_repeated and self._repeats_by_no_chance(first_run, first):
                 raise _keeps_state("a run gives other outputs now than it did at first")
+            self._found.has_unseen_noise = True
         kept = _names(first.advanced)
         source = f"It draws from {kept}" if kept else "It seems to use an unseeded generator"
         if kept and options.workers not in (None, 1):
@@ -193,41 +240,13 @@ class ModelCheck:
             f"cannot share random numbers. {source}. {HOW}."
         )
 
-    def _probe(self, runs: Iterable[tuple[Run, Steering]]) -> list[Probe]:
-        """None at all, if the budget has no room for them."""
-        study = self._study
-        calls = [
-            Call(
-                study.problem.space.decode(run.design),
-                self._named(enumerate(run.design)),
-                sbb.Replication(study.reused.root, run.stream, run.replication),
-                steering,
-            )
-            for run, steering in runs
-        ]
-        watched = partial(probe, quantiles=quantiles_of(study.problem), retries=study.options.retries)
-        return study.gateway.map(watched, calls) if len(calls) <= study.gateway.left else []
-
-    def _named(self, labels: Iterable[_Label]) -> dict[str, Any]:
-        return dict(self._labels[each] for each in labels if each in self._labels)
-
-    def _differing(self, runs: Sequence[Run], probes: Sequence[Probe]) -> list[tuple[Run, Probe]]:
-        return [(run, each) for run, each in zip(runs, probes, strict=False) if self._differs(run, each)]
-
-    def _differs(self, run: Run, again: Probe) -> bool:
-        observations = self._study.gateway.observations
-        return run.row is not None and not self._agree(observations.outputs_in(run.row), again.outputs)
-
-    def _agree(self, one: Mapping[str, float], other: Mapping[str, float]) -> bool:
-        """In the declared outputs. The quantile of no values is NaN."""
-        ones, others = ([each.get(name, math.nan) for name in self._study.problem.outputs] for each in (one, other))
-        return np.allclose(ones, others, rtol=_ROUNDING, atol=0, equal_nan=True)
-
-    def _never_ties(self, design: sbb.Point) -> bool:
-        """Whether some output is a fraction that differs in every run. It then does not repeat by chance."""
-        rows = [run.row for run in runs_of(design, self._study) if run.row is not None]
+    def _repeats_by_no_chance(self, run: Run, again: Probe) -> bool:
+        """Some output is a fraction that differs in every run of the design. Yet this one gives the same each time."""
+        rows = [each.row for each in runs_of(run.design, self._study) if each.row is not None]
         columns = (self._study.gateway.observations.columns[name] for name in self._study.problem.outputs)
-        return any(len({column[row] for row in rows if column[row] % 1}) == len(rows) > 2 for column in columns)
+        never_ties = any(len({column[row] for row in rows if column[row] % 1}) == len(rows) > 2 for column in columns)
+        more = [(run, UNSTEERED)] * _MORE_REPEATS
+        return never_ties and all(self._replay.agree(again.outputs, each.outputs) for each in self._replay.make(more))
 
 
 def _keeps_state(cause: str) -> sbb.Refuted:
@@ -242,7 +261,7 @@ def _frozen_noise(places: Sequence[str | None]) -> sbb.Refuted:
     return sbb.Refuted(
         f"a generator gets the same seed or state in every replication{where and f', at {where}'}, and its draws "
         f"change the outputs. The study would be of those draws alone. {HOW}. If they are meant to be fixed, as a "
-        "layout is, draw them once, outside the objective."
+        "layout or a fitted model with a `random_state` is, make that once, outside the objective."
     )
 
 

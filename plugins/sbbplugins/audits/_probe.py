@@ -14,21 +14,26 @@ from sbbplugins.samplers._retrying import with_retries
 from sbbplugins.samplers._seeding import global_generators
 
 from ._generators import Draw, Steering, Watch
-from ._model_state import Snapshot, kept_generators, snapshot
+from ._model_state import Snapshot, kept_generators, snapshot, with_settings
 
 
 class Call(NamedTuple):
-    """`labels` are those of the design, by the names under which their state is watched."""
+    """`labels` are those of the design, by the names under which their state is watched.
+
+    The model has these `settings` during the call.
+    """
 
     x: dict[str, Any]
     labels: Mapping[str, Any]
     replication: sbb.Replication
     steering: Steering
+    settings: Mapping[str, object]
 
 
 @frozen
 class Probe:
-    """What a call gave, and the model's state `before` and `after` it. `draws` are those of its `Watch`.
+    """What a call gave, and the model's state `before` and `after` it. `draws` are those of its `Watch`, and
+    `draws_aside` those of the threads that it started.
 
     The model `used_seed` if it took it, or drew from a generator that was seeded for it.
     """
@@ -36,6 +41,7 @@ class Probe:
     outputs: dict[str, float]
     used_seed: bool
     draws: list[Draw]
+    draws_aside: list[Draw]
     before: Snapshot
     after: Snapshot
 
@@ -45,9 +51,9 @@ class Probe:
         return self.after.advanced_since(self.before)
 
     @property
-    def seeded(self) -> set[str]:
-        """The digests of the states in which the call set generators going."""
-        return {draw.digest for draw in self.draws if draw.place is not None}
+    def seeded(self) -> dict[str, str]:
+        """The places at which the call set generators going, by the digests of their states."""
+        return {draw.digest: draw.place for draw in [*self.draws, *self.draws_aside] if draw.place is not None}
 
 
 def probe(sampler: sbb.Sampler, call: Call, quantiles: Mapping[str, float], retries: int) -> Probe:
@@ -55,10 +61,11 @@ def probe(sampler: sbb.Sampler, call: Call, quantiles: Mapping[str, float], retr
     model = {"": sampler, **call.labels}
     before = snapshot(model)
     watch = Watch(call.steering)
-    with global_generators(None), watch.over(kept_generators(model)):  # seeded anew, lest they look frozen at rest
+    # The global generators are seeded anew, lest they look frozen at rest.
+    with global_generators(None), with_settings(model, call.settings), watch.over(kept_generators(model)):
         returned, used_seed = _sample(sampler, call, retries)
     outputs = {name: value for name, value in numeric_outputs(returned, quantiles).items() if math.isfinite(value)}
-    return Probe(outputs, used_seed, watch.draws, before, snapshot(model))
+    return Probe(outputs, used_seed, watch.draws, watch.draws_aside, before, snapshot(model))
 
 
 def _sample(sampler: Any, call: Call, retries: int) -> tuple[Any, bool]:

@@ -43,7 +43,7 @@ def check_problem(problem: sbb.Problem, options: dict[str, Any]) -> tuple[list[s
     with sbb.Study(problem, **options) as study:
         verdicts, breaches = _try_plugins(study, seconds * (1 - _MODEL_SHARE - _DECLARATIONS_SHARE))
     lines += ["Plugins that would serve it:", *verdicts]
-    faults = [*space.remarks, *notes, *breaches]
+    faults = [*notes, *breaches]
     lines += [f"Warning: {fault}" for fault in faults] or ["Nothing to mend was found."]
     return lines, not faults
 

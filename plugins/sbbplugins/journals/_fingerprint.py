@@ -14,7 +14,7 @@ import random
 import sys
 import warnings
 from collections import deque
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from pathlib import PurePath
 from types import BuiltinFunctionType, CodeType, FunctionType, MappingProxyType, MethodType, ModuleType
@@ -131,14 +131,16 @@ class _Walk:
         if not self._is_users(function):  # it may be a decorator's wrapper of the user's own
             return code.co_name, self._users_objects([*enclosed.values(), vars(function)])
         names = function.__globals__ | enclosed
-        members = {"defaults": function.__defaults__, "keyword defaults": function.__kwdefaults__}
+        members: dict[str, Any] = {"defaults": function.__defaults__, "keyword defaults": function.__kwdefaults__}
         members |= dict(_variables(vars(function)))
         for name, *attributes in _bytecode.references(code):
             if name in _READS_GLOBALS_BY_TEXT:
                 members |= dict(_variables(names))
             elif name in names and not _is_special(name):
                 members.update([self._resolved(name, names[name], attributes)])
-        files = _files(_bytecode.texts_in(code), os.path.dirname(code.co_filename))
+        paths = [str(value) for value in members.values() if issubclass(type(value), str | PurePath)]
+        texts = list(_bytecode.texts_in(code))
+        files = _files(texts, [os.path.dirname(code.co_filename), *filter(os.path.isdir, [*paths, *texts])])
         return _bytecode.text_of(code), [*members.items(), *files, *self._imports(code, names.get("__package__"))]
 
     def _resolved(self, name: str, value: Any, attributes: list[str]) -> tuple[str, Any]:
@@ -168,7 +170,7 @@ class _Walk:
             return source.text, []
         package = name.rpartition(".")[0] if source.folders is None else name
         loaded = [("as loaded", self._modules[name])] if name in self._modules else []
-        files = _files(_bytecode.texts_in(code), os.path.dirname(source.file or ""))
+        files = _files(_bytecode.texts_in(code), [os.path.dirname(source.file or "")])
         return _bytecode.text_of(code), [*loaded, *files, *self._imports(code, package)]
 
     def _instance(self, value: Any) -> tuple[object, Members]:
@@ -311,9 +313,10 @@ def _text_or_path(text: str) -> tuple[object, Members]:
     return "a path" if is_path else text, [("its file", _File(text))] if os.path.isfile(text) else []
 
 
-def _files(names: Iterable[str], folder: str) -> Members:
-    """Those that exist, in the working folder or beside the code."""
-    paths = {name: next(filter(os.path.isfile, [name, os.path.join(folder, name)]), None) for name in names}
+def _files(names: Iterable[str], folders: Sequence[str]) -> Members:
+    """Those that exist, in the working folder or in one of these. A name may start with /, as in f"{DATA}/a.csv"."""
+    places = {name: [name, *(os.path.join(folder, name.lstrip("/")) for folder in folders)] for name in names}
+    paths = {name: next(filter(os.path.isfile, each), None) for name, each in places.items()}
     return [(f"the file {name}", _File(path)) for name, path in paths.items() if path]
 
 

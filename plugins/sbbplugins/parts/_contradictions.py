@@ -10,6 +10,7 @@ from attrs import frozen
 
 import sbbcore as sbb
 
+from ._jumps import paired_jumps
 from ._tables import RunLog
 from ._terms import FIRST_LOOK, Floats, Term
 
@@ -20,6 +21,7 @@ _TEST_STREAM = "scopes tested"
 _PROBING_SHARE = 0.4  # of the runs. The rest test the suspects
 _SUSPECTS = 2
 _PRIOR_RUNS = 2  # with no difference, added to each pair's, so that a lucky short sample is not the suspect
+_UNMET_EVENTS = 3  # the rule of three: n runs miss an event of chance 3 / n once in twenty times
 _MOST_TESTED = 30  # replications of a suspect
 
 
@@ -143,7 +145,8 @@ def _values(study: sbb.Study, term: Term, design: sbb.Point, replications: range
 def wrong_directions(study: sbb.Study, terms: Sequence[Term], answer: sbb.Point) -> Iterator[tuple[str, int]]:
     """The outputs and variables for which the runs made contradict a declared direction. It makes no runs.
 
-    The answer's cell is compared with each cell that the declarations put above or below it, by a paired t-test.
+    The answer's cell is compared with each cell that the declarations put above or below it, by a paired t-test. It
+    allows for rare events that the pair has not met, such as the claim that makes more insurance pay.
     """
     from scipy.special import stdtr
 
@@ -152,7 +155,8 @@ def wrong_directions(study: sbb.Study, terms: Sequence[Term], answer: sbb.Point)
     tests = sum(term.size for term in directed)
     for term in directed:
         own = term.cell(answer)
-        gains = log.table(term).gains_on(own)
+        table = log.table(term)
+        gains = table.gains_on(own)
         steps = term.positions - term.positions[own]
         towards_best = steps * term.best_ends
         is_settled = ((steps == 0) | (towards_best != 0)).all(axis=1)
@@ -165,7 +169,9 @@ def wrong_directions(study: sbb.Study, terms: Sequence[Term], answer: sbb.Point)
         # A few equal differences prove little, so each also carries one observation's worth of the usual variance.
         variances = gains.variances[cells] + gains.variances[cells].mean() / counts
         errors = np.sqrt(variances / counts) + _ROUNDING * (np.abs(gains.values).max() or 1.0)
-        scores = np.where(should_gain[cells], 1, -1) * gains.means[cells] / errors
+        jumps = np.where(should_gain, paired_jumps(term, table, gains, own), paired_jumps(term, -table, -gains, own))
+        unmet = _UNMET_EVENTS * jumps[cells] / counts
+        scores = (np.where(should_gain[cells], 1, -1) * gains.means[cells] + unmet) / errors
         clear = cells[stdtr(counts - 1, scores) < _FALSE_ALARM / tests]
         if len(clear):
             nearest = clear[np.count_nonzero(steps[clear], axis=1).argmin()]

@@ -15,7 +15,8 @@ import numpy as np
 from attrs import evolve, frozen
 
 import sbbcore as sbb
-from sbbplugins.twostage._highs.solver import OutOfTime, Program, Solver
+from sbbplugins.twostage import Program
+from sbbplugins.twostage._highs.solver import OutOfTime, Solver
 
 from ._terms import Floats, Ints, Term
 

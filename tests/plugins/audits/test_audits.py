@@ -62,6 +62,19 @@ def test_a_flat_output_contradicts_no_direction(seed):
     assert staffing(lambda x: 20 / x["doctors"], seed=seed).guarantee == "global"
 
 
+@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("parts", ["a", "ab"])
+def test_a_direction_that_holds_through_a_rare_event_is_not_refused(parts, seed):
+    def insured(x, rng):  # its mean is 15 - cover / 2, but in most runs it rises with the cover
+        return {
+            name: cover + (10 - cover) * 50 * (rng.random() < 0.03) + rng.normal(0, 0.1) for name, cover in x.items()
+        }
+
+    outputs = {name: sbb.Output(weight=1, falls_with=name, depends_on=[name]) for name in parts}
+    result = sbb.minimize(insured, dict.fromkeys(parts, range(11)), outputs=outputs, budget=1500, seed=seed)
+    assert result.guarantee == "global"
+
+
 def test_a_model_may_change_its_own_copy_of_the_design():
     def model(x, rng):
         x["a"] += 60

@@ -3,6 +3,7 @@
 import copy
 import pickle
 import random
+from concurrent.futures import ThreadPoolExecutor
 from functools import cache
 from random import seed as reseed
 
@@ -125,6 +126,28 @@ def test_sound_seeding_is_certified_and_repeats(form):
     first, second = (sbb.minimize(newsvendor(SOUND[form]), STOCKS, budget=400, seed=1) for _ in range(2))
     assert first.guarantee != "none"
     assert first.value == second.value
+
+
+def demand_from_a_thread(x, rng):
+    with ThreadPoolExecutor(1) as pool:
+        return pool.submit(lambda: default_rng(42).poisson(20)).result()
+
+
+@pytest.mark.parametrize(
+    "demand",
+    [
+        demand_from_a_thread,
+        lambda x, rng: default_rng(x["n"]).poisson(20),
+        lambda x, rng: rng.poisson(20) + 100 * (random.Random(42).random() < 0.02),
+    ],
+    ids=["in a thread", "seeded by the design", "behind a rare event"],
+)
+def test_it_is_found_where_it_hides(demand):
+    def model(x, rng):
+        return x["n"] + 4 * max(demand(x, rng) - x["n"], 0) + rng.normal(0, 0.3)
+
+    with pytest.raises(sbb.Refuted, match="same seed or state"):
+        sbb.minimize(model, STOCKS, seed=1)
 
 
 def test_the_watch_leaves_no_trace():

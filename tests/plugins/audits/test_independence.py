@@ -1,11 +1,13 @@
 """Replications that depend on each other are refused, and those that only look so keep their guarantee."""
 
 import itertools
+import os
 import random
 import time
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import sbbcore as sbb
@@ -74,7 +76,32 @@ def test_a_setting_that_one_design_leaves_behind_is_named():
             settings["pace"] = "fast"
         return x["n"] + 20 * (settings["pace"] == "slow") + rng.normal()
 
-    assert_refused(model, r"`settings\['pace'\]` changes", start={"n": 0})
+    for start in (0, 5):  # from the second, every run has the setting and repeats
+        settings["pace"] = "slow"
+        assert_refused(model, r"one run sets `settings\['pace'\]`", start={"n": start})
+
+
+@pytest.mark.filterwarnings("ignore:The model gave different outputs")
+@pytest.mark.parametrize("noise", [lambda rng: rng.normal(), lambda rng: max(0, os.urandom(1)[0] / 99 - 1.5)])
+def test_a_setting_that_every_run_makes_is_no_fault(noise):
+    class Settings:
+        servers = 0
+
+    def model(x, rng):
+        Settings.servers = x["n"]
+        return (Settings.servers - 4) ** 2 + noise(rng)
+
+    assert solve(model).x == {"n": 4}
+
+
+def test_a_table_that_is_changed_in_place_is_named():
+    demand = pd.DataFrame({"mean": [5.0]})
+
+    def model(x, rng):
+        demand["mean"] *= 1.001
+        return abs(x["n"] - rng.normal(demand["mean"][0]))
+
+    assert_refused(model, "`demand` changes")
 
 
 def test_a_label_that_keeps_state_is_named():

@@ -7,6 +7,7 @@ import sqlite3
 import sys
 import zlib
 from contextlib import closing
+from pathlib import Path
 
 import pytest
 
@@ -214,3 +215,19 @@ def test_a_model_that_ignores_its_seed_resumes_only_if_its_code_is_known(tmp_pat
     as_released(tmp_path / "run.db")
     with pytest.warns(UserWarning, match="does not repeat them"):
         assert mean() != first
+
+
+@pytest.mark.parametrize("folder", [str, Path])
+def test_a_file_in_a_folder_that_the_model_names_is_part_of_it(folder, tmp_path):
+    data = folder(tmp_path)
+
+    def model(x, rng):
+        return (x["n"] - 5) ** 2 + rng.normal() - (x["n"] == 12) * float(Path(f"{data}/bonus.txt").read_text())
+
+    def best(bonus):
+        (tmp_path / "bonus.txt").write_text(bonus)
+        return sbb.minimize(model, {"n": range(1, 21)}, budget=400, seed=1, checkpoint=tmp_path / "study.db").x
+
+    assert best("0") == {"n": 5}
+    with pytest.warns(UserWarning, match="bonus.txt"):
+        assert best("60") == {"n": 12}

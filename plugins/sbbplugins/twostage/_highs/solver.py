@@ -14,8 +14,7 @@ from sbbplugins.twostage._arrays import Floats, Ints
 
 from .big_m import Status, Verdict, branch_on_leaks, has_big_m, leaks
 from .options import RETRIES
-from .program import DROPPED, VISIBLE, BadlyScaled
-from .program import Program as Program
+from .program import DROPPED, VISIBLE, BadlyScaled, Program
 
 # HiGHS's tolerances are about 1e-7 and absolute. Numbers below this would keep under five digits.
 _SMALL = 1e-2
