@@ -82,7 +82,9 @@ def test_a_setting_that_one_design_leaves_behind_is_named():
 
 
 @pytest.mark.filterwarnings("ignore:The model gave different outputs")
-@pytest.mark.parametrize("noise", [lambda rng: rng.normal(), lambda rng: max(0, os.urandom(1)[0] / 99 - 1.5)])
+@pytest.mark.parametrize(
+    "noise", [lambda rng: rng.normal(), lambda rng: max(0, int.from_bytes(os.urandom(4)) / 2**31 - 1)]
+)
 def test_a_setting_that_every_run_makes_is_no_fault(noise):
     class Settings:
         servers = 0
