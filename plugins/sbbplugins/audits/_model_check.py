@@ -34,7 +34,9 @@ _MOST_SURVEYED = 100
 _FIRST_SHIFTS = 32
 _SHIFTED_SHARE = 0.03
 _SHIFT = 1009  # numbers that the first shift skips: a prime, so that no pattern in the draws is kept
-_MOST_RESETS = 8  # at designs far apart, of which some are likely not to make the setting themselves
+# Designs far apart, of which some are likely not to make a setting themselves. They are run whether or not a setting is
+# known, since that depends on what a process ran before, and the course of a seeded study must not.
+_RESETS = 4
 _MOST_UNMET = 3  # designs in each survey, at four calls each
 _MORE_REPEATS = 6  # an output that is 0 in half of the runs then passes for fixed once in 128 times
 _MOST_NAMED = 3
@@ -98,15 +100,16 @@ class ModelCheck:
         began = study.gateway.spent
         allowance = min(_SURVEY_SHARE * study.capacity, _MOST_SURVEYED) - self._surveyed
         allowance = min(allowance, study.gateway.left / 3)  # at the end, the value needs the rest
-        designs = designs_run(study) if self._unchecked or self._found.suspects or self._found.settings else []
+        is_needed = self._unchecked or self._found.suspects or self._found.resets < _RESETS
+        designs = designs_run(study) if is_needed else []
         with_new_labels: list[sbb.Point] = []
         for design in designs:
             if 2 * len(with_new_labels) + 2 <= allowance / 2 and not self._unchecked.isdisjoint(enumerate(design)):
                 with_new_labels.append(design)
                 self._unchecked.difference_update(enumerate(design))
         self.at(with_new_labels)
-        resets = int(min(allowance - (study.gateway.spent - began), _MOST_RESETS - self._found.resets))
-        if designs and self._found.settings and resets > 0:
+        resets = int(min(allowance - (study.gateway.spent - began), _RESETS - self._found.resets))
+        if designs and resets > 0:
             self._once(partial(self._reset, far_apart(designs, resets, study)))
         first_shifts = min(allowance - (study.gateway.spent - began), _FIRST_SHIFTS - self._found.shifts)
         later_shifts = min(_SHIFTED_SHARE * began - self._found.shifts, study.gateway.left / 3)
@@ -132,9 +135,9 @@ class ModelCheck:
         self._found = _Findings(**gateway.recall(("model check", gateway.spent, self._study.options.retries), passed))
 
     def _repeat(self, runs: Sequence[Run]) -> None:
-        """The runs come in pairs."""
-        probes = self._replay.make((run, UNSTEERED) for run in runs)
+        """The runs come in pairs. The settings are put back for them, which changes no run that makes its own."""
         found = self._found
+        probes = self._replay.make(((run, UNSTEERED) for run in runs), self._as_at_first(found.settings))
         found.places = sorted({*found.places, *(place for each in probes for place in each.seeded.values() if place)})
         found.settings = sorted(
             {*found.settings, *(name for each in probes for name in self._left_behind(each.before, each.after))}
@@ -159,11 +162,8 @@ class ModelCheck:
         return changed.intersection(self._untouched.settings)
 
     def _reset(self, runs: Sequence[Run]) -> None:
-        """Give the settings the values that they had before the study. A run that makes them itself stays the same."""
-        settings = self._as_at_first(self._found.settings)
         self._found.resets += len(runs)
-        for run, _ in self._replay.differing(runs, self._replay.make(((run, UNSTEERED) for run in runs), settings))[:2]:
-            self._refuse_if_read(run, settings)
+        self._repeat(runs)
 
     def _as_at_first(self, names: Iterable[str]) -> dict[str, object]:
         return {name: self._untouched.settings[name] for name in sorted(names)}
@@ -204,6 +204,7 @@ class ModelCheck:
         """Fresh randomness from elsewhere keeps replications independent. What one run leaves for the next does not."""
         options = self._study.options
         first_run, first = differing[0]
+        self._refuse_if_read(first_run, self._as_at_first(self._found.settings))
         replayed = self._replay.make((run, Steering(each.draws)) for run, each in differing)
         repeated = self._replay.make((run, UNSTEERED) for run, _ in differing)
         is_replayed, is_repeated = (
@@ -221,7 +222,8 @@ class ModelCheck:
             settings = self._left_behind(first.after, repeated[0].after) if repeated else set()
             self._refuse_if_read(first_run, self._as_at_first(settings))
             later, earlier = (first.after, self._untouched) if is_repeated else (repeated[0].after, first.after)
-            if changed := [name for name in later.changed_since(earlier) if name not in settings]:
+            cleared = settings.union(self._found.settings)
+            if changed := [name for name in later.changed_since(earlier) if name not in cleared]:
                 raise _keeps_state(f"{_names(changed)} changes from run to run")
             if repeated and is_repeated and self._repeats_by_no_chance(first_run, first):
                 raise _keeps_state("a run gives other outputs now than it did at first")

@@ -62,10 +62,12 @@ def probe(sampler: sbb.Sampler, call: Call, quantiles: Mapping[str, float], retr
     before = snapshot(model)
     watch = Watch(call.steering)
     # The global generators are seeded anew, lest they look frozen at rest.
-    with global_generators(None), with_settings(model, call.settings), watch.over(kept_generators(model)):
-        returned, used_seed = _sample(sampler, call, retries)
+    with global_generators(None), with_settings(model, call.settings):
+        with watch.over(kept_generators(model)):
+            returned, used_seed = _sample(sampler, call, retries)
+        after = snapshot(model)
     outputs = {name: value for name, value in numeric_outputs(returned, quantiles).items() if math.isfinite(value)}
-    return Probe(outputs, used_seed, watch.draws, watch.draws_aside, before, snapshot(model))
+    return Probe(outputs, used_seed, watch.draws, watch.draws_aside, before, after)
 
 
 def _sample(sampler: Any, call: Call, retries: int) -> tuple[Any, bool]:

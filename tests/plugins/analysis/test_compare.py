@@ -34,12 +34,12 @@ def test_differences_hold_together_and_gain_from_common_random_numbers():
     assert misses <= 12  # the stated 20%
     difference, value = found.differences["one more"], found.values["one more"]
     assert difference.high - difference.low < (value.high - value.low) * 0.8
-    assert (found.observations, found.replications) == (118, 29)  # two calls check the model
+    assert (found.observations, found.replications) == (118, 28)  # six calls check the model
 
 
 def test_more_comparisons_widen_each_interval():
-    alone = compare(staffing(), {name: DESIGNS[name] for name in ("today", "one more")}, budget=102, seed=1)
-    among = compare(staffing(), DESIGNS, budget=206, seed=1)
+    alone = compare(staffing(), {name: DESIGNS[name] for name in ("today", "one more")}, budget=106, seed=1)
+    among = compare(staffing(), DESIGNS, budget=210, seed=1)
     assert among.differences["one more"].mean == alone.differences["one more"].mean
     assert among.differences["one more"].high > alone.differences["one more"].high
 
@@ -98,13 +98,13 @@ def test_ctrl_c_and_a_time_limit_leave_complete_pairs():
 
     def interrupted(x, rng):
         calls.append(x)
-        if len(calls) == 91:
+        if len(calls) == 95:
             raise KeyboardInterrupt
         return desk(x, rng)
 
     found = compare(staffing(interrupted), DESIGNS, budget=400, seed=1)
     assert (found.stop_reason, found.replications) == ("interrupted", 20)
-    assert found.differences == compare(staffing(), DESIGNS, budget=82, seed=1).differences
+    assert found.differences == compare(staffing(), DESIGNS, budget=86, seed=1).differences
     slow = staffing(lambda x, rng: time.sleep(0.005) or desk(x, rng))
     found = compare(slow, DESIGNS, time_limit=0.3)
     assert found.stop_reason == "time"

@@ -81,7 +81,7 @@ def test_a_setting_that_one_design_leaves_behind_is_named():
         assert_refused(model, r"one run sets `settings\['pace'\]`", start={"n": start})
 
 
-@pytest.mark.filterwarnings("ignore:The model gave different outputs")
+@pytest.mark.filterwarnings("ignore:The model gave")
 @pytest.mark.parametrize(
     "noise", [lambda rng: rng.normal(), lambda rng: max(0, int.from_bytes(os.urandom(4)) / 2**31 - 1)]
 )

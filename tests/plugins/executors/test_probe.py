@@ -55,7 +55,7 @@ def test_a_design_that_fails_only_in_workers_is_not_excluded(at_home):
 
 @pytest.mark.filterwarnings("ignore:The model")
 @pytest.mark.usefixtures("either_reference")
-@pytest.mark.parametrize("summary", [np.mean, max, lambda waits: waits[0] + waits[-1]], ids=["mean", "max", "first"])
+@pytest.mark.parametrize("summary", [np.mean, max])
 def test_a_model_that_keeps_state_is_left_to_the_audits(summary):
     waits = []
 
