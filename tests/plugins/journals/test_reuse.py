@@ -12,9 +12,9 @@ import pytest
 import sbbcore as sbb
 from sbbplugins.analysis import load
 from sbbplugins.twostage import RandomEntries, Recourse, TwoStage, Uncertainty
-from tests.released import problems as released
+from tests.stored import problems as released
 
-STORED = Path(released.__file__).parent / "stored"
+STORED = Path(released.__file__).parent
 
 
 def shortage(x, seed):

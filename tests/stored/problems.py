@@ -1,4 +1,4 @@
-"""The problems whose files, as version 0.1.0 wrote them, are in stored/. To change one is to change its model."""
+"""The problems whose files, as version 0.1.0 wrote them, are beside this one. To change one is to change its model."""
 
 import sbbcore as sbb
 

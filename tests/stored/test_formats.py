@@ -1,0 +1,61 @@
+"""What version 0.1.0 stored still opens. The data files here are that version's, and are never edited."""
+
+import json
+import pickle
+import shutil
+import sqlite3
+from contextlib import closing
+from pathlib import Path
+
+import attrs
+import pytest
+
+import sbbcore as sbb
+from sbbplugins.analysis import Compared, Curve
+from tests.stored.problems import OPTIONS, PROBLEMS
+
+HERE = Path(__file__).parent
+
+
+def holds(whole, part):
+    """Whether everything in the part is in the whole."""
+    if isinstance(part, dict):
+        return all(key in whole and holds(whole[key], value) for key, value in part.items())
+    if isinstance(part, list):
+        return len(whole) == len(part) and all(map(holds, whole, part))
+    return whole == part
+
+
+@pytest.mark.parametrize("name", PROBLEMS)
+def test_a_result_opens_whole(name):
+    text = (HERE / f"{name}.json").read_text(encoding="utf-8")
+    result, stored = sbb.Result.from_json(text), json.loads(text)
+    assert result == pickle.loads((HERE / f"{name}.pickle").read_bytes())
+    assert result.outputs == {output: sbb.Estimate(**each) for output, each in stored["outputs"].items()}
+    for field in stored.keys() - {"format", "outputs", "interval"}:
+        assert attrs.asdict(result)[field] == stored[field]
+    assert f"{result.guarantee.capitalize()} guarantee" in str(result)
+
+
+@pytest.mark.parametrize(("name", "kind"), [("curve", Curve), ("comparison", Compared)])
+def test_an_analysis_opens_whole(name, kind):
+    text = (HERE / f"{name}.json").read_text(encoding="utf-8")
+    opened = kind.from_json(text)
+    assert holds(json.loads(opened.to_json()), json.loads(text))
+    assert "wait" in str(opened)
+
+
+def stored_runs(path):
+    with closing(sqlite3.connect(path)) as file:
+        return dict(file.execute("SELECT key, value FROM entries WHERE key LIKE '[\"run\"%'"))
+
+
+@pytest.mark.parametrize("name", PROBLEMS)
+def test_a_checkpoint_resumes_and_loses_nothing(name, tmp_path):
+    path = shutil.copy(HERE / f"{name}.db", tmp_path)
+    before = stored_runs(path)
+    result = sbb.solve(PROBLEMS[name](), checkpoint=path, budget=OPTIONS["budget"])
+    after = stored_runs(path)
+    assert before.items() <= after.items()
+    assert len(after) - len(before) < result.observations
+    assert result.table() == sbb.solve(PROBLEMS[name](), **OPTIONS).table()
