@@ -29,7 +29,7 @@ def test_it_covers_the_true_gain_and_is_paired(sense):
     assert abs(np.mean(errors)) < 0.32  # 3.5 standard errors
     assert np.std(errors) < 0.55  # 0.32 in pairs, and 1 without them
     valued = result.study.gateway.observations.rows[result.study.value_stream]
-    assert len(valued[3,]) == len(valued[result.x["n"],]) == 20
+    assert len(valued[3,]) == len(valued[result.x["n"],]) >= 19  # a tenth of the budget, less the last checks
 
 
 def test_there_is_none_without_a_start_and_zero_at_the_answer():

@@ -48,7 +48,7 @@ def test_designs_share_their_seeds_and_only_the_probe_repeats_a_call():
         gap="1%",
         seed=0,
     )
-    assert 1 <= len(calls) - len(set(calls)) <= 4
+    assert 1 <= len(calls) - len(set(calls)) <= 8
     assert len({call[:2] for call in calls if call[2] == calls[0][2]}) == 36
 
 

@@ -71,13 +71,13 @@ def test_an_alternatives_ratio_and_quantile_are_pooled_over_its_runs():
         """Busy days are bad days, so the mean of the daily figures is far too low."""
         count = rng.choice([2, 40])
         waits = rng.uniform(0, count / x["clerks"], count)
-        seen.setdefault(x["clerks"], []).extend(waits)
+        seen.setdefault(x["clerks"], {}).update(dict.fromkeys(waits))  # a run that is repeated counts once
         return {"waits": waits, "late": (waits > 5).sum(), "arrivals": count}
 
     outputs = {"waits": sbb.Output(quantile=0.9, at_most=10), "late": sbb.Output(per="arrivals")}
     result = sbb.minimize(day, {"clerks": range(2, 7)}, cost={"clerks": 1}, outputs=outputs, budget=500, seed=1)
     fewer = next(each for each in result.alternatives() if each.changes == {"clerks": (3, 4)})
-    waits = pd.Series(seen[3])
+    waits = pd.Series(list(seen[3]))
     assert fewer.outputs["waits"] == pytest.approx(waits.quantile(0.9), rel=0.01)
     assert fewer.outputs["late"] == pytest.approx((waits > 5).mean())
     assert "raises 90th percentile of waits to about 12 and raises late per arrivals to about 0.6" in str(fewer)
