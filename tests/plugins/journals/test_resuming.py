@@ -225,7 +225,7 @@ def test_finished_work_reaches_the_disk_while_a_long_replication_runs(tmp_path):
             return 0
 
     with rig.script(tmp_path, STALLED):
-        wait_until(lambda: entries() >= 100)
+        wait_until(lambda: entries() >= 90)  # a few of the 100 calls repeat a run
         with pytest.raises(sbb.Error, match="in use by another run"):
             solve(checkpoint=tmp_path / "run.db")
 

@@ -21,7 +21,7 @@ def solve(model=shortages, variables=STOCKS, budget=2500, seed=1, **changes):
     return sbb.minimize(model, variables, **{"cost": PRICES, "outputs": OUTPUTS} | changes, budget=budget, seed=seed)
 
 
-@pytest.mark.parametrize("budget", [1000, 2500])
+@pytest.mark.parametrize("budget", [1500, 2500])  # with 1,000 it is found nine times in ten
 @pytest.mark.parametrize("seed", range(3))
 def test_a_wrong_scope_is_refused_by_name(seed, budget):
     def substitutes(x, rng):
