@@ -6,6 +6,7 @@ The method is in _loop.py.
 from sbbcore._certificate.attempt import Attempt, Plan, Proof
 from sbbcore._certificate.certificate import Certificate
 from sbbcore._certificate.comparison import Comparison
+from sbbcore._certificate.exact import Valuation
 from sbbcore._certificate.intervals import Reading
 from sbbcore._certificate.verdict import Estimate
 from sbbcore._errors import Decline, Error, Exhausted, Failure, Infeasible, ModelError, Refuted
@@ -25,12 +26,10 @@ from sbbcore._result.alternative import Alternative
 from sbbcore._result.files import write_file
 from sbbcore._result.result import Result
 from sbbcore._solve import maximize, minimize, solve
-from sbbcore._strategies import Allocation, Audit, BoundProvider, Finder, Pacing, PartitionRule, Schedule
+from sbbcore._strategies import Allocation, Audit, BoundProvider, Finder, PartitionRule, Schedule, Sizes
 from sbbcore._study import Study
 from sbbcore._tree.partition import Node
 from sbbcore._tree.sampled import Round
-
-Trial = Comparison
 
 __all__ = [  # noqa: RUF022 (in order of use)
     # To state a problem, solve it and read the result:
@@ -38,9 +37,9 @@ __all__ = [  # noqa: RUF022 (in order of use)
     "Result", "Estimate", "Alternative", "Error", "ModelError", "write_file",
     # To offer plugins:
     "hookimpl", "installed", "Offers", "Options", "Decline", "Preset", "PartitionRule", "BoundProvider", "Sampler",
-    "StoppingRule", "Interval", "Allocation", "Finder", "Schedule", "Audit", "Executor", "Journal", "Reader", "Pacing",
+    "StoppingRule", "Interval", "Allocation", "Finder", "Schedule", "Audit", "Executor", "Journal", "Reader", "Sizes",
     # What plugins are handed, and hand back:
     "Study", "Subset", "Point", "Node", "Measure", "Query", "Bound", "Runs", "SEARCH", "Replication", "Sample",
-    "Source", "Progress", "Round", "Attempt", "Plan", "Proof",
-    "Certificate", "Comparison", "Trial", "Reading", "Failure", "Infeasible", "Refuted", "Exhausted",
+    "Source", "Progress", "Round", "Attempt", "Plan", "Proof", "Valuation",
+    "Certificate", "Comparison", "Reading", "Failure", "Infeasible", "Refuted", "Exhausted",
 ]  # fmt: skip

@@ -7,10 +7,17 @@ the gap is valid in _certificate/certificate.py.
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import Any, Protocol
+from typing import Protocol, TypeVar
+
+from sbbcore._tree.partition import Node
+
+Selected = TypeVar("Selected")  # the record set, with whatever else a round works on
+Pieces = TypeVar("Pieces")  # the subsets that are to be bounded
 
 
-def branch_and_bound(search: Search, certifier: Certifier, stop: Callable[[str | None], str | None]) -> str:
+def branch_and_bound(
+    search: Search[Selected, Pieces], certifier: Certifier, stop: Callable[[str | None], str | None]
+) -> str:
     """Iterate until there is a reason to stop, and return it."""
     reason = None
     while reason is None:
@@ -27,16 +34,16 @@ def branch_and_bound(search: Search, certifier: Certifier, stop: Callable[[str |
     return reason
 
 
-class Search(Protocol):
+class Search(Protocol[Selected, Pieces]):
     """Each step takes what the one before it gave."""
 
-    def select(self) -> Any: ...
+    def select(self) -> Selected: ...
 
-    def branch(self, record_set: Any, /) -> Any: ...
+    def branch(self, record_set: Selected, /) -> Pieces: ...
 
-    def bound(self, pieces: Any, /) -> Any: ...
+    def bound(self, pieces: Pieces, /) -> list[Node]: ...
 
-    def prune(self, empty: Any, /) -> None: ...
+    def prune(self, empty: list[Node], /) -> None: ...
 
     def update_incumbent(self) -> None: ...
 

@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 
 from sbbcore._certificate.verdict import Verdict
-from sbbcore._plugins.handle import Handle
 from sbbcore._problem.progress import Progress
+from sbbcore._strategies import Halting, Provisional
 from sbbcore._study import Study
 
 _HISTORY = 2048  # entries, beyond which every other one is dropped: enough for any plot
@@ -19,13 +19,12 @@ _ITERATIONS_PER_OBSERVATION = 10
 class Monitor:
     """Keeps `study.history`."""
 
-    def __init__(
-        self, study: Study, verdict: Callable[[], Verdict], audits: Sequence[Handle], *, is_provisional: bool
-    ) -> None:
+    def __init__(self, study: Study, verdict: Callable[[], Verdict]) -> None:
         self._study = study
         self._verdict = verdict
-        self._halting_audits = [audit for audit in audits if audit.has("halt")]
-        self._is_provisional = is_provisional
+        self._halting_audits = [audit for audit in study.plugins.audits if isinstance(audit.plugin, Halting)]
+        schedule = study.plugins.schedule.plugin
+        self._is_provisional = not study.exact and isinstance(schedule, Provisional) and schedule.tests_gap_further
         self._iterations = 0
 
     def stop(self, finished: str | None) -> str | None:
@@ -33,16 +32,21 @@ class Monitor:
         self._iterations += 1
         finished = finished or self._halted() or self._idle()
         progress = self._report()
-        for rule in self._study.plugins.handles["stopping"]:
-            if reason := rule.call("stop", progress):
-                return reason if isinstance(reason, str) else type(rule.plugin).__name__
+        for handle in self._study.plugins.stopping_rules:
+            with handle as rule:
+                reason = rule.stop(progress)
+            if reason:
+                return reason if isinstance(reason, str) else type(rule).__name__
         if progress.observations_left <= 0:
             return "budget"
         return "time" if progress.seconds_left <= 0 else finished
 
     def _halted(self) -> str | None:
-        reasons = (audit.call("halt") for audit in self._halting_audits)
-        return next(filter(None, reasons), None)
+        for handle in self._halting_audits:
+            with handle as audit:
+                if isinstance(audit, Halting) and (reason := audit.halt(self._study)):
+                    return reason
+        return None
 
     def _idle(self) -> str | None:
         allowed = _FREE_ITERATIONS + _ITERATIONS_PER_OBSERVATION * self._study.gateway.spent

@@ -7,7 +7,7 @@ from typing import Any
 
 from sbbcore._problem.problem import Problem
 from sbbcore._result.result import Result
-from sbbcore._run import Run
+from sbbcore._run import run
 from sbbcore._study import Study
 
 _STATEMENT = ("cost", "cost_unit", "outputs", "constraints")
@@ -34,4 +34,4 @@ def _state_and_solve(objective: Any, variables: Mapping[str, Any], sense: str, o
 def solve(problem: Problem, **options: Any) -> Result:
     """Find the best design, and say how far from the optimum it can be. `Options` lists the keywords."""
     with Study(problem, **options) as study:
-        return Run(study).finish()
+        return run(study)

@@ -9,10 +9,10 @@ import numpy as np
 
 from sbbcore._certificate.attempt import Attempt
 from sbbcore._certificate.certificate import Certificate
-from sbbcore._plugins.messages import Bound, Floats, Query
-from sbbcore._problem.outputs import Measure
+from sbbcore._certificate.exact import Valuation
+from sbbcore._plugins.messages import Bound, Query
 from sbbcore._problem.streams import Runs
-from sbbcore._problem.subset import Point, Subset
+from sbbcore._problem.subset import Subset
 from sbbcore._result.result import Result
 from sbbcore._study import Study
 from sbbcore._tree.partition import Node
@@ -67,29 +67,46 @@ class Finder(Protocol):
 
 @runtime_checkable
 class Schedule(Protocol):
-    """Shares a sampled run between the search and the certificates. The core keeps the error probabilities."""
+    """Owns the course of a sampled run. The core keeps the error probabilities. It may give the `Sizes` too."""
 
-    def decide(self, study: Study) -> str | Attempt | None:
-        """None to search on; "global" or "local" to freeze `study.answer` and judge it; or a reason to end the run.
-
-        An `Attempt` freezes the answer too, and says how it is to be judged.
-        """
+    def decide(self, study: Study) -> Attempt | str | None:
+        """None to search on; an `Attempt` to freeze `study.answer` and judge it; or a reason to end the run."""
 
     def pursue(self, certificate: Certificate, target: float, study: Study) -> bool:
-        """Do a round of work towards the target gap. False if nothing is worth doing, which ends the run, or
-        after an `Attempt` leads back to `decide`.
+        """Do a round of work towards the target gap. False if nothing is worth doing, which leads back to `decide`.
 
-        Give the answer up by nominating another design, or by entering it in `study.rejected`.
+        Give the answer up by nominating another design, or with `study.reject`.
         """
+
+
+class Sizes(Protocol):
+    """What a schedule tells the finders and the tree. One without these methods keeps the default schedule's."""
+
+    def round_size(self, study: Study) -> int:
+        """How many observations a round should ask for: `study.pace`."""
+
+    def patience(self, study: Study) -> float:
+        """The most replications for a comparison that may never be decided: `study.patience`."""
+
+    def bounds_lead(self, study: Study) -> bool:
+        """Whether finders should follow the designs that the bounds propose: `study.bounds_lead`."""
+
+    def most_designs(self, study: Study) -> float:
+        """How many designs a valid bound may run for one subset. A subset that needs more is split instead."""
+
+    def plan_round(self, asked: int, last_cost: int, study: Study) -> Round | None:
+        """The partition's work beside the runs that the finders have `asked` for, or None to let it rest."""
+
+    def reserve(self, budget: float, seconds: float, study: Study) -> tuple[int, float]:
+        """The observations and the seconds to keep back for the answer's value."""
+
+    def value_runs(self, seconds: float, study: Study) -> float:
+        """How many replications the answer's value should get, now that so many seconds are left."""
 
 
 @runtime_checkable
 class Audit(Protocol):
-    """Checks what a guarantee assumes.
-
-    Two more methods are optional. `halt(study)` is asked after each round, and may give a reason why further runs are
-    in vain. `recheck(study)` is called after the last round of a sampled run, and may spend a few observations.
-    """
+    """Checks what a guarantee assumes. It can only weaken a claim, or raise `Refuted`."""
 
     def begin(self, study: Study) -> None:
         """Probe the model before the search."""
@@ -98,30 +115,35 @@ class Audit(Protocol):
         """The result, with its guarantee withdrawn or a note added if the evidence calls for it."""
 
 
-class Pacing(Protocol):
-    """The sizes that every strategy takes for granted. A preset brings it. It decides what a run costs, and can make
-    no claim false."""
+# Methods that a plugin may add. The core calls them where it finds them.
 
-    def round_size(self, study: Study) -> int:
-        """How many observations a round should ask for: `study.pace`."""
 
-    def patience(self, study: Study) -> float:
-        """The most replications for a comparison that may never be decided: `study.patience`."""
+@runtime_checkable
+class Halting(Protocol):
+    def halt(self, study: Study) -> str | None:
+        """An audit is asked after each round, and may give a reason why further runs are in vain."""
 
-    def most_designs(self, study: Study) -> float:
-        """How many designs a valid bound may run for one subset. A subset that needs more is split instead."""
 
-    def reserve(self, budget: float, seconds: float, study: Study) -> tuple[int, float]:
-        """The observations and the seconds to keep back for the answer's value."""
+@runtime_checkable
+class Rechecking(Protocol):
+    def recheck(self, study: Study) -> None:
+        """An audit is called after the last round of a sampled run, and may spend a few observations."""
 
-    def value_runs(self, seconds: float, study: Study) -> float:
-        """How many replications the answer's value should get, now that so many seconds are left."""
 
-    def plan_round(self, asked: int, last_cost: int, study: Study) -> Round | None:
-        """The partition's work beside the runs that the finders have `asked` for, or None to let it rest."""
+@runtime_checkable
+class Assuming(Protocol):
+    def assumptions(self, result: Result, study: Study) -> Sequence[str]:
+        """What a sampler, a bound provider, an interval or a schedule adds to what the claims rest on."""
 
-    def open(self, scope: str, subsets: int, study: Study) -> Attempt:
-        """How to begin with so many subsets, for a schedule that names only the scope. It may run the search stream."""
 
-    def pilot(self, point: Point, measure: Measure, study: Study) -> Floats:
-        """The noise to expect at a design: `Sample.pilot`."""
+@runtime_checkable
+class Provisional(Protocol):
+    @property
+    def tests_gap_further(self) -> bool:
+        """Whether a schedule goes on when the gap is reached, and ends the run itself."""
+
+
+@runtime_checkable
+class CutShort(Protocol):
+    def cut_short(self, reason: str, delta: float, study: Study) -> Valuation | None:
+        """What a schedule can prove of a design that an exact run had no time to value, at this error probability."""

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import os
 import secrets
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import ExitStack
 from functools import partial
 from numbers import Integral
@@ -20,9 +20,8 @@ from sbbcore._certificate.context import Context
 from sbbcore._certificate.intervals import Intervals
 from sbbcore._certificate.verdict import Estimate
 from sbbcore._errors import Error
-from sbbcore._plugins.handle import Handle
 from sbbcore._plugins.messages import Preset, Sample
-from sbbcore._plugins.protocols import Journal, Rerun, Sampler
+from sbbcore._plugins.protocols import Journal, ReadsEarlier, Rerun, Sampler
 from sbbcore._plugins.registry import Plugins
 from sbbcore._problem.options import Options
 from sbbcore._problem.outputs import Measure
@@ -37,7 +36,7 @@ from sbbcore._simulation.replicate import Replicator
 from sbbcore._simulation.reused import Reused, agreed_with, take_over
 from sbbcore._tree.bounding import Bounds
 from sbbcore._tree.incumbent import Incumbent
-from sbbcore._tree.partition import Partition
+from sbbcore._tree.partition import Node, Partition
 
 _SEED_BITS = 32  # of a seed that is drawn, so that it is short enough to copy by hand
 
@@ -53,37 +52,36 @@ class Study:
         start = _checked_start(problem, given)
         self.problem = problem
         self.plugins = Plugins(problem, given)
-        self.sampler: Sampler = self.plugins["sampler"][0]
+        self.sampler: Sampler = self.plugins.sampler.plugin
         self.exact: bool = getattr(self.sampler, "exact", False)
         if self.exact:
             _refuse_pooled_outputs(problem)
         self.history: list[Progress] = []  # the monitor adds to it
         self.certificates: list[Certificate] = []  # the certifier adds to it
 
-        executor = self.plugins["executor"][0]
-        journal = next(iter(self.plugins["journal"]), None)
+        executor = self.plugins.executor.plugin
+        journal = None if self.plugins.journal is None else self.plugins.journal.plugin
         seed = secrets.randbits(_SEED_BITS) if given.seed is None else given.seed
         with ExitStack() as opened:
             opened.callback(executor.close)
             if journal is not None:
                 opened.callback(journal.close)
-            if given.checkpoint is None and given.reuse is not None and hasattr(journal, "earlier"):
+            if given.checkpoint is None and given.reuse is not None and isinstance(journal, ReadsEarlier):
                 journal = None  # it is there only to read
             rerun = partial(Replicator.of(problem, given).rerun, executor, self.sampler, given.time_limit)
             self.reused = self._begin(given.reuse, journal, seed, rerun)
             self._opened = opened.pop_all()
         self._options = _with_defaults(evolve(given, seed=self.reused.root), self.plugins.preset, exact=self.exact)
 
-        self._pacing = self.plugins.pacing.seeing(self)
         self._budget = Budget(self._options.budget, self._options.time_limit)
-        observations = Observations(problem, partial(self._pacing.call, "pilot"))
+        observations = Observations(problem)
         self.reused.add_to(observations)
         self.gateway = Gateway(problem, self._options, self._budget, observations, self.sampler, executor, journal)
-        self.partition = Partition(problem.space, self._strategies("partition"))
-        self._incumbent = Incumbent(problem, self.gateway, start)
-        most_designs = partial(self._pacing.call, "most_designs")
-        bounds = Bounds(problem, self.gateway, self._strategies("bound"), most_designs, exact=self.exact)
-        intervals = Intervals([*self.plugins.handles["interval"], *self.plugins.spare_intervals])
+        self.partition = Partition(problem.space, self.plugins.partition_rules, self)
+        self._incumbent = Incumbent(problem, self.gateway, start or self.reused.answer)
+        self._allocations_rng = self.rng("allocation")
+        bounds = Bounds(self.plugins.bounds, self.plugins.sizes, self)
+        intervals = Intervals(self.plugins.intervals)
         self._context = Context(problem, self.gateway, self.partition, bounds, intervals, self.reused)
 
     def __enter__(self) -> Study:
@@ -107,10 +105,10 @@ class Study:
             return reuse._as_earlier(self.problem)
         if not isinstance(reuse, str | os.PathLike):
             raise Error(f"reuse must be the path of an earlier study's checkpoint, not {reuse!r:.80}.")
-        for journal in self.plugins.handles["journal"]:
-            if journal.has("earlier"):
-                earlier: Mapping[str, Any] = journal.call("earlier", rerun)
-                return earlier
+        if self.plugins.journal is not None:
+            with self.plugins.journal as journal:
+                if isinstance(journal, ReadsEarlier):
+                    return journal.earlier(rerun)
         raise Error("this run's journal plugin cannot read an earlier study. Leave out `reuse`, or that plugin.")
 
     def _as_earlier(self, problem: Problem) -> dict[str, Any]:
@@ -129,14 +127,13 @@ class Study:
         return {"root": self.reused.root, "tag": self.reused.tag, "answer": valued, "runs": runs}
 
     def _open_journal(self, seed: int, rerun: Rerun) -> int:
-        (journal,) = self.plugins.handles["journal"]
-        kept = journal.call("open", self.sampler, seed, rerun)
+        handle = self.plugins.journal
+        assert handle is not None
+        with handle as journal:
+            kept = journal.open(self.sampler, seed, rerun)
         if not isinstance(kept, Integral):
-            raise journal.fault("open", f"must give the run's seed, not {kept!r:.80}")
+            raise handle.fault("open", f"must give the run's seed, not {kept!r:.80}")
         return int(kept)
-
-    def _strategies(self, kind: str) -> list[Handle]:
-        return [handle.seeing(self) for handle in self.plugins.handles[kind]]
 
     @property
     def options(self) -> Options:
@@ -178,27 +175,23 @@ class Study:
         """The incumbent: the design that would be judged now."""
         return self._incumbent.point
 
-    @answer.setter
-    def answer(self, point: Point | None) -> None:
-        self._incumbent.hold(point)
+    @property
+    def exact_value(self) -> float:
+        """The goal at the answer of an exact run, or infinity."""
+        best = self._incumbent.evaluation
+        return math.inf if best is None else best.value
 
     @property
     def settled(self) -> bool:
         """Whether the finder that nominated the answer expects no more search to change it."""
         return self._incumbent.settled
 
-    @settled.setter
-    def settled(self, settled: bool) -> None:
-        self._incumbent.settle(settled=settled)
-
     @property
     def start(self) -> Point | None:
-        """The user's design, or any feasible one."""
+        """The user's design, or any feasible one. An exact run needs none."""
+        if self._incumbent.start is None and not self.exact:
+            self._incumbent.start_from(self.problem.feasible_point(self.rng("start")))
         return self._incumbent.start
-
-    @start.setter
-    def start(self, point: Point | None) -> None:
-        self._incumbent.start_from(point)
 
     @property
     def candidates(self) -> list[Point]:
@@ -242,10 +235,6 @@ class Study:
         """The observations at which the search is to end, or infinity until the schedule has said."""
         return self._budget.search_end
 
-    @horizon.setter
-    def horizon(self, observations: float) -> None:
-        self.end_search_at(observations)
-
     def end_search_at(self, observations: float) -> None:
         """The schedule's message to the finders, which read it as `horizon`."""
         self._budget.end_search_at(observations)
@@ -253,23 +242,39 @@ class Study:
     @property
     def pace(self) -> int:
         """How many observations a round should ask for."""
-        return int(self._pacing.call("round_size"))
+        with self.plugins.sizes as sizes:
+            return int(sizes.round_size(self))
 
     @property
     def patience(self) -> float:
         """The most replications that a certificate gives a design that may never be decided, as one on a limit."""
-        return float(self._pacing.call("patience"))
+        with self.plugins.sizes as sizes:
+            return float(sizes.patience(self))
 
     # The partition
+
+    @property
+    def bounds_lead(self) -> bool:
+        """Whether the schedule trusts the bounds to point the way, so that finders should follow what they propose."""
+        with self.plugins.sizes as sizes:
+            return sizes.bounds_lead(self)
+
+    def allocate(self, nodes: Sequence[Node], count: int) -> list[Node]:
+        """Up to so many of the nodes, as the run's allocation rule chooses them. Without one, none."""
+        handle = self.plugins.allocation
+        if not nodes or handle is None:
+            return []
+        with handle as allocation:
+            chosen = allocation.choose(nodes, count, self._allocations_rng)
+            listed: list[Any] = list(chosen) if isinstance(chosen, Iterable) else [None]
+        if not all(isinstance(node, Node) for node in listed):
+            raise handle.fault("choose", f"must give some of the nodes, not {chosen!r:.200}")
+        return listed
 
     @property
     def closed(self) -> bool:
         """Whether no subset with a valid bound seems to hold a design better than the answer."""
         return self.partition.closed
-
-    @closed.setter
-    def closed(self, closed: bool) -> None:
-        self.partition.closed = closed
 
 
 def _checked_start(problem: Problem, options: Options) -> Point | None:

@@ -19,7 +19,6 @@ from sbbplugins import (
     twostage,
 )
 from sbbplugins.bounds import SelfOptimizing
-from sbbplugins.pacing._standard import StandardPacing
 from sbbplugins.parts._terms import obstacle
 
 _AUDITS = ("repeatability", "directions", "limits", "waits", "question", "advice")
@@ -49,11 +48,7 @@ def _default(problem: sbb.Problem, options: sbb.Options) -> sbb.Preset:
     preset = twostage.preset(problem, options) or models.preset(problem, options) or _simulation(problem, options)
     common = [name for hook, names in _COMMON.items() if _shipped(hook).isdisjoint(preset.plugins) for name in names]
     machinery = [*executors.sbb_executors(), *journals.sbb_journals()]
-    return evolve(
-        preset,
-        plugins=(*preset.plugins, *common, *machinery),
-        pacing=StandardPacing(trusts_bounds={"planned", "stages"}.isdisjoint(preset.plugins)),
-    )
+    return evolve(preset, plugins=(*preset.plugins, *common, *machinery))
 
 
 def _simulation(problem: sbb.Problem, options: sbb.Options) -> sbb.Preset:

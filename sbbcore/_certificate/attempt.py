@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping, Sequence
 from types import MappingProxyType
-from typing import Literal, Protocol
+from typing import Literal, Protocol, runtime_checkable
 
 from attrs import field, frozen
 
@@ -55,9 +55,6 @@ class Proof(Protocol):
     """A plugin's own argument for a gap, where comparing subset by subset would be too weak or too dear.
 
     Like a bound provider, it answers for its validity. The core gives it a fresh stream and a share of δ.
-
-    One that learns of a design from the runs of others may add `scenarios()`: how many its gap rests on at the answer,
-    and at the least observed rival.
     """
 
     def needs(self, stream: str) -> Sequence[Runs]:
@@ -66,6 +63,13 @@ class Proof(Protocol):
     def gap(self, stream: str, delta: float, among: Sequence[Point] | None) -> float:
         """With probability 1 - delta, no design that meets the limits beats the answer by more: of all designs, or
         `among` these. It is asked once all the runs are made, and again when later runs may have widened it."""
+
+
+@runtime_checkable
+class CountsScenarios(Protocol):
+    def scenarios(self) -> tuple[float, float]:
+        """How many a proof rests on at the answer, and at the least observed rival. One that learns of a design from
+        the runs of others adds this."""
 
 
 def _copied(plans: Mapping[Subset, Plan]) -> Mapping[Subset, Plan]:
@@ -78,7 +82,8 @@ class Attempt:
     """A certificate for the incumbent. Its `scope` is a "global" gap, a "local" one, or only the "limits".
 
     It gets this `share` of the δ that is left for that, or by default a shrinking one. A global attempt starts from the
-    search's "partition", from the "root", or from an "overview": the root once, and then the partition.
+    search's "partition", from the "root", from an "overview", which is the root once and then the partition, or
+    from the subsets that the "latest" certificate ended with.
 
     A subset is observed by its entry in `plans`, or else by the plan of the box it came from if it needs no other
     runs, or else by `plan`, which also serves to confirm the limits. Without any, it may be looked at after every
@@ -89,7 +94,7 @@ class Attempt:
 
     scope: Literal["global", "local", "limits"]
     share: float | None = None
-    start: Literal["partition", "root", "overview"] = "partition"
+    start: Literal["partition", "root", "overview", "latest"] = "partition"
     plan: Plan | None = None
     plans: Mapping[Subset, Plan] = field(factory=dict, converter=_copied)
     enlarges: bool = True

@@ -81,11 +81,6 @@ class Certificate:
         self._enter(first)
 
     @property
-    def trials(self) -> dict[Comparison, None]:
-        """Another name for `comparisons`."""
-        return self.comparisons
-
-    @property
     def confirmed(self) -> bool:
         """Whether the answer is shown to meet the limits, by this certificate or an earlier one."""
         return self._confirmations.holds_for(self.answer)
@@ -135,9 +130,9 @@ class Certificate:
             samples.append(Sample(own.values, own.range, self._pilots[limit], planned=bool(self.plan), source=source))
         return self._confirmations.read(self._test, samples, self.plan.share(count) if self.plan else 1.0)
 
-    def needs(self, trial: Comparison, batches: int) -> list[Runs] | None:
+    def needs(self, comparison: Comparison, batches: int) -> list[Runs] | None:
         """The simulations behind a look at so many batches; None if no provider can bound the subset."""
-        look = self._look(trial, batches)
+        look = self._look(comparison, batches)
         if self._problem.goal.weights:
             is_observable = look.goal.valid
             own = [look.goal.query.runs(self.answer)]
@@ -157,30 +152,32 @@ class Certificate:
             delta = self._delta * comparison.share * shares[comparison]
             self._judge(comparison, self._look(comparison, batches), delta)
 
-    def split(self, trial: Comparison) -> list[Comparison]:
+    def split(self, comparison: Comparison) -> list[Comparison]:
         """Put the pieces of a box in its place. A box that cannot be observed has used none of the chain's delta."""
-        pieces = [evolve(part) for part in trial.parts]
+        pieces = [evolve(part) for part in comparison.parts]
         if not pieces:
-            has_used_share = trial.batches > 0 or self.needs(trial, 1) is not None
-            for subset in self._context.partition.pieces(trial.subset):
-                piece = self._successor(trial, subset, 1 if subset.is_point else trial.size)
+            has_used_share = comparison.batches > 0 or self.needs(comparison, 1) is not None
+            for subset in self._context.partition.pieces(comparison.subset):
+                piece = self._successor(comparison, subset, 1 if subset.is_point else comparison.size)
                 piece.depth += has_used_share
-                if not self._shares_runs(piece, trial):
+                if not self._shares_runs(piece, comparison):
                     piece.plan = self.plan
-                if has_used_share and trial.plan is not None and trial.plan.final:  # it took all that the chain had
+                if (
+                    has_used_share and comparison.plan is not None and comparison.plan.final
+                ):  # it took all that the chain had
                     piece.weight = 0.0
                 pieces.append(piece)
-        return self._enter(pieces, trial)
+        return self._enter(pieces, comparison)
 
-    def enlarge(self, trial: Comparison) -> Comparison:
+    def enlarge(self, comparison: Comparison) -> Comparison:
         """Try a box again, with batches of twice the size."""
-        larger = self._successor(trial, trial.subset, 2 * trial.size)
+        larger = self._successor(comparison, comparison.subset, 2 * comparison.size)
         larger.doublings += 1
-        larger.parts = trial.parts
-        has_taken_all = trial.subset.is_point or (trial.plan is not None and trial.plan.final)
+        larger.parts = comparison.parts
+        has_taken_all = comparison.subset.is_point or (comparison.plan is not None and comparison.plan.final)
         if has_taken_all or not self._attempt.enlarges:
             larger.weight = 0.0
-        return self._enter([larger], trial)[0]
+        return self._enter([larger], comparison)[0]
 
     def _shares_runs(self, piece: Comparison, box: Comparison) -> bool:
         """Whether the piece is bounded by the very runs that the box is, so that the box's lengths are free to it."""
@@ -224,8 +221,7 @@ class Certificate:
 
     def _own(self, query: Query) -> Bound:
         """The answer's own values, in the query's batches."""
-        own: Bound = self._context.bounds.trivial.call("bound", evolve(query, subset=Subset(self.answer, self.answer)))
-        return own
+        return self._context.bounds.trivial.plugin.bound(evolve(query, subset=Subset(self.answer, self.answer)))
 
     def _judge(self, comparison: Comparison, look: Look, delta: float) -> None:
         """Providers, and limits, have equal parts of delta, since the best of them is taken."""

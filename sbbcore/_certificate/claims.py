@@ -52,12 +52,19 @@ class Claims:
         self._confirmations = Confirmations(context.intervals, for_limits, has_limits=has_limits)
         self._ledger = Ledger(self._delta - for_limits)
 
-    def rivals(self, answer: Point, scope: str, most: float) -> dict[Subset, int]:
+    def _rivals(self, answer: Point, attempt: Attempt, most: float) -> dict[Subset, int]:
         """The subsets that an answer is compared with, and their batch sizes. With more than `most` neighbours there
         is no local gap to be had, and only the limits are left to confirm."""
-        if scope == "global":
-            return {node.subset: node.size for node in self._context.partition}
-        neighbours = self._neighbours(answer, most) if scope == "local" else []
+        partition = self._context.partition
+        latest = next((each for each in reversed(self._certificates) if each.scope == "global"), None)
+        if attempt.scope == "global" and attempt.start == "root" and partition.root is not None:
+            return {partition.root: 1}
+        if attempt.scope == "global" and attempt.start == "latest" and latest is not None:
+            leaves = [part for each in latest.comparisons for part in each.parts or [each]]
+            return {each.subset: each.size for each in leaves}
+        if attempt.scope == "global":
+            return {node.subset: node.size for node in partition}
+        neighbours = self._neighbours(answer, most) if attempt.scope == "local" else []
         return {Subset(point, point): 1 for point in neighbours}
 
     def _neighbours(self, answer: Point, most: float) -> list[Point]:
@@ -65,10 +72,8 @@ class Claims:
         neighbours = self._context.problem.space.neighbours(answer, count + 1)
         return neighbours if len(neighbours) <= count else []
 
-    def begin(self, answer: Point, attempt: Attempt, subsets: dict[Subset, int]) -> Certificate:
-        root = self._context.partition.root
-        if attempt.scope == "global" and attempt.start == "root" and root is not None:
-            subsets = {root: 1}
+    def begin(self, answer: Point, attempt: Attempt, most_rivals: float) -> Certificate:
+        subsets = self._rivals(answer, attempt, most_rivals)
         delta = 0.0 if attempt.scope == "limits" else self._ledger.take(attempt.share)
         ruled_out: dict[Subset, Evidence] = {}
         for earlier in self._certificates:
@@ -91,7 +96,7 @@ class Claims:
         valid = [each for each in self._certificates if each.confirmed and self._incumbent.is_eligible(each.answer)]
         if not valid:
             return self._without_certificate()
-        best = min(reversed(valid), key=self._weakness)
+        best = min(reversed(valid), key=partial(self._weakness, valid))
         own = [each for each in valid if each.answer == best.answer]
         global_gap = min(self._global_gap(best.answer, each) for each in valid)
         local_gap = min((each.gap for each in own if each.scope == "local"), default=math.inf)
@@ -137,11 +142,16 @@ class Claims:
             return math.inf
         return max(0.0, certificate.gap - (problem.cost_at(certificate.answer) - problem.cost_at(answer)))
 
-    def _weakness(self, certificate: Certificate) -> tuple[float, ...]:
-        """Of equals the latest is taken. Local gaps are against different neighbours, and cannot be compared."""
+    def _weakness(self, valid: list[Certificate], certificate: Certificate) -> tuple[float, ...]:
+        """Of equals the latest is taken. Local gaps are against different neighbours, and cannot be compared.
+
+        A wide global gap does not hold its answer in place against a later one with a narrower local gap.
+        """
         problem = self._context.problem
         known_cost = 0.0 if problem.goal.weights else problem.cost_at(certificate.answer)
-        global_gap = certificate.gap if certificate.scope == "global" else math.inf
+        later = [each for each in valid[valid.index(certificate) + 1 :] if each.answer != certificate.answer]
+        is_overtaken = any(each.scope == "local" and each.gap < certificate.gap for each in later)
+        global_gap = certificate.gap if certificate.scope == "global" and not is_overtaken else math.inf
         return known_cost, global_gap, certificate.gap == math.inf
 
     def _without_certificate(self) -> Verdict:

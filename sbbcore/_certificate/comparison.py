@@ -25,7 +25,7 @@ class Comparison:
 
     subset: Subset
     size: int = 1
-    gap: float = field(default=math.inf, alias="ceiling")
+    gap: float = math.inf
     weight: float = 1.0
     depth: int = 0
     doublings: int = 0
@@ -51,12 +51,3 @@ class Comparison:
     def is_sampled(self) -> bool:
         """Whether its gap rests on runs, and not on costs alone."""
         return self._evidence is not None
-
-    @property
-    def ceiling(self) -> float:
-        """Another name for `gap`."""
-        return self.gap
-
-    @ceiling.setter
-    def ceiling(self, gap: float) -> None:
-        self.gap = gap

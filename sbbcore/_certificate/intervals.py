@@ -11,6 +11,7 @@ from attrs import evolve, frozen
 
 from sbbcore._plugins.handle import Handle
 from sbbcore._plugins.messages import Sample
+from sbbcore._plugins.protocols import Interval
 from sbbcore._simulation.observations import standard_error
 
 _LENIENCE = 3  # times the error probability
@@ -37,26 +38,27 @@ class Evidence:
 class Intervals:
     """The plugins are asked in order, until one answers. `relied_on` are those whose answers are evidence."""
 
-    def __init__(self, plugins: Sequence[Handle]) -> None:
+    def __init__(self, plugins: Sequence[Handle[Interval]]) -> None:
         self._plugins = plugins
-        self.relied_on: dict[Handle, None] = {}
+        self.relied_on: dict[Handle[Interval], None] = {}
 
     def upper(self, sample: Sample, delta: float) -> float:
         """The mean is above this with a probability of at most delta."""
         return self._ask(sample, delta)[0]
 
-    def _ask(self, sample: Sample, delta: float) -> tuple[float, Handle | None]:
+    def _ask(self, sample: Sample, delta: float) -> tuple[float, Handle[Interval] | None]:
         if sample.range is not None and sample.range[0] == sample.range[1]:
             return sample.range[1], None
         if delta <= 0 or not np.isfinite(sample.values).all():
             return math.inf, None
-        for interval in self._plugins:
-            upper = interval.call("upper", sample, delta)
+        for handle in self._plugins:
+            with handle as interval:
+                upper = interval.upper(sample, delta)
             if upper is None:
                 continue
             if not isinstance(upper, Real) and getattr(upper, "shape", None) != ():
-                raise interval.fault("upper", f"must give a number or None, not {upper!r:.80}")
-            return math.inf if math.isnan(upper) else float(upper), interval
+                raise handle.fault("upper", f"must give a number or None, not {upper!r:.80}")
+            return math.inf if math.isnan(upper) else float(upper), handle
         return math.inf, None
 
     def read(self, sample: Sample, delta: float) -> Evidence:

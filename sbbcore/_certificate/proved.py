@@ -8,7 +8,7 @@ from numbers import Real
 
 from attrs import evolve
 
-from sbbcore._certificate.attempt import Attempt
+from sbbcore._certificate.attempt import Attempt, CountsScenarios
 from sbbcore._certificate.certificate import Certificate
 from sbbcore._certificate.confirmation import Confirmations
 from sbbcore._certificate.context import Context
@@ -40,8 +40,10 @@ class ProvedCertificate(Certificate):
         super().__init__(context, answer, attempt, everything, stream, delta, confirmations, {})
         self._whole_delta = delta
         self._among = None if attempt.scope == "global" else [subset.low for subset in subsets]
+        assert attempt.proof is not None
         self._proof = Handle("schedule", type(attempt.proof).__name__, attempt.proof)
-        self._unmade = checked_runs(self._proof.call("needs", stream), self._proof, "needs")[::-1]
+        with self._proof as proof:
+            self._unmade = checked_runs(proof.needs(stream), self._proof, "needs")[::-1]
         self._is_finished = False
         self._designs = {runs.point for runs in self._unmade}
 
@@ -63,9 +65,9 @@ class ProvedCertificate(Certificate):
         return min(self.gap, self._ask(points)) if self._is_finished and self.confirmed else self.gap
 
     def scenarios(self) -> tuple[float, float]:
-        if self._proof.has("scenarios"):
-            own, fewest = self._proof.call("scenarios")
-            return own, fewest
+        with self._proof as proof:
+            if isinstance(proof, CountsScenarios):
+                return proof.scenarios()
         count = self._context.gateway.observations.count
         return count(self.answer), min(map(count, self._designs), default=math.inf)
 
@@ -74,7 +76,8 @@ class ProvedCertificate(Certificate):
             comparison.gap = max(comparison.gap, self._ask(self._among))
 
     def _ask(self, among: Sequence[Point] | None) -> float:
-        gap = self._proof.call("gap", self.stream, self._whole_delta, among)
+        with self._proof as proof:
+            gap = proof.gap(self.stream, self._whole_delta, among)
         if not isinstance(gap, Real):
             raise self._proof.fault("gap", f"must give a number, not {gap!r:.80}")
         return math.inf if math.isnan(gap) else max(0.0, float(gap))

@@ -1,56 +1,50 @@
-"""How the core calls a plugin, so that a breach of its protocol is laid at its door."""
+"""How the core holds a plugin, so that its calls are counted and a breach of its protocol is laid at its door."""
 
 from __future__ import annotations
 
 import inspect
-from collections.abc import Callable
-from typing import Any
+from types import TracebackType
+from typing import Generic, TypeVar
 
-from attrs import evolve, frozen
+from attrs import define
 
 from sbbcore._errors import Error
 
+_Plugin = TypeVar("_Plugin", covariant=True)
 
-@frozen(eq=False)
-class Handle:
-    """A plugin that takes part in a run. Each call ends with the `context`, which is the study or nothing.
 
-    So the parts of the core can call strategies without holding the study themselves.
+@define(eq=False)
+class Handle(Generic[_Plugin]):
+    """A plugin that takes part in a run. Each call goes in a block: `with handle as rule: rule.split(subset, study)`.
+
+    What the plugin raises keeps its type, and gets a note that names the plugin.
     """
 
     kind: str
     name: str
-    plugin: Any
-    context: tuple[object, ...] = ()
+    plugin: _Plugin
+    calls: int = 0
 
-    def seeing(self, study: object) -> Handle:
-        return evolve(self, context=(study,))
+    def __enter__(self) -> _Plugin:
+        self.calls += 1
+        return self.plugin
 
-    def has(self, method: str) -> bool:
-        return hasattr(self.plugin, method)
-
-    def call(self, method: str, *arguments: Any) -> Any:
-        return self.run(method, getattr(self.plugin, method), *arguments, *self.context)
-
-    def run(self, method: str, function: Callable[..., Any], *arguments: Any) -> Any:
-        """Call a function that does the work of the method. What it raises keeps its type, and names the plugin."""
-        try:
-            return function(*arguments)
-        except Error:
-            raise
-        except Exception as error:
-            if isinstance(error, TypeError) and not _accepts(function, arguments):
-                raise self._wrong_signature(method, len(arguments)) from error
-            error.add_note(f"It was raised in `{method}` of the {self.kind} plugin {self.name!r}.")
-            raise
+    def __exit__(self, kind: object, error: BaseException | None, traceback: TracebackType | None) -> None:
+        if isinstance(error, Exception) and not isinstance(error, Error):
+            called = traceback and traceback.tb_next
+            name = called.tb_frame.f_code.co_name if called else ""
+            method = f"`{name}` of" if name.isidentifier() else "a call of"
+            error.add_note(f"It was raised in {method} the {self.kind} plugin {self.name!r}.")
 
     def check_takes(self, method: str, count: int) -> None:
-        """For a method that is called elsewhere, as in a worker."""
-        if not _accepts(getattr(self.plugin, method), (None,) * count):
-            raise self._wrong_signature(method, count)
-
-    def _wrong_signature(self, method: str, count: int) -> Error:
-        return self.fault(method, f"must accept {count} argument{'s' * (count != 1)}, as the hook reference shows")
+        """Before the run, since a method may be called only at its end, or in a worker."""
+        try:
+            inspect.signature(getattr(self.plugin, method)).bind(*[None] * count)
+        except TypeError:
+            what = f"must accept {count} argument{'s' * (count != 1)}, as the hook reference shows"
+            raise self.fault(method, what) from None
+        except ValueError:  # some compiled functions have no signature
+            return
 
     def fault(self, method: str, what: str) -> Error:
         return breach(self.kind, self.name, method, what)
@@ -59,13 +53,3 @@ class Handle:
 def breach(kind: str, name: str, method: str, what: str) -> Error:
     """The error for a breach of a protocol. `what` follows the plugin's name."""
     return Error(f"`{method}` breaks its protocol: the {kind} plugin {name} {what}.")
-
-
-def _accepts(function: Any, arguments: tuple[Any, ...]) -> bool:
-    try:
-        inspect.signature(function).bind(*arguments)
-    except TypeError:
-        return False
-    except ValueError:  # some compiled functions have no signature
-        return True
-    return True

@@ -7,7 +7,7 @@ once for each run in which the name takes part. The factory returns the plugin, 
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, TypeVar
 
 import pluggy
 from attrs import frozen
@@ -16,6 +16,9 @@ from sbbcore._plugins.messages import Preset
 from sbbcore._plugins.protocols import Executor, Interval, Journal, Reader, Sampler, StoppingRule
 from sbbcore._problem.options import Options
 from sbbcore._problem.problem import Problem
+
+if TYPE_CHECKING:
+    from sbbcore._strategies import Allocation, Audit, BoundProvider, Finder, PartitionRule, Schedule
 
 hookimpl = pluggy.HookimplMarker("sbbcore")
 _hookspec = pluggy.HookspecMarker("sbbcore")
@@ -28,11 +31,11 @@ class Hooks:
     """Implement any of these with `@hookimpl` in a module that the entry-point group `sbbcore` names."""
 
     @_hookspec
-    def sbb_partition_rules(self) -> Offers[Any] | None:
+    def sbb_partition_rules(self) -> Offers[PartitionRule] | None:
         """Offer partition rules. They are asked in order, until one splits."""
 
     @_hookspec
-    def sbb_bound_providers(self) -> Offers[Any] | None:
+    def sbb_bound_providers(self) -> Offers[BoundProvider] | None:
         """Offer bound providers. All valid ones are tried on a subset; a heuristic only where none applies."""
 
     @_hookspec
@@ -48,19 +51,19 @@ class Hooks:
         """Offer interval constructors. They are asked in order, until one answers."""
 
     @_hookspec
-    def sbb_allocations(self) -> Offers[Any] | None:
+    def sbb_allocations(self) -> Offers[Allocation] | None:
         """Offer allocation rules. The first takes part."""
 
     @_hookspec
-    def sbb_finders(self) -> Offers[Any] | None:
+    def sbb_finders(self) -> Offers[Finder] | None:
         """Offer point finders. All take part, in order."""
 
     @_hookspec
-    def sbb_schedules(self) -> Offers[Any] | None:
+    def sbb_schedules(self) -> Offers[Schedule] | None:
         """Offer schedules. The first takes part."""
 
     @_hookspec
-    def sbb_audits(self) -> Offers[Any] | None:
+    def sbb_audits(self) -> Offers[Audit] | None:
         """Offer audits. All take part, in order."""
 
     @_hookspec
@@ -82,28 +85,33 @@ class Hooks:
 
 @frozen
 class Kind:
-    """A kind of plugin: the `hook` that offers it, and the `members` that its protocol requires."""
+    """A kind of plugin: the `hook` that offers it, and the `members` that its protocol requires.
+
+    Each method is listed with the number of its arguments. Those that a user names take the defaults' place, unless
+    they `join` them.
+    """
 
     hook: str
-    members: tuple[str, ...]
+    members: Mapping[str, int | None]
     only_one: bool = False
+    join: bool = False
 
     def is_met_by(self, plugin: object) -> bool:
         return all(hasattr(plugin, member) for member in self.members)
 
 
 KINDS = {
-    "preset": Kind("sbb_presets", ("plugins", "gap", "budget"), only_one=True),
-    "sampler": Kind("sbb_samplers", ("sample",), only_one=True),
-    "partition": Kind("sbb_partition_rules", ("split",)),
-    "bound": Kind("sbb_bound_providers", ("validity", "needs", "bound")),
-    "allocation": Kind("sbb_allocations", ("choose",), only_one=True),
-    "finder": Kind("sbb_finders", ("search",)),
-    "schedule": Kind("sbb_schedules", ("decide", "pursue"), only_one=True),
-    "interval": Kind("sbb_intervals", ("upper",)),
-    "stopping": Kind("sbb_stopping_rules", ("stop",)),
-    "audit": Kind("sbb_audits", ("begin", "review")),
-    "executor": Kind("sbb_executors", ("map", "close"), only_one=True),
-    "journal": Kind("sbb_journals", ("open", "read", "write", "close"), only_one=True),
-    "reader": Kind("sbb_readers", ("read",)),
+    "preset": Kind("sbb_presets", {"plugins": None, "gap": None, "budget": None}, only_one=True),
+    "sampler": Kind("sbb_samplers", {"sample": 2}, only_one=True),
+    "partition": Kind("sbb_partition_rules", {"split": 2}),
+    "bound": Kind("sbb_bound_providers", {"validity": None, "needs": 2, "bound": 2}, join=True),
+    "allocation": Kind("sbb_allocations", {"choose": 3}, only_one=True),
+    "finder": Kind("sbb_finders", {"search": 1}),
+    "schedule": Kind("sbb_schedules", {"decide": 1, "pursue": 3}, only_one=True),
+    "interval": Kind("sbb_intervals", {"upper": 2}),
+    "stopping": Kind("sbb_stopping_rules", {"stop": 1}),
+    "audit": Kind("sbb_audits", {"begin": 1, "review": 2}),
+    "executor": Kind("sbb_executors", {"map": 3, "close": 0}, only_one=True),
+    "journal": Kind("sbb_journals", {"open": 3, "read": 1, "write": 2, "close": 0}, only_one=True),
+    "reader": Kind("sbb_readers", {"read": 1}),
 }

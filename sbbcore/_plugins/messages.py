@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-from attrs import evolve, field, frozen
+from attrs import evolve, frozen
 from numpy.typing import NDArray
 
 from sbbcore._problem.outputs import Measure
@@ -96,10 +96,8 @@ class Preset:
     """Defaults: names of plugins, of which those that decline are left out, and limits for a run that sets none.
 
     `gap` applies when the user gives no gap, budget or time limit; `budget` when neither budget nor time limit.
-    `pacing` is an `sbb.Pacing`. A preset without one borrows that of the preset named "default".
     """
 
     plugins: tuple[str, ...]
     gap: float | str | None = None
     budget: int | None = None
-    pacing: Any = field(default=None, eq=False)

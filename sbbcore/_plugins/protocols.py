@@ -72,10 +72,6 @@ class Journal(Protocol):
     An observation's key is ("run", stream, index, point), and its value maps outputs to numbers, or is a list of a
     `Failure`'s reason, advice and kind. A quantile's sketch is a mapping among those numbers. The key
     ("retries", stream, index, point) counts its repeats, if any. Other keys and values are fit for JSON too.
-
-    A journal that serves `reuse` adds `earlier(rerun)`, which is called first. It gives a dict of the earlier study's
-    "root" seed, its "answer", its "runs" as (stream, index, point, value), and the "tag" that it had stored under the
-    key ("reuse",), or "". Points are those of the present problem. Without a `checkpoint`, it is not opened.
     """
 
     def open(self, sampler: Sampler, seed: int, rerun: Rerun) -> int:
@@ -92,6 +88,16 @@ class Journal(Protocol):
 
     def close(self) -> None:
         """Finish writing."""
+
+
+@runtime_checkable
+class ReadsEarlier(Protocol):
+    """A journal that serves `reuse`. Without a `checkpoint`, it is not opened."""
+
+    def earlier(self, rerun: Rerun) -> Mapping[str, Any]:
+        """It is called first. It gives the earlier study's "root" seed, its "answer", its "runs" as (stream, index,
+        point, value), and the "tag" that it had stored under the key ("reuse",), or "". Points are today's.
+        """
 
 
 @runtime_checkable

@@ -2,56 +2,94 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Iterable
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from sbbcore._errors import Decline, Error, unknown
 from sbbcore._plugins.discovery import Offer, discover
 from sbbcore._plugins.handle import Handle
 from sbbcore._plugins.hooks import KINDS
 from sbbcore._plugins.messages import Preset
+from sbbcore._plugins.protocols import Executor, Interval, Journal, Sampler, StoppingRule
 from sbbcore._plugins.request import Request
 from sbbcore._problem.options import Options
 from sbbcore._problem.problem import Problem
 
+if TYPE_CHECKING:
+    from sbbcore._strategies import Allocation, Audit, BoundProvider, Finder, PartitionRule, Schedule, Sizes
+
 _OWN_PACKAGE = "sbbcore"
+_Default = tuple[Offer, Request]
 _VALIDITIES = ("pathwise", "expectation", "heuristic")
 
 
 class Plugins:
     """The plugins of one run: `plugins[kind]` lists them, `names` has their names, `declined` who would not serve.
 
-    Those in `use` come first. A preset fills in the kinds that they leave open.
+    Those in `use` come first, and are `named`. A preset fills in the kinds that they leave open, and adds its bounds to
+    theirs. `without` leaves defaults out.
     """
 
     def __init__(self, problem: Problem, options: Options) -> None:
         self._problem = problem
         self._options = options
         self._offers, self._defects = discover()
-        self.handles: dict[str, list[Handle]] = {kind: [] for kind in KINDS}
+        self.handles: dict[str, list[Handle[Any]]] = {kind: [] for kind in KINDS}
         self.names: list[str] = []
         self.declined: dict[str, str] = {}
         self._packages: dict[str, str] = {}
 
         for wanted in options.use:
             self._use(wanted)
+        self.named = [handle for handles in self.handles.values() for handle in handles]
         self._fill("preset", [self._request("default", _OWN_PACKAGE)])
         self._ask_strangers("preset")
         self.preset: Preset = self["preset"][0]
-        package = self._packages.get(self.handles["preset"][0].name, _OWN_PACKAGE)
-        defaults = [self._request(text, package) for text in dict.fromkeys(self.preset.plugins)]
+        defaults = self._defaults_of(self.preset, self._packages.get(self.handles["preset"][0].name, _OWN_PACKAGE))
+        left_out = self._left_out()
+        wanted = [(offer, request) for offer, request in defaults if left_out.isdisjoint([offer.name, offer.kind])]
         for kind in KINDS:
-            self._fill(kind, [(offer, request) for offer, request in defaults if offer.kind == kind])
-        self.spare_intervals = self._spare_intervals(defaults)
+            self._fill(kind, [(offer, request) for offer, request in wanted if offer.kind == kind])
+        self.spare_intervals = self._spare_intervals(wanted)
         self._ask_strangers("sampler")
         self._check_completeness()
-        self.handles["sampler"][0].check_takes("sample", 2)
-        pacing = self.preset.pacing or self._offer("default", _OWN_PACKAGE).factory(problem, options).pacing
-        self.pacing = Handle("preset", self.handles["preset"][0].name, pacing)
+
+        self.sampler: Handle[Sampler] = self.handles["sampler"][0]
+        self.partition_rules: list[Handle[PartitionRule]] = self.handles["partition"]
+        self.bounds: list[Handle[BoundProvider]] = self.handles["bound"]
+        self.allocation: Handle[Allocation] | None = next(iter(self.handles["allocation"]), None)
+        self.finders: list[Handle[Finder]] = self.handles["finder"]
+        self.schedule: Handle[Schedule] = self.handles["schedule"][0]
+        self.sizes: Handle[Sizes] = self._sizes(defaults)
+        self.intervals: list[Handle[Interval]] = [*self.handles["interval"], *self.spare_intervals]
+        self.stopping_rules: list[Handle[StoppingRule]] = self.handles["stopping"]
+        self.audits: list[Handle[Audit]] = self.handles["audit"]
+        self.executor: Handle[Executor] = self.handles["executor"][0]
+        self.journal: Handle[Journal] | None = next(iter(self.handles["journal"]), None)
 
     def __getitem__(self, kind: str) -> list[Any]:
         return [handle.plugin for handle in self.handles.get(kind, ())]
+
+    def _defaults_of(self, preset: Preset, package: str) -> list[_Default]:
+        return [self._request(text, package) for text in dict.fromkeys(preset.plugins)]
+
+    def _left_out(self) -> set[str]:
+        known = [*KINDS, *sorted(offer.name for offer in self._offers)]
+        for name in self._options.without:
+            if name not in known:
+                raise Error(unknown("`without` takes the names of plugins or of their kinds, and not", name, known))
+        return set(self._options.without)
+
+    def _sizes(self, defaults: list[_Default]) -> Handle[Any]:
+        """The schedule. If that gives no sizes, the one whose place it has taken does."""
+        if hasattr(self.schedule.plugin, "round_size"):
+            return self.schedule
+        usual = self._offer("default", _OWN_PACKAGE).factory(self._problem, self._options)
+        defaults = [*defaults, *self._defaults_of(usual, _OWN_PACKAGE)]
+        made = (self._make(*each) for each in defaults if each[0].kind == "schedule")
+        return next(each for each in made if each is not None and hasattr(each.plugin, "round_size"))
 
     def _request(self, text: str, package: str | None = None) -> tuple[Offer, Request]:
         is_plain = any(offer.name == text for offer in self._offers)  # a name may have a colon of its own
@@ -112,31 +150,34 @@ class Plugins:
         self._packages[offer.name] = offer.package
         return True
 
-    def _spare_intervals(self, defaults: Iterable[tuple[Offer, Request]]) -> list[Handle]:
+    def _spare_intervals(self, defaults: Iterable[_Default]) -> list[Handle[Interval]]:
         """The preset's intervals that the user's have displaced. They get the samples that none of those answers."""
         asked = {*self.names, *self.declined}
         made = (self._make(*each) for each in defaults if each[0].kind == "interval" and each[0].name not in asked)
         return [handle for handle in made if handle is not None]
 
-    def _make(self, offer: Offer, request: Request) -> Handle | None:
+    def _make(self, offer: Offer, request: Request) -> Handle[Any] | None:
         request.check(offer.factory)
         factory = partial(offer.factory, **request.keywords) if request.keywords else offer.factory
         try:
-            plugin = Handle(offer.kind, offer.name, None).run("factory", factory, self._problem, self._options)
+            with Handle(offer.kind, offer.name, factory) as make:
+                plugin = make(self._problem, self._options)
         except Decline as reason:
             self.declined[offer.name] = str(reason)
             return None
         handle = Handle(offer.kind, offer.name, plugin)
         for member in KINDS[offer.kind].members:
-            if not handle.has(member):
+            if not hasattr(plugin, member):
                 raise handle.fault(member, f"has no such member. Its factory returned {plugin!r:.80}")
         return handle
 
-    def _fill(self, kind: str, defaults: Iterable[tuple[Offer, Request]]) -> None:
-        """Take the defaults of a kind that the user left open."""
-        if self[kind]:
+    def _fill(self, kind: str, defaults: Iterable[_Default]) -> None:
+        """Take the defaults of a kind that the user left open, or whose plugins join the user's."""
+        if self[kind] and not KINDS[kind].join:
             return
         for offer, request in defaults:
+            if offer.name in self.names:
+                continue
             if self._try(offer, request) and KINDS[kind].only_one:
                 return
 
@@ -149,6 +190,10 @@ class Plugins:
             raise self._nothing_serves(kind)
 
     def _check_completeness(self) -> None:
+        for kind, handles in self.handles.items():
+            for handle, (method, count) in itertools.product(handles, KINDS[kind].members.items()):
+                if count is not None:
+                    handle.check_takes(method, count)
         for handle in self.handles["bound"]:
             if handle.plugin.validity not in _VALIDITIES:
                 raise Error(

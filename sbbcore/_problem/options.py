@@ -65,6 +65,7 @@ class Options:
     seed: int | None = field(default=None, converter=_seed)
     start: Mapping[str, Any] | None = None
     use: tuple[Any, ...] = field(default=(), converter=_listed)
+    without: tuple[str, ...] = field(default=(), converter=_listed)
     workers: Any = None
     checkpoint: str | os.PathLike[str] | None = None
     timeout: float | None = None
@@ -98,6 +99,10 @@ class Options:
             if name not in fields_dict(cls):
                 raise Error(unknown("there is no option", name, fields_dict(cls)))
         return cls(**given)
+
+    @property
+    def wants_global_gap(self) -> bool:
+        return self.certify == "global" or (self.certify == "auto" and self.gap is not None)
 
     def tolerance(self, value: float) -> float:
         """The gap asked for, in absolute terms, for an objective of about this value; 0 if none is asked for."""

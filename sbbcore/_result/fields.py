@@ -49,6 +49,7 @@ class Fields:
     retries: int = field(default=0, repr=False)
     rarest_event: float | None = field(default=None, repr=False)
     rarest_gain: float | None = field(default=None, repr=False)
+    usage: dict[str, int] = field(factory=dict, repr=False, eq=False)
 
     @property
     def cover(self) -> str:

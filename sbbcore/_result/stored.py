@@ -49,7 +49,7 @@ def loads(text: str | bytes) -> dict[str, Any]:
         raise Error(f"the result is in format {version!r}, and this release reads 1 to {FORMAT}. Upgrade sbbcore.")
     if version == 1:
         fields = from_format_1(fields)
-    fields = {"rarest_event": None, "rarest_gain": None, **fields}  # a file may lack them
+    fields = {"rarest_event": None, "rarest_gain": None, "usage": {}, **fields}  # a file may lack them
     tuples = fields.pop("tuples", [])
     if not _list_of(_is_text)(tuples):
         raise _foreign(f"'tuples' must be a list of names, not {tuples!r:.60}")
@@ -185,6 +185,7 @@ _FIELDS: dict[str, tuple[_Check, str]] = {
     "cost_unit": (_is_text, "text"),
     "units": (lambda value: isinstance(value, dict) and all(map(_is_text, value.values())), "a text for each output"),
     "retries": (_is_count, "a whole number that is not negative"),
+    "usage": (lambda value: isinstance(value, dict) and all(map(_is_count, value.values())), "a count for each plugin"),
     "rarest_event": (_or_null(_is_chance), "a chance or null"),
     "rarest_gain": (_or_null(_is_chance), "a chance or null"),
 }

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from array import array
 from collections import defaultdict
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -15,6 +15,7 @@ from sbbcore._problem.outputs import Measure
 from sbbcore._problem.problem import Problem
 from sbbcore._problem.streams import SEARCH, Replication, Runs
 from sbbcore._problem.subset import Point
+from sbbcore._simulation.pilot import expected_noise
 from sbbcore._simulation.pools import Columns, Pools
 from sbbcore._simulation.sketch import sketch_key
 
@@ -22,20 +23,18 @@ from sbbcore._simulation.sketch import sketch_key
 class Observations:
     """`rows[stream][point][replication]` is the row at which `columns[output]` holds an observation.
 
-    `pilot(point, measure)` is the noise to expect at a design, as the run's pacing judges it. `booleans` are the
-    outputs that have only ever been True or False.
+    `booleans` are the outputs that have only ever been True or False.
 
     The column of a ratio holds each run's total, and that of a quantile each run's own quantile. Their means are not
     what the output stands for: `estimate` gives that.
     """
 
-    def __init__(self, problem: Problem, pilot: Callable[[Point, Measure], Floats]) -> None:
+    def __init__(self, problem: Problem) -> None:
         self._problem = problem
         self._length = 0
         self.rows: dict[str, dict[Point, dict[int, int]]] = defaultdict(dict)
         self.columns = Columns(list(problem.outputs), list(problem._excesses))
         self.pools = Pools(problem, self.columns)
-        self.pilot = pilot
         self.booleans: set[str] = set()
         self._lost_ranges: set[str] = set()
 
@@ -75,6 +74,10 @@ class Observations:
         """The row, as `add` took it."""
         numbers = {name: bool(each[row]) if name in self.booleans else each[row] for name, each in self.columns.items()}
         return numbers | {sketch_key(name): each.get(row) for name, each in self.pools.sketches.items()}
+
+    def pilot(self, point: Point, measure: Measure) -> Floats:
+        """The deviations to expect at a design: `Sample.pilot`."""
+        return expected_noise(point, measure, self._problem, self)
 
     def count(self, point: Point) -> int:
         """The design's replications, on all streams together."""

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterable, Sequence
-from typing import Literal
+from collections.abc import Iterable, Sequence
+from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 from attrs import evolve, frozen
@@ -16,6 +16,10 @@ from sbbcore._problem.streams import SEARCH, Runs
 from sbbcore._problem.subset import Subset
 from sbbcore._simulation.gateway import Gateway
 
+if TYPE_CHECKING:
+    from sbbcore._strategies import BoundProvider, Sizes
+    from sbbcore._study import Study
+
 
 class TrivialBound:
     """On a single point the bound is f itself, as (A1) requires. A measure that is all cost needs no simulation."""
@@ -26,12 +30,12 @@ class TrivialBound:
         self._problem = problem
         self._gateway = gateway
 
-    def needs(self, query: Query) -> Sequence[Runs] | None:
+    def needs(self, query: Query, study: object = None) -> Sequence[Runs] | None:
         if query.measure.weights:
             return [query.runs(query.subset.low)] if query.subset.is_point else None
         return None if self._problem.least_cost(query.subset) is None else []
 
-    def bound(self, query: Query) -> Bound:
+    def bound(self, query: Query, study: object = None) -> Bound:
         point = query.subset.low
         measure = query.measure
         cost = self._problem.least_cost(query.subset) if measure.priced else None
@@ -50,19 +54,21 @@ class Inquiry:
     """A query, the `providers` that can answer it, and the runs that they need. They are `valid`, or heuristics."""
 
     query: Query
-    providers: Sequence[Handle]
+    providers: Sequence[Handle[BoundProvider]]
     needs: Sequence[Runs]
     valid: bool
+    _study: Study
 
-    def ask(self, provider: Handle) -> Bound:
-        bound = provider.call("bound", self.query)
+    def ask(self, handle: Handle[BoundProvider]) -> Bound:
+        with handle as provider:
+            bound = provider.bound(self.query, self._study)
         batches = self.query.stop - self.query.start
         try:
             values = np.asarray(bound.values, dtype=float) if isinstance(bound, Bound) else None
         except (TypeError, ValueError):
             values = None
         if values is None or values.shape != (batches,) or np.isnan(values).any():
-            raise provider.fault("bound", f"must give a Bound with {batches} numbers, not {bound!r:.200}")
+            raise handle.fault("bound", f"must give a Bound with {batches} numbers, not {bound!r:.200}")
         checked: Bound = bound if values is bound.values else evolve(bound, values=values)
         return checked
 
@@ -89,27 +95,19 @@ class Look:
 
 
 class Bounds:
-    """The run's bound providers. One that needs runs of more than `most_designs()` is taken to have declined."""
+    """The run's bound providers. One that needs runs of more than `most_designs` is taken to have declined."""
 
-    def __init__(
-        self,
-        problem: Problem,
-        gateway: Gateway,
-        providers: Sequence[Handle],
-        most_designs: Callable[[], float],
-        *,
-        exact: bool,
-    ) -> None:
-        self._problem = problem
-        self._most_designs = most_designs
-        self._exact = exact
-        self.trivial = Handle("bound", "trivial", TrivialBound(problem, gateway))
+    def __init__(self, providers: Sequence[Handle[BoundProvider]], sizes: Handle[Sizes], study: Study) -> None:
+        self._study = study
+        self._problem = study.problem
+        self._sizes = sizes
+        self.trivial = Handle("bound", "trivial", TrivialBound(study.problem, study.gateway))
         self._valid = [each for each in providers if each.plugin.validity != "heuristic"]
         self._heuristics = [each for each in providers if each.plugin.validity == "heuristic"]
 
     def inquire(self, query: Query, *, heuristic: bool = False) -> Inquiry:
         """Find the valid providers for the query, or failing those the heuristics, if a `heuristic` will do."""
-        if query.subset.is_point and not self._exact:  # an exact run may bound a point to save evaluating it
+        if query.subset.is_point and not self._study.exact:  # an exact run may bound a point to save evaluating it
             return self._gather(query, [self.trivial], valid=True)
         inquiry = self._gather(query, [self.trivial, *self._valid], valid=True)
         if heuristic and not inquiry.valid:
@@ -125,22 +123,28 @@ class Bounds:
     def can_bound(self, subset: Subset) -> bool:
         return self.look(subset, SEARCH, range(1), 1).can_clear
 
-    def _gather(self, query: Query, providers: Sequence[Handle], *, valid: bool) -> Inquiry:
+    def _gather(self, query: Query, providers: Sequence[Handle[BoundProvider]], *, valid: bool) -> Inquiry:
         able = []
         needs: list[Runs] = []
-        for provider in providers:
-            given = provider.call("needs", query)
+        for handle in providers:
+            with handle as provider:
+                given = provider.needs(query, self._study)
             if given is None:
                 continue
-            wanted = checked_runs(given, provider, "needs")
-            is_too_dear = valid and len(wanted) > 1 and len({runs.point for runs in wanted}) > self._most_designs()
-            if not is_too_dear:
-                able.append(provider)
+            wanted = checked_runs(given, handle, "needs")
+            if not (valid and self._is_too_dear(wanted)):
+                able.append(handle)
                 needs += wanted
-        return Inquiry(query, able, needs, valid and bool(able))
+        return Inquiry(query, able, needs, valid and bool(able), self._study)
+
+    def _is_too_dear(self, wanted: Sequence[Runs]) -> bool:
+        if len(wanted) <= 1:
+            return False
+        with self._sizes as sizes:
+            return len({runs.point for runs in wanted}) > sizes.most_designs(self._study)
 
 
-def checked_runs(given: object, plugin: Handle, method: str) -> list[Runs]:
+def checked_runs(given: object, plugin: Handle[object], method: str) -> list[Runs]:
     """What a plugin gave as a list of `Runs`."""
     if isinstance(given, Iterable) and not isinstance(given, Runs):
         listed = list(given)

@@ -4,18 +4,20 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Sequence
+from typing import TYPE_CHECKING
 
 from sbbcore._plugins.messages import Bound, Query
 from sbbcore._problem.options import Options
 from sbbcore._problem.outputs import Measure
-from sbbcore._problem.problem import Problem
 from sbbcore._problem.streams import SEARCH, Runs
 from sbbcore._problem.subset import Point, Subset
-from sbbcore._simulation.gateway import Gateway
 from sbbcore._tree.bounding import Bounds, level
 from sbbcore._tree.finders import Finders
 from sbbcore._tree.incumbent import ROUNDING, Incumbent
-from sbbcore._tree.partition import Node, Partition
+from sbbcore._tree.partition import Node
+
+if TYPE_CHECKING:
+    from sbbcore._study import Study
 
 _MISSED = 2 * ROUNDING  # a bound on a limit from which no design of the subset can pass for meeting it
 
@@ -35,23 +37,14 @@ def cutoff(incumbent: Incumbent, options: Options) -> float:
 class ExactSearch:
     """Best-first branch and bound. A piece is bounded only when it becomes the record set, which most never do."""
 
-    def __init__(
-        self,
-        problem: Problem,
-        options: Options,
-        partition: Partition,
-        bounds: Bounds,
-        incumbent: Incumbent,
-        finders: Finders,
-        gateway: Gateway,
-    ) -> None:
-        self._problem = problem
-        self._options = options
-        self._partition = partition
+    def __init__(self, study: Study, bounds: Bounds, incumbent: Incumbent) -> None:
+        self._problem = study.problem
+        self._options = study.options
+        self._partition = study.partition
+        self._gateway = study.gateway
         self._bounds = bounds
         self._incumbent = incumbent
-        self._finders = finders
-        self._gateway = gateway
+        self._finders = Finders(study.plugins.finders, study)
         self._unfinished: set[Node] = set()
 
     def select(self) -> Node | None:

@@ -7,7 +7,6 @@ This class is its only writer. Others ask:
 - the certifier `hold`s the design that it is judging, and has it `refresh`ed if that has failed or was rejected;
 - in an exact run, the search hands in evaluated designs, and `improve` keeps the best.
 
-A plugin may also assign `study.answer`, which holds a design, or add to `study.rejected`.
 The result reports the incumbent only if no design is certified. Otherwise it reports the one with the strongest claim.
 """
 
@@ -94,11 +93,10 @@ class Incumbent:
     def start_from(self, point: Point | None) -> None:
         self.start = point
 
-    def settle(self, *, settled: bool) -> None:
-        self.settled = settled
-
-    def hold(self, point: Point | None) -> None:
+    def hold(self, point: Point) -> None:
+        """What the finder said of it lapses: if the search goes on, the finder will say it anew."""
         self.point = point
+        self.settled = False
 
     def refresh(self) -> None:
         """Replace an incumbent that is missing, has failed or was rejected."""

@@ -6,7 +6,7 @@ import heapq
 import itertools
 import math
 from collections.abc import Iterator, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from attrs import define, field
 
@@ -15,6 +15,10 @@ from sbbcore._plugins.handle import Handle
 from sbbcore._plugins.messages import Floats
 from sbbcore._problem.space import Space
 from sbbcore._problem.subset import Subset
+
+if TYPE_CHECKING:
+    from sbbcore._strategies import PartitionRule
+    from sbbcore._study import Study
 
 
 @define(eq=False)
@@ -59,11 +63,12 @@ class Partition:
 
     It is `bounded` once some box has had a valid bound, and `closed` while no such box seems to beat the incumbent.
     `forecast` is about how many observations a useful global gap would take, or 0 while that is being tried out.
-    Plugins read it. Only the search changes it.
+    The schedule's rounds say both. Plugins read it, and only the search changes it.
     """
 
-    def __init__(self, space: Space, rules: Sequence[Handle]) -> None:
+    def __init__(self, space: Space, rules: Sequence[Handle[PartitionRule]], study: Study) -> None:
         self._space = space
+        self._study = study
         self._rules = rules
         self._tickets: dict[Node, int] = {}
         self._heap: list[tuple[float, float, int, Node]] = []
@@ -117,12 +122,13 @@ class Partition:
 
     def pieces(self, subset: Subset) -> list[Subset]:
         """P″(Y), less the pieces that are proven empty."""
-        for rule in self._rules:
-            pieces = rule.call("split", subset)
+        for handle in self._rules:
+            with handle as rule:
+                pieces = rule.split(subset, self._study)
             if pieces is None:
                 continue
             if not _is_partition(pieces, subset):
-                raise rule.fault("split", f"split {subset} into {pieces!r:.300}, which is no partition")
+                raise handle.fault("split", f"split {subset} into {pieces!r:.300}, which is no partition")
             tightened = map(self._space.tighten, pieces)
             return [piece for piece in tightened if piece is not None]
         raise Error(f"no partition rule splits {subset}. Add one that always does, such as 'widest'.")

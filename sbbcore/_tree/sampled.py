@@ -4,19 +4,19 @@ from __future__ import annotations
 
 import math
 from collections.abc import Container, Iterable, Mapping, Sequence
-from typing import Any
+from typing import TYPE_CHECKING
 
-import numpy as np
 from attrs import frozen
 
-from sbbcore._plugins.handle import Handle
 from sbbcore._plugins.messages import Bound, Query
 from sbbcore._problem.streams import SEARCH, Runs
-from sbbcore._simulation.gateway import Gateway
 from sbbcore._tree.bounding import Bounds, Look, gain, level
 from sbbcore._tree.finders import Finders
 from sbbcore._tree.incumbent import Incumbent
-from sbbcore._tree.partition import Node, Partition
+from sbbcore._tree.partition import Node
+
+if TYPE_CHECKING:
+    from sbbcore._study import Study
 
 
 @frozen(kw_only=True)
@@ -46,25 +46,13 @@ class Round:
 class SampledSearch:
     """The finders' runs are made together with those of the bounds, and read in the same iteration."""
 
-    def __init__(
-        self,
-        partition: Partition,
-        bounds: Bounds,
-        incumbent: Incumbent,
-        finders: Finders,
-        gateway: Gateway,
-        allocations: Sequence[Handle],
-        pacing: Handle,
-        rng: np.random.Generator,
-    ) -> None:
-        self._partition = partition
+    def __init__(self, study: Study, bounds: Bounds, incumbent: Incumbent) -> None:
+        self._study = study
+        self._partition = study.partition
+        self._gateway = study.gateway
         self._bounds = bounds
         self._incumbent = incumbent
-        self._finders = finders
-        self._gateway = gateway
-        self._allocations = allocations
-        self._pacing = pacing
-        self._rng = rng
+        self._finders = Finders(study.plugins.finders, study)
         self._finders_runs: list[Runs] | None = None
         self._spent_without_bounds = 0  # by the end of this iteration, were the finders alone at work
         self._last_cost = 0
@@ -75,7 +63,8 @@ class SampledSearch:
             self.update_incumbent()
         asked = len(self._gateway.missing(self._finders_runs or ()))
         self._spent_without_bounds = self._gateway.spent + asked
-        selection: Round | None = self._pacing.call("plan_round", asked, self._last_cost)
+        with self._study.plugins.sizes as sizes:
+            selection = sizes.plan_round(asked, self._last_cost, self._study)
         if selection is not None:
             self._partition.closed = selection.closed
             self._partition.forecast = selection.forecast
@@ -95,7 +84,7 @@ class SampledSearch:
             if room <= 0 or len(looks) > selection.most_pieces:
                 break
         count = min(selection.most_revisits, max(1, room // selection.later_replications))
-        for node in self._allocate([node for node in self._partition if node not in looks], count):
+        for node in self._study.allocate([node for node in self._partition if node not in looks], count):
             looks[node] = self._look(node, max(1, selection.later_replications // node.size))
         return looks
 
@@ -125,16 +114,6 @@ class SampledSearch:
             return [node]
         is_unseen_root = node.subset == self._partition.root and not node.count and not node.heuristic
         return [node] if is_unseen_root else self._partition.split(node)
-
-    def _allocate(self, nodes: list[Node], count: int) -> list[Node]:
-        if not nodes or not self._allocations:
-            return []
-        (allocation,) = self._allocations
-        chosen = allocation.call("choose", nodes, count, self._rng)
-        listed: list[Any] = list(chosen) if isinstance(chosen, Iterable) else [None]
-        if not all(isinstance(node, Node) for node in listed):
-            raise allocation.fault("choose", f"must give some of the nodes, not {chosen!r:.200}")
-        return listed
 
     def _look(self, node: Node, batches: int) -> Look:
         unseen = range(node.count, node.count + batches)

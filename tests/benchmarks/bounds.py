@@ -42,7 +42,9 @@ def plain_sampler(model):
 def run(model, seed, limit, *use):
     """The result of a run to a 1% gap, and its seconds."""
     started = time.process_time()
-    result = sbb.solve(instance(model), gap="1%", seed=seed, time_limit=limit, use=use)
+    names_a_bound = any(offer.kind == "bound" and offer.name in use for offer in sbb.installed())
+    without = ["bound"] if names_a_bound else []
+    result = sbb.solve(instance(model), gap="1%", seed=seed, time_limit=limit, use=use, without=without)
     return result, time.process_time() - started
 
 
@@ -61,7 +63,7 @@ def to_the_gap(model, settings, *use):
 def shortfall(model, bound, best, subset, size):
     """How far the bound stays below the best design on the same scenarios, as a share; and its seconds a batch."""
     problem, batches = instance(model), SCENARIOS // size
-    with sbb.Study(problem, use=[plain_sampler(model), bound], gap="1%", seed=1) as study:
+    with sbb.Study(problem, use=[plain_sampler(model), bound], without=["bound"], gap="1%", seed=1) as study:
         study.nominate(best)
         (provider,), started = study.plugins["bound"], time.process_time()
         queries = [sbb.Query(subset, problem.goal, sbb.SEARCH, at, at + 1, size) for at in range(batches)]

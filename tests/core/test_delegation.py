@@ -2,6 +2,7 @@
 
 import math
 
+import attrs
 import numpy as np
 import pytest
 
@@ -46,7 +47,46 @@ def test_a_partition_rule_shapes_the_subsets():
 def test_a_bound_provider_makes_the_guarantee_global():
     assert run().guarantee == "local"
     result = run(Parabola())
-    assert (result.guarantee, "Parabola" in result.plugins, "sampling" in result.plugins) == ("global", True, False)
+    assert (result.guarantee, "Parabola" in result.plugins, "sampling" in result.plugins) == ("global", True, True)
+
+
+def test_a_default_may_be_left_out_by_name_or_by_kind():
+    for left_out in ("sampling", "bound"):
+        result = run(Parabola(), without=[left_out])
+        assert (result.guarantee, "sampling" in result.plugins) == ("global", False)
+    with pytest.raises(sbb.Error, match="`without` takes the names"):
+        run(without=["samplnig"])
+
+
+def test_the_calls_of_each_plugin_are_counted_and_an_idle_one_is_named():
+    class Idle:
+        def split(self, subset, study):
+            raise AssertionError("a single design is never split")
+
+    result = run(Parabola())
+    assert list(result.usage) == result.plugins
+    assert result.usage["Parabola"] > 0
+    assert result.usage["function"] == result.observations
+    idle = sbb.minimize(lambda x, rng: rng.normal(), {"a": [1]}, use=[Idle()], budget=100, seed=1)
+    assert idle.usage["Idle"] == 0
+    assert "'Idle' was never called" in str(idle)
+
+
+@pytest.mark.parametrize(
+    "claim", [{"guarantee": "exact"}, {"gap": 0.0}, {"value": -1e9}, {"confidence": 0.999}, {"local_gap": -1.0}]
+)
+def test_an_audit_cannot_make_a_claim(claim):
+    class Boasts:
+        def begin(self, study):
+            pass
+
+        def review(self, result, study):
+            return attrs.evolve(result, **claim)
+
+    with pytest.raises(sbb.Error, match=f"changed `{next(iter(claim))}`.* only weaken"):
+        sbb.minimize(
+            lambda x, rng: rng.normal(x["a"] / 100, 9, 9)[x["a"]], {"a": range(9)}, use=[Boasts()], budget=300, seed=1
+        )
 
 
 def test_a_heuristic_never_certifies():

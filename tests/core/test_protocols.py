@@ -27,7 +27,7 @@ def plugin(name="Mine", **members):
         ({"split": lambda self, subset, study: [subset]}, "split"),
         ({"split": lambda self, subset, study: 3}, "split"),
         ({"split": lambda self, subset: None}, "split"),
-        ({"validity": "pathwise", "needs": lambda self, query, study: True, "bound": None}, "needs"),
+        ({"validity": "pathwise", "needs": lambda self, query, study: True, "bound": lambda *_: None}, "needs"),
         ({"validity": "pathwise", "needs": lambda self, query, study: [], "bound": lambda *_: 0.0}, "bound"),
         ({"upper": lambda self, sample, delta: (0, 1)}, "upper"),
         ({"stop": lambda self: None}, "stop"),
@@ -36,7 +36,7 @@ def plugin(name="Mine", **members):
         ({"choose": lambda self, nodes, count, rng: [0]}, "choose"),
         ({"search": lambda self, study: None}, "search"),
         ({"search": lambda self, study: iter([[(1, 2)]])}, "search"),
-        ({"decide": lambda self, study: True, "pursue": None}, "decide"),
+        ({"decide": lambda self, study: True, "pursue": lambda *_: False}, "decide"),
         ({"begin": lambda self, study: None, "review": lambda self, result, study: None}, "review"),
         ({"map": lambda self, function, sampler, items: [], "close": lambda self: None}, "map"),
     ],
@@ -47,8 +47,11 @@ def test_a_breach_of_protocol_names_the_plugin_and_the_method(members, method):
 
 
 def test_a_plugins_own_exception_keeps_its_type_and_names_the_plugin():
+    def stop(self, progress):
+        return 1 / 0
+
     with pytest.raises(ZeroDivisionError) as caught:
-        solve(plugin(stop=lambda self, progress: 1 / 0))
+        solve(plugin(stop=stop))
     assert caught.value.__notes__ == ["It was raised in `stop` of the stopping plugin 'Mine'."]
 
 

@@ -3,11 +3,22 @@
 import sbbcore as sbb
 
 from ._corner import Corner
+from ._directions import has_frontier, roomiest_corner, roomy_directions, slopes
 from ._interchange import Interchange
 from ._sampling import Sampling
 from ._subproblem import Optimum, SelfOptimizing, Subproblem
 
-__all__ = ["Interchange", "Optimum", "SelfOptimizing", "Subproblem"]
+__all__ = [
+    "Corner",
+    "Interchange",
+    "Optimum",
+    "SelfOptimizing",
+    "Subproblem",
+    "has_frontier",
+    "roomiest_corner",
+    "roomy_directions",
+    "slopes",
+]
 
 
 @sbb.hookimpl

@@ -4,6 +4,9 @@ from __future__ import annotations
 
 import sbbcore as sbb
 
+_FINE = 20  # values of some variable. On a coarser lattice single steps matter, and racing does better
+_MOST_VARIABLES = 30
+
 
 def slopes(problem: sbb.Problem, name: str) -> list[int]:
     """For each variable, 1 if the output rises with it, -1 if it falls, and 0 if that is not known.
@@ -43,3 +46,11 @@ def roomiest_corner(problem: sbb.Problem) -> sbb.Point | None:
     sides = zip(box.low, box.high, directions, strict=True)
     corner = tuple(high if way > 0 else low for low, high, way in sides)
     return corner if problem.space.allows(corner) else None
+
+
+def has_frontier(problem: sbb.Problem) -> bool:
+    """Whether it asks for the cheapest capacities in a fine box, where every variable buys room at the limits."""
+    space = problem.space
+    is_fine = any(len(variable.values) > _FINE for variable in space.variables)
+    is_a_box = not space.rows and not space.tests and len(space.variables) <= _MOST_VARIABLES
+    return not problem.goal.weights and is_fine and is_a_box and roomy_directions(problem) is not None

@@ -66,7 +66,7 @@ def _try_plugins(study: sbb.Study, seconds: float) -> tuple[list[str], list[str]
 def _try_model(study: sbb.Study, seconds: float) -> list[str]:
     """Run some designs under the eyes of the audits. Gives lines on the model's speed and its noise."""
     gateway = study.gateway
-    start = study.start = study.problem.feasible_point(study.rng("start"))
+    start = study.start or study.problem.feasible_point(study.rng("start"))
     began = gateway.seconds
     for audit in study.plugins["audit"]:
         audit.begin(study)

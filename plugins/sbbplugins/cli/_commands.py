@@ -132,7 +132,7 @@ def example(name: str, **flags: Any) -> None:
 
 @main.command()
 @click.argument("path")
-@with_flags("--time-limit", "--seed", "--use", "--timeout", "--retries")
+@with_flags("--time-limit", "--seed", "--use", "--without", "--timeout", "--retries")
 def check(path: str, **flags: Any) -> None:
     """Try a model, and the plugins that would serve it, without solving.
 
@@ -147,9 +147,9 @@ def check(path: str, **flags: Any) -> None:
 @main.command()
 @click.argument("path")
 @with_flags(
-    "--gap", "--confidence", "--budget", "--time-limit", "--seed", "--use", "--workers", "--checkpoint", "--json"
+    "--gap", "--confidence", "--budget", "--time-limit", "--seed", "--use", "--without", "--workers", "--checkpoint"
 )
-@with_flags("--report")
+@with_flags("--json", "--report")
 @click.option("--scenarios", type=int, help="How many are drawn, where they are sampled.  [default: 500]")
 def information(path: str, **flags: Any) -> None:
     """Say what a two-stage problem's stochastic model gains (VSS), and what foresight would gain (EVPI)."""

@@ -19,7 +19,12 @@ FLAGS: dict[str, dict[str, Any]] = {
     "--time-limit": {**_SECONDS, "help": "The most time to spend."},
     "--seed": {"type": int, "help": "Fixes the run. Drawn and reported if not given."},
     "--start": {"metavar": "NAME=VALUE,...", "help": "Today's design. The result says how much better it is."},
-    "--use": {"multiple": True, "metavar": "NAME[:KEY=VALUE]", "help": "A plugin, in place of its kind's defaults."},
+    "--use": {
+        "multiple": True,
+        "metavar": "NAME[:KEY=VALUE]",
+        "help": "A plugin, in place of its kind's defaults. A bound joins them.",
+    },
+    "--without": {"multiple": True, "metavar": "NAME", "help": "A default plugin, or a kind of them, to leave out."},
     "--workers": {"metavar": "N|ADDRESS", "help": "Local processes, or a Dask scheduler as tcp://host:port."},
     "--checkpoint": {**_FILE, "help": "Keep the work in this file. Running again resumes."},
     "--reuse": {**_FILE, "help": "Search on from the checkpoint of an earlier study of this model. It is only read."},
@@ -52,6 +57,8 @@ def as_options(flags: dict[str, Any]) -> dict[str, Any]:
     options = {name: value for name, value in flags.items() if _is_set(value)}
     if "use" in options:
         options["use"] = [request for listed in options["use"] for request in _requests(listed)]
+    if "without" in options:
+        options["without"] = [name.strip() for listed in options["without"] for name in listed.split(",")]
     workers = options.get("workers", "")
     is_count = workers.removeprefix("-").isdecimal()  # a negative one too, for the executor to refuse as a number
     if is_count:

@@ -6,10 +6,10 @@ import math
 from collections.abc import Iterator, Sequence
 
 import sbbcore as sbb
-from sbbplugins.bounds._prospects import is_on_trial, is_promising
+from sbbplugins.bounds import has_frontier
 
 from ._descent import Descent
-from ._frontier import Frontier, has_frontier
+from ._frontier import Frontier
 from ._racing._race import Race
 
 # A space is small if it has so few designs that each can have so many runs.
@@ -34,20 +34,11 @@ class BlackBox:
         if listed is None and has_frontier(study.problem):
             yield from Frontier(study).rounds()
         race = Race().search(study)
-        while _bounds_lead(study, listed):
+        while study.bounds_lead:
             yield next(race)
         for point in listed or ():
             study.propose(point)
         yield from race if listed or has_frontier(study.problem) else Descent(study).rounds()
-
-
-def _bounds_lead(study: sbb.Study, listed: list[sbb.Point] | None) -> bool:
-    """A bound that has cleared little must not be trusted with the search, however valid it is."""
-    if "interchange" in study.plugins.names:
-        return True
-    if listed is not None and not is_on_trial(study):
-        return study.closed and study.partition.bounded
-    return is_promising(study)
 
 
 def _small_space(study: sbb.Study) -> list[sbb.Point] | None:

@@ -8,7 +8,7 @@ from collections.abc import Generator, Iterator, Sequence
 import numpy as np
 
 import sbbcore as sbb
-from sbbplugins.pacing._reuse import WARM_SHARE
+from sbbplugins.schedules import WARM_SHARE
 
 from ._blocking import PARALLEL_RUNS, Experimenter, SampleMean
 from ._evolution._leader import Leader

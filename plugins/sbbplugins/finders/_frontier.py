@@ -16,15 +16,13 @@ from numpy.typing import NDArray
 import sbbcore as sbb
 from sbbplugins.bounds._directions import roomy_directions
 from sbbplugins.intervals._forecast import CONFIRMING_DELTA, Forecaster
-from sbbplugins.pacing._reuse import WARM_SHARE
+from sbbplugins.schedules import WARM_SHARE
 
 from ._reused import ReusedPlanes
 
 Floats = NDArray[np.float64]
 Rounds = Generator[Sequence[sbb.Runs], None, Floats]
 
-_FINE = 20  # values of some variable. On a coarser lattice single steps matter, and racing does better
-_MOST_VARIABLES = 30
 _FIRST_REPLICATION = 2**25  # clear of those that other finders and the partition use
 _RUNS_PER_VARIABLE = 1500  # of a first campaign, where the run's length is not known
 # Shares of a campaign: bisection, slopes, and the level of the limits at the last design.
@@ -44,13 +42,6 @@ _CONFIRMING_SHARE = 0.8  # of the runs after the search; the fallback has the re
 _FALLBACK_ROOMS = 6.0, 3.0  # times the answer's: for the worst case, and for a fallback with a fifth of the runs
 _SWEEPS = 20  # over the limits' multipliers, each found by so many halvings:
 _HALVINGS = 40
-
-
-def has_frontier(problem: sbb.Problem) -> bool:
-    space = problem.space
-    is_fine = any(len(variable.values) > _FINE for variable in space.variables)
-    is_a_box = not space.rows and not space.tests and len(space.variables) <= _MOST_VARIABLES
-    return not problem.goal.weights and is_fine and is_a_box and roomy_directions(problem) is not None
 
 
 class Frontier:

@@ -8,7 +8,7 @@ from attrs import evolve
 
 import sbbcore as sbb
 from sbbplugins.audits._advice import about
-from sbbplugins.bounds._prospects import USEFUL_GAP
+from sbbplugins.schedules import USEFUL_GAP
 
 from ._contradictions import wrong_directions, wrong_scope
 from ._schedule import Stages, table_search

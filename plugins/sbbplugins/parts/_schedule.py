@@ -1,4 +1,4 @@
-"""The schedule of a model made of parts: search, confirm the limits, and certify in planned stages."""
+"""The schedule of a model made of parts, whose gap is proved from its tables in planned stages."""
 
 from __future__ import annotations
 
@@ -6,10 +6,17 @@ import math
 from collections.abc import Generator, Iterator
 
 import sbbcore as sbb
-from sbbplugins.bounds._prospects import USEFUL_GAP, wants_global_gap
-from sbbplugins.schedules._elimination import THOROUGH_LOOK
-from sbbplugins.schedules._fixed_sequence import confirmed_answer
-from sbbplugins.schedules._planned import Decision, Planned
+from sbbplugins.schedules import (
+    THOROUGH_LOOK,
+    USEFUL_GAP,
+    Census,
+    Course,
+    Decision,
+    Planned,
+    Steps,
+    confirmed_answer,
+    reason_to_end,
+)
 
 from ._outlook import Outlook
 from ._search import CONFIRMING_SHARE, TableSearch, confirming_runs
@@ -37,31 +44,27 @@ _MOST_NEIGHBOURS = 20_000
 _LONGEST_SEARCH = 50_000  # runs, after which a limit that is still undecided ends a run with a gap to reach
 
 
-class Stages:
-    """It plans from the tables of the finder `parts`. Without that, or once a design has failed, `planned` serves."""
+class Stages(Course):
+    """It plans from the tables of the finder `parts`. Without that, or once a design has failed, as `planned` does."""
 
     def __init__(self, problem: sbb.Problem, options: sbb.Options) -> None:
         require_parts(problem, options)
-        self._usual = Planned(problem, options)
+        super().__init__(self._steps_for)
         self._is_gap_asked = options.gap is not None
-        self._course: Iterator[Decision] = iter(())
-        self._sitting: tuple[sbb.Study, int | None] | None = None
+        self._uses_tables = False
         self.stages: list[Stage] = []
 
-    def decide(self, study: sbb.Study) -> Decision:
-        search = table_search(study)
-        if search is None or study.gateway.excluded:
-            return self._usual.decide(study)
-        if self._sitting != (study, study.options.budget):  # a resumed study takes up a larger budget
-            self._sitting = study, study.options.budget
-            self._course = _Course(study, search, is_gap_asked=self._is_gap_asked).decisions()
-        decision = next(self._course, "undecided")
-        if isinstance(decision, sbb.Attempt) and isinstance(decision.proof, Stage):
-            self.stages.append(decision.proof)
-        return decision
+    def _steps_for(self, study: sbb.Study, census: Census) -> Steps:
+        search = None if study.gateway.excluded else table_search(study)
+        self._uses_tables = search is not None
+        if search is None:
+            return Planned(study, census)
+        return _ByTables(study, search, self.stages, is_gap_asked=self._is_gap_asked)
 
-    def pursue(self, certificate: sbb.Certificate, target: float, study: sbb.Study) -> bool:
-        return self._usual.pursue(certificate, target, study)
+    def decide(self, study: sbb.Study) -> Decision:
+        if self._uses_tables and study.gateway.excluded:
+            self.begin_again()
+        return super().decide(study)
 
     def assumptions(self, result: sbb.Result, study: sbb.Study) -> list[str]:
         if not self.stages or result.x is None or result.gap is None:
@@ -83,35 +86,41 @@ def table_search(study: sbb.Study) -> TableSearch | None:
     return next((each for each in study.plugins["finder"] if isinstance(each, TableSearch)), None)
 
 
-class _Course:
-    """A run from its start to its end. Each yield is one decision, and it resumes when that has been carried out."""
+class _ByTables:
+    """The steps of the course. It adds each stage that it attempts to `stages`."""
 
-    def __init__(self, study: sbb.Study, search: TableSearch, *, is_gap_asked: bool) -> None:
-        self._is_gap_asked = is_gap_asked  # otherwise every run is used, so that the cells meet many scenarios
+    def __init__(self, study: sbb.Study, search: TableSearch, stages: list[Stage], *, is_gap_asked: bool) -> None:
         self._study = study
         self._search = search
+        self._stages = stages
+        self._is_gap_asked = is_gap_asked  # otherwise every run is used, so that the cells meet many scenarios
         self._delta = (1 - study.options.confidence) / (2 if study.problem.limits else 1)  # that is left for gaps
+        self._outlook: Outlook
+        self._stage: Stage | None = None  # that is forecast to reach the gap asked for
 
-    def decisions(self) -> Iterator[Decision]:
+    def search(self) -> Iterator[Decision]:
+        self._outlook, self._stage = yield from self._search_on()
+
+    def confirm(self) -> Generator[Decision, None, sbb.Point | None]:
+        """Another design than the search's serves only when the runs are too few to search on."""
         study = self._study
-        while True:
-            outlook, stage = yield from self._search_on()
-            is_last = stage is None
-            answer = yield from self._confirm(outlook)
-            if answer != outlook.answer:
-                if self._left() > confirming_runs(study) and not self._is_stuck():
-                    continue
-                if answer is None:
-                    yield self._reason_to_end()
-                    continue
-                outlook = Outlook(study, outlook.terms, answer)
-                is_last = True
-            study.nominate(outlook.answer)
-            if is_last or stage is None or stage.length > self._left():
-                yield from self._last_stages(outlook)
-                yield self._reason_to_end()
-            else:
-                yield self._attempt(stage, _STAGE_DELTA)
+        answer = yield from self._confirm(self._outlook)
+        if answer == self._outlook.answer:
+            return answer
+        if self._left() > confirming_runs(study) and not self._is_stuck():
+            return None
+        if answer is None:
+            yield reason_to_end(study)
+            return None
+        self._outlook, self._stage = Outlook(study, self._outlook.terms, answer), None
+        return answer
+
+    def certify(self, answer: sbb.Point) -> Generator[Decision, None, bool]:
+        if self._stage is None or self._stage.length > self._left():
+            yield from self._last_stages(self._outlook)
+            return True
+        yield self._attempt(self._stage, _STAGE_DELTA)
+        return False
 
     def _search_on(self) -> Generator[Decision, None, tuple[Outlook, Stage | None]]:
         """Until a stage is forecast to reach the gap asked for, or else until the search has had its share."""
@@ -147,7 +156,7 @@ class _Course:
     def _would_be_too_wide(self, outlook: Outlook) -> bool:
         """Whether a global gap that nobody asked for would say too little to be worth a worse answer."""
         study = self._study
-        if wants_global_gap(study) or study.problem.limits or not self._can_be_global(outlook):
+        if study.options.wants_global_gap or study.problem.limits or not self._can_be_global(outlook):
             return False
         return Stage(study, outlook, self._left(), self._delta).forecast() > _TOO_WIDE * abs(outlook.value)
 
@@ -196,7 +205,7 @@ class _Course:
             is_cheap = glance.length <= min(_GLANCE_SHARE * study.capacity, self._left() / 2)
             if stage.length <= self._left():
                 is_all_cost = not study.problem.goal.weights  # then the prices alone give a local gap
-                is_worth_it = not is_cheap or is_all_cost or wants_global_gap(study)
+                is_worth_it = not is_cheap or is_all_cost or study.options.wants_global_gap
                 if is_worth_it or stage.forecast() <= _TOO_WIDE * abs(outlook.value):
                     yield self._attempt(stage, 1.0)
                     return
@@ -209,6 +218,7 @@ class _Course:
 
     def _attempt(self, stage: Stage, share: float) -> sbb.Attempt:
         self._delta *= 1 - share
+        self._stages.append(stage)
         return sbb.Attempt("global" if stage.is_global else "local", share, proof=stage)
 
     def _neighbours(self, outlook: Outlook) -> list[sbb.Point]:
@@ -244,9 +254,3 @@ class _Course:
         study = self._study
         in_time = study.capacity - study.gateway.spent
         return in_time if in_time >= study.gateway.left else math.floor(_TIME_MARGIN * in_time)
-
-    def _reason_to_end(self) -> str:
-        study = self._study
-        if self._is_stuck():
-            return "undecided"
-        return "time" if study.capacity - study.gateway.spent < study.gateway.left else "budget"

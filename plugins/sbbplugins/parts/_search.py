@@ -9,7 +9,6 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 import sbbcore as sbb
-from sbbplugins.bounds._prospects import wants_global_gap
 from sbbplugins.finders._black_box import BlackBox
 
 from ._allocation import allocate
@@ -193,7 +192,7 @@ def _survey(outlook: Outlook, study: sbb.Study) -> list[Flags]:
     step = FIRST_LOOK * max(map(np.count_nonzero, corners))
     whole = FIRST_LOOK * max(map(np.count_nonzero, doubtful))
     is_cheap = step <= _CHEAP_SURVEY * study.capacity and study.gateway.spent + step <= study.horizon
-    is_needed = wants_global_gap(study) and (1 + _ROOM_FOR_A_CERTIFICATE) * step <= left
+    is_needed = study.options.wants_global_gap and (1 + _ROOM_FOR_A_CERTIFICATE) * step <= left
     if (1 + _ROOM_FOR_A_CERTIFICATE) * whole <= left:
         return doubtful if whole <= _WORTH_A_STEP * step else corners
     return corners if is_cheap or is_needed else [np.zeros_like(each) for each in corners]

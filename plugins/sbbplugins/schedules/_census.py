@@ -9,6 +9,7 @@ from attrs import frozen
 import sbbcore as sbb
 
 from ._elimination import FIRST_LOOK
+from ._prospects import has_valid_bounds
 
 _MOST_COMPARED = 20_000  # subsets that a global certificate may start from
 _FIRST_LOOKS_SHARE = 0.35  # of the run, that a first look at each of them may take
@@ -37,26 +38,29 @@ class Census:
         self._seconds = 0.0
 
     def count(self, study: sbb.Study, answer: sbb.Point) -> Count:
-        most = int(max(1, min(_MOST_COMPARED, _FIRST_LOOKS_SHARE * study.capacity / FIRST_LOOK)))
+        most = _most_compared(study)
         # Where the goal is all cost, what costs no less than the answer is cleared free.
         dearest = math.inf if study.problem.goal.weights else study.problem.cost_at(answer)
         key = dearest, study.options.budget
         if key not in self._counts:
-            self._counts[key] = self._listed(study, dearest, most) or self._split(study, dearest, most)
+            self._counts[key] = self._listed(study, dearest) or self._split(study, dearest, most)
         count = self._counts[key]
         return count if count.subsets <= most else Count(math.inf, all_points=False)
 
-    def _listed(self, study: sbb.Study, dearest: float, most: int) -> Count | None:
-        problem = study.problem
+    def listing(self, study: sbb.Study) -> list[sbb.Point] | None:
+        """Every feasible design, if they are few enough to be compared singly."""
         budget = study.options.budget
         if budget not in self._listings:
-            self._listings[budget] = problem.space.listing(most)
-        if (listed := self._listings[budget]) is not None:
+            self._listings[budget] = study.problem.space.listing(_most_compared(study))
+        return self._listings[budget]
+
+    def _listed(self, study: sbb.Study, dearest: float) -> Count | None:
+        problem = study.problem
+        if (listed := self.listing(study)) is not None:
             return Count(
                 sum(dearest == math.inf or problem.cost_at(each) < dearest for each in listed), all_points=True
             )
-        has_bounds = any(provider.validity != "heuristic" for provider in study.plugins["bound"])
-        may_save = has_bounds or dearest < math.inf or problem.space.rows or problem.space.tests
+        may_save = has_valid_bounds(study) or dearest < math.inf or problem.space.rows or problem.space.tests
         return None if may_save else Count(math.inf, all_points=False)
 
     def _split(self, study: sbb.Study, dearest: float, most: int) -> Count:
@@ -65,6 +69,10 @@ class Census:
         count = _count(study, dearest, most, until=began + seconds)
         self._seconds += study.gateway.seconds - began
         return count
+
+
+def _most_compared(study: sbb.Study) -> int:
+    return int(max(1, min(_MOST_COMPARED, _FIRST_LOOKS_SHARE * study.capacity / FIRST_LOOK)))
 
 
 def _count(study: sbb.Study, dearest: float, most: int, until: float) -> Count:

@@ -7,7 +7,10 @@ import math
 import numpy as np
 
 import sbbcore as sbb
-from sbbplugins.pacing._certifying import can_certify
+
+from ._certifying import can_certify
+from ._floor import local_runs, says_little
+from ._refinement import refinement
 
 FIRST_LOOK = 10  # batches, without a plan
 THOROUGH_LOOK = 200  # replications, which meet a 2% event 98% of the time
@@ -30,7 +33,6 @@ _LIKELY_MET = 2.0
 # A single look at the limits is given up once its chance of passing is so many standard errors against it (2%).
 _FUTILE = 2.05
 _ERRORS_AT_A_SINGLE_LOOK = 2.0
-_DOUBLINGS_WORTH = 3  # all further doublings of a batch gain at most about so many times what one merger showed
 _LEAST_WORTH = 10 * FIRST_LOOK  # batches: a box that needs fewer is observed, since its pieces would cost as much
 _LONGEST_FIRST_GAP = 2 * THOROUGH_LOOK  # replications. A bound that is withheld even then lacks more than length
 _DUEL_SHARE = 1 / 6  # of an attempt's runs. After a half, `guarantees unmet` finds the outage's backup less often
@@ -72,21 +74,38 @@ class Elimination:
         waiting = [each for each in certificate.comparisons if each.gap > max(aim, self._undecided_gap)]
         if not waiting:
             return False
-        waiting.sort(key=lambda each: (each.gap, -each.batches))
-        looks = self._choose_looks(waiting, target, aim)
+        looks = self._choose_looks(self._by_urgency(waiting), target, aim)
         if self._study.answer == certificate.answer:
             certificate.observe(looks)
         return True
 
+    def _by_urgency(self, waiting: list[sbb.Comparison]) -> list[sbb.Comparison]:
+        """The most urgent last: the one with the widest gap, unless the user has named an allocation rule."""
+        study = self._study
+        if study.plugins.allocation not in study.plugins.named:
+            return sorted(waiting, key=lambda each: (each.gap, -each.batches))
+        nodes = {_as_node(each): each for each in waiting}
+        return [nodes[node] for node in reversed(study.allocate(list(nodes), self._most_looks())) if node in nodes]
+
+    def _most_looks(self) -> int:
+        return 1 + _FREE_LOOKS + int(_LOOKS_SHARE * len(self._certificate.comparisons))
+
+    def _runs_left(self) -> float:
+        study = self._study
+        if self._certificate.plan is None or not says_little(self._certificate, study):
+            return study.gateway.left
+        return min(study.gateway.left, study.capacity - study.gateway.spent) - local_runs(study, self._began)
+
     def _choose_looks(self, waiting: list[sbb.Comparison], target: float, aim: float) -> dict[sbb.Comparison, int]:
-        """The widest first, until the round is full. Boxes that should be split are split on the way."""
+        """The most urgent first, until the round is full. Boxes that should be split are split on the way."""
         comparisons = self._certificate.comparisons
         room = self._study.pace
         worth = self._worth(aim)
         reserve = reserve_for_renewal(self._certificate.answer, self._study)
+        left = self._runs_left()
         looks: dict[sbb.Comparison, int] = {}
         tasks: Tasks = {}
-        while waiting and len(tasks) < room and len(looks) <= _FREE_LOOKS + int(_LOOKS_SHARE * len(comparisons)):
+        while waiting and len(tasks) < room and len(looks) < self._most_looks():
             comparison = waiting.pop()
             if successors := self._replace(comparison, aim, worth):
                 waiting += [each for each in successors if each.gap > target]
@@ -94,7 +113,7 @@ class Elimination:
             elif comparison in comparisons and self._is_worth_observing(comparison, target):
                 batches, with_it = self._next_look(comparison, target, tasks)
                 can_wait = comparison.gap < math.inf and comparison.plan is not None and not _is_final(comparison)
-                fits = len(with_it) <= self._study.gateway.left - (reserve if can_wait else 0)
+                fits = len(with_it) <= left - (reserve if can_wait else 0)
                 if not fits and looks:
                     break
                 if comparison.plan is not None and (not fits or not batches):
@@ -187,11 +206,11 @@ class Elimination:
         still_needed = _effort(comparison, target) - comparison.batches
         is_hopeful = still_needed <= worth and comparison.batches < self._patience
         shortfall = comparison.advantage.mean - target / 2  # the other half is for noise
-        batches_are_the_cause = 0 < shortfall < _DOUBLINGS_WORTH * comparison.gain
-        gains_much = comparison.gain > target / 4 and still_needed > 3 * FIRST_LOOK
-        if batches_are_the_cause and (not is_hopeful or gains_much):
+        is_slow = comparison.gain > target / 4 and still_needed > 3 * FIRST_LOOK
+        step = refinement(shortfall, comparison.gain, is_hopeful=is_hopeful, is_slow=is_slow)
+        if step == "enlarge":
             return [certificate.enlarge(comparison)]
-        return [] if is_hopeful else certificate.split(comparison)
+        return certificate.split(comparison) if step == "split" else []
 
     def _awaits_first_gap(self, box: sbb.Comparison) -> bool:
         """A box's gap holds for whatever takes its place. So a run that may end at any time gets that gap first."""
@@ -274,6 +293,15 @@ def reserve_for_renewal(answer: sbb.Point, study: sbb.Study) -> float:
     made = max((len(observations.rows.get(stream, {}).get(answer, ())) for stream in streams), default=0)
     reserve = min(THOROUGH_LOOK, _RENEWAL_SHARE * study.capacity)
     return reserve if reserve >= _LONGER_RENEWAL * made else 0.0
+
+
+def _as_node(comparison: sbb.Comparison) -> sbb.Node:
+    """As an allocation rule knows a subset. Its bound counts from the answer's value."""
+    if not comparison.batches:
+        return sbb.Node(comparison.subset, size=comparison.size)
+    advantage = comparison.advantage
+    spread = advantage.error * math.sqrt(comparison.batches) if math.isfinite(advantage.error) else 0.0
+    return sbb.Node(comparison.subset, -advantage.mean, comparison.batches, comparison.size, spread, comparison.gain)
 
 
 def _is_final(comparison: sbb.Comparison) -> bool:

@@ -15,7 +15,7 @@ import sbbcore as sbb
 from sbbplugins.bounds._directions import roomiest_corner
 from sbbplugins.intervals._forecast import CONFIRMING_DELTA, Forecast, Forecaster
 
-from ._balanced import seems_infeasible
+from ._ripeness import seems_infeasible
 
 _SHARE = 0.8  # of the error probability that is left. The rest is for a second try, should this one fail
 _EARLY_SHARE = 0.3  # a failure early on must leave enough for the design that matters

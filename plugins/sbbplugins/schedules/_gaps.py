@@ -7,11 +7,11 @@ from collections.abc import Sequence
 
 import sbbcore as sbb
 from sbbplugins.intervals._forecast import Forecaster, fewest_values
-from sbbplugins.pacing._reuse import SearchLeft
 
 from ._elimination import FIRST_LOOK, THOROUGH_LOOK
 from ._pilot import run_pilot, survey_far_corners
 from ._plans import first_looks, rival, shrunk
+from ._reuse import SearchLeft
 from ._shared_corners import share_corners
 
 MOST_NEIGHBOURS = 2000  # that a local certificate may start from
@@ -44,7 +44,7 @@ def glance(study: sbb.Study, subsets: float) -> sbb.Attempt | None:
     from_partition = least * (len(study.partition) + subsets) <= allowance
     looks = 1 + subsets + (len(study.partition) - 1 if from_partition else 0)
     runs = int(max(least, min(_LONGEST_GLANCE, allowance / looks)))
-    if study.problem.goal.weights and runs * looks > study.gateway.left:
+    if study.problem.goal.weights and runs * looks > study.gateway.left / 2:  # the rest is a local gap's
         return None
     plan = sbb.Plan(runs, final=True)
     return sbb.Attempt("global", _GLANCE_DELTA, "partition" if from_partition else "root", plan, enlarges=False)

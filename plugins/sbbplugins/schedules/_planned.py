@@ -1,4 +1,4 @@
-"""The schedule of a simulation: search, confirm the limits, and spend the rest on the gap that the runs can buy."""
+"""The steps of a simulation. What the search and the limits leave goes to the gap that the runs can buy."""
 
 from __future__ import annotations
 
@@ -6,21 +6,20 @@ import math
 from collections.abc import Generator, Iterator
 
 import sbbcore as sbb
-from sbbplugins.bounds._prospects import is_promising, may_close, wants_global_gap
-from sbbplugins.finders._frontier import has_frontier
+from sbbplugins.bounds import has_frontier
 from sbbplugins.intervals._forecast import fewest_values
-from sbbplugins.pacing._reuse import SearchLeft
 
 from . import _gaps as gaps
-from ._balanced import LEAST_SEARCH, due_at, is_due, is_hopeless, is_ripe, seems_infeasible
 from ._census import Census
-from ._elimination import FIRST_LOOK, THOROUGH_LOOK, Elimination, reserve_for_renewal
+from ._course import Decision, is_ended_by_time
+from ._elimination import FIRST_LOOK, THOROUGH_LOOK, reserve_for_renewal
 from ._fixed_sequence import FixedSequence, confirmed_answer
+from ._floor import says_little
 from ._local_share import MODEST_SHARE, LocalShare
-from ._more_scenarios import meet_more_scenarios
+from ._prospects import is_promising, may_close
 from ._rehearsal import rehearse
-
-Decision = str | sbb.Attempt | None
+from ._reuse import SearchLeft
+from ._ripeness import LEAST_SEARCH, due_at, is_due, is_hopeless, is_ripe, seems_infeasible
 
 _MOST_LOCAL_SHARE = 0.5  # that the shortest looks may take. With more neighbours there is no local gap
 _FEW_RUNS_PER_VARIABLE = 60  # with fewer, each run taken from the search costs much, and a gap would say little
@@ -34,7 +33,6 @@ _SPARE_SHARE = 0.3  # of it, after which long shots and the watch for rare event
 _MOST_WATCHED = 2000
 _WATCHED_SHARE = 0.5
 _SCREENING_RUNS = 8  # for each of a few designs, on average
-_SPENT = 0.25  # of the run. With less than this left and nothing to do, it is the budget that has ended it
 
 
 class Planned:
@@ -42,74 +40,40 @@ class Planned:
 
     A global gap gets the runs if it is asked for, if the designs are few, or if the bounds are forecast to make it
     useful. Otherwise a local gap gets them, and valid bounds get one cheap look.
-
-    Unless the user has asked for a gap, it `tests_gap_further`: the runs that are left go to meeting more scenarios.
     """
 
-    def __init__(self, problem: sbb.Problem, options: sbb.Options) -> None:
-        self.tests_gap_further = options.gap is None
-        self._course: Iterator[Decision] = iter(())
-        self._sitting: tuple[sbb.Study, int | None] | None = None
-        self._eliminations: dict[sbb.Certificate, Elimination] = {}
-
-    def decide(self, study: sbb.Study) -> Decision:
-        if self._sitting != (study, study.options.budget):  # a resumed study takes up a larger budget
-            self._sitting = study, study.options.budget
-            self._course = _Course(study).decisions()
-        return next(self._course, "undecided")
-
-    def pursue(self, certificate: sbb.Certificate, target: float, study: sbb.Study) -> bool:
-        if certificate not in self._eliminations:
-            self._eliminations = {certificate: Elimination(certificate, study)}
-        if certificate.scope == "limits" and certificate.confirmed:
-            return False
-        if self._eliminations[certificate].step(target):
-            return True
-        has_later_looks = certificate.scope != "limits" and certificate.plan is not None and not certificate.plan.final
-        stands = certificate.gap < math.inf and study.answer == certificate.answer
-        return self.tests_gap_further and has_later_looks and stands and meet_more_scenarios(certificate, study)
-
-
-class _Course:
-    """A run from its start to its end. Each yield is one decision, and it resumes when that has been carried out."""
-
-    def __init__(self, study: sbb.Study) -> None:
+    def __init__(self, study: sbb.Study, census: Census) -> None:
         self._study = study
-        self._census = Census()
+        self._census = census
         self._sequence = FixedSequence(study)
         self._local_share = LocalShare(study)
         self._search_left = SearchLeft(study)
         self._has_target = study.options.gap is not None
         self._shortest_look = max(gaps.SHORTEST_LOOK, fewest_values(study))
         self._neighbour_counts: dict[sbb.Point, int] = {}
+        self._has_searched = False
+        self._has_answer = False
 
-    def decisions(self) -> Iterator[Decision]:
-        study = self._study
-        yield from self._search()
-        while True:
-            answer = yield from self._confirmed_answer()
-            if answer is None:
-                yield from self._search_again()
-                continue
-            study.nominate(answer)
-            if not (yield from self._certify(answer)):
-                continue
-            if study.problem.limits:
-                yield from self._watch_for_rare_events(answer, study.capacity - reserve_for_renewal(answer, study))
-                if self._best_confirmed(answer) != answer:
-                    continue
-            yield self._reason_to_end()
+    def search(self) -> Iterator[Decision]:
+        if not self._has_searched:
+            self._has_searched = True
+            yield from self._search()
+        elif not self._has_answer:
+            yield from self._search_again()
 
-    def _reason_to_end(self) -> str:
+    def confirm(self) -> Generator[Decision, None, sbb.Point | None]:
+        answer = yield from self._confirmed_answer()
+        self._has_answer = answer is not None
+        return answer
+
+    def certify(self, answer: sbb.Point) -> Generator[Decision, None, bool]:
         study = self._study
-        if study.history and (latest := study.history[-1]).gap is not None and latest.gap <= latest.target:
-            return "gap"
-        # A single stage is planned for all that is left, though it may turn out quicker than the clock had suggested.
-        is_spent = any(each.scope == "local" and each.plan and each.plan.final for each in study.certificates)
-        is_spent = is_spent and _is_ended_by_time(study)
-        if not is_spent and study.capacity - study.gateway.spent >= _SPENT * study.capacity:
-            return "settled" if study.options.certify == "none" else "undecided"
-        return "time" if _is_ended_by_time(study) else "budget"
+        if not (yield from self._certify(answer)):
+            return False
+        if not study.problem.limits:
+            return True
+        yield from self._watch_for_rare_events(answer, study.capacity - reserve_for_renewal(answer, study))
+        return self._best_confirmed(answer) == answer
 
     def _search(self) -> Iterator[Decision]:
         study = self._study
@@ -146,7 +110,7 @@ class _Course:
         study.end_search_at(share * study.capacity * (1 - self._share_to_keep(study.answer, scope)))
         if study.horizon < study.capacity and study.gateway.spent + study.pace / 2 >= study.horizon:
             return True
-        may_become_global = wants_global_gap(study) and study.partition.bounded
+        may_become_global = study.options.certify == "global" and study.partition.bounded
         return (is_settled and self._has_target and not may_become_global) or (self._has_target and self._gives_up())
 
     def _walks_to_a_new_limit(self, answer: sbb.Point) -> bool:
@@ -178,7 +142,6 @@ class _Course:
             yield "infeasible"
         spent = study.gateway.spent
         left = study.capacity - spent
-        study.settled = False
         study.end_search_at(spent + (left / 2 if not self._has_target else min(left / 2, spent)))
         yield None
         while study.gateway.spent < study.horizon and not (self._has_target and is_hopeless(study)):
@@ -276,15 +239,18 @@ class _Course:
         if scope == "global" or (is_bounded and not study.problem.goal.weights):  # costs alone give that a local gap
             answer = rehearse(study, answer, "global") if self._has_target else answer
             yield gaps.sequential(study, answer, "global", subsets)
-            return study.answer == answer
-        if is_bounded and (glance := gaps.glance(study, subsets)) is not None:
+            if not says_little(study.certificates[-1], study):
+                return study.answer == answer
+        elif is_bounded and (glance := gaps.glance(study, subsets)) is not None:
             yield glance
-        if study.answer != answer:
-            return False
+        return study.answer == answer and (yield from self._certify_locally(answer))
+
+    def _certify_locally(self, answer: sbb.Point) -> Generator[Decision, None, bool]:
+        study = self._study
         designs = len(study.problem.space.neighbours(answer, gaps.MOST_NEIGHBOURS)) + 1
         has_room_for_more_looks = study.capacity - study.gateway.spent > 3 * FIRST_LOOK * designs
         # A single stage claims nothing until it is finished, and a clock is too vague to plan one by.
-        has_open_end = _is_ended_by_time(study) or (self._has_target and not is_bounded)
+        has_open_end = is_ended_by_time(study) or self._has_target
         if has_open_end and has_room_for_more_looks and 1 < designs <= gaps.MOST_NEIGHBOURS:
             answer = rehearse(study, answer, "local") if self._has_target else answer
             yield gaps.sequential(study, answer, "local", designs)
@@ -293,7 +259,3 @@ class _Course:
             if (attempt := gaps.single_stage(study, answer)) is not None:
                 yield attempt
         return study.answer == answer
-
-
-def _is_ended_by_time(study: sbb.Study) -> bool:
-    return study.capacity - study.gateway.spent < study.gateway.left

@@ -2,7 +2,7 @@
 
 import sbbcore as sbb
 
-from ._rules import GapReached, Never, RecordIsPoint
+from ._rules import GapReached, RecordIsPoint
 
 __all__: list[str] = []
 
@@ -11,7 +11,5 @@ __all__: list[str] = []
 def sbb_stopping_rules() -> sbb.Offers[sbb.StoppingRule]:
     return {
         "gap": lambda problem, options: GapReached(),
-        "budget": lambda problem, options: Never(),
-        "time": lambda problem, options: Never(),
         "singleton": lambda problem, options: RecordIsPoint(),
     }

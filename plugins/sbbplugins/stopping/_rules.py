@@ -11,13 +11,6 @@ class GapReached:
         return "gap" if is_reached and (not progress.is_provisional or _is_spent(progress)) else None
 
 
-class Never:
-    """Leaves the end to the budget and the time limit, also once the gap is reached."""
-
-    def stop(self, progress: sbb.Progress) -> str | None:
-        return None
-
-
 class RecordIsPoint:
     """The record set is a single design: the paper's rule of thumb (§3.3). It stops before anything is certified."""
 

@@ -105,11 +105,13 @@ def _nothing_checked(candidate: Candidate, why: str) -> Fault:
 def check_plugins(study: sbb.Study, seconds: float = 10.0) -> list[Finding]:
     """Try the plugins of a study on its own model, with the checks that need no second study.
 
-    It takes roughly `seconds`, or a dozen replications if they take longer, and leaves the study unfit for a run.
+    It takes roughly `seconds`, or a dozen replications if they take longer. It stays within the study's budget, and
+    leaves the study unfit for a run.
     """
     plugins = list(_taking_part(study))
     all_checks = [check for kind, _, _ in plugins for check in IN_ONE_STUDY.get(kind, [])]
     total_weight = sum(map(_weight, all_checks))
+    runs = study.gateway.left
     findings: list[Finding] = []
     for kind, name, plugin in plugins:
         model_fails = any(each.kind == "sampler" and each.fault for each in findings)
@@ -119,8 +121,9 @@ def check_plugins(study: sbb.Study, seconds: float = 10.0) -> list[Finding]:
         fault = None
         try:
             for check in checks:
-                deadline = time.perf_counter() + seconds * _weight(check) / total_weight
-                claims += attempt(name, check, Subject(plugin, study, deadline))
+                share = _weight(check) / total_weight
+                deadline, until = time.perf_counter() + share * seconds, study.gateway.spent + share * runs
+                claims += attempt(name, check, Subject(plugin, study, deadline, until))
         except Fault as breach:
             fault = str(breach)
         findings.append(Finding(kind, name, tuple(claims), fault))
@@ -133,13 +136,6 @@ def _weight(check: Callable[[Subject], bool]) -> int:
 
 
 def _taking_part(study: sbb.Study) -> Iterator[tuple[str, str, Any]]:
-    """The kind, the name and the plugin itself. Installed plugins stand in the same order as the study's names."""
-    kinds = {offer.name: offer.kind for offer in sbb.installed()}
-    instances = [each for each in study.options.use if not isinstance(each, str)]
+    """The kind, the name and the plugin itself."""
     for kind in PROTOCOLS:
-        unassigned = [name for name in study.plugins.names if kinds.get(name) == kind]
-        for plugin in study.plugins[kind]:
-            is_instance = any(plugin is each for each in instances)
-            name = getattr(plugin, "name", type(plugin).__name__) if is_instance else unassigned[0]
-            unassigned = [each for each in unassigned if each != name]
-            yield kind, name, plugin
+        yield from ((kind, handle.name, handle.plugin) for handle in study.plugins.handles.get(kind, ()))

@@ -12,7 +12,7 @@ import sbbcore as sbb
 from ._subject import Bench, Fault, difference
 
 _SEEDS = (1, 2, 3)
-_AMPLE_BUDGET = 3000  # pays for a plugin's start-up, such as the training sample of a pool of cuts
+_AMPLE_BUDGETS = 3000, 12_000  # they pay for a plugin's start-up, such as the training sample of a pool of cuts
 _JUDGING_RUNS = 200  # of each of the two answers, on a stream that neither run has seen
 _CLEARLY = 4  # standard errors
 _MATTERS = 1 / 2  # of one replication's standard deviation: a short run cannot be expected to resolve less
@@ -48,8 +48,9 @@ def _loss(usual: sbb.Result, bench: Bench) -> str | None:
         return worse_answer
     if not _claims_less(result, usual):
         return None
-    if result.observations < _AMPLE_BUDGET:  # it may only have cost runs, which is allowed
-        result = bench.solve(seed=usual.seed, budget=_AMPLE_BUDGET)
+    for budget in _AMPLE_BUDGETS:  # it may only have cost runs, which is allowed
+        if result.observations < budget and _claims_less(result, usual):
+            result = bench.solve(seed=usual.seed, budget=budget)
     if _claims_less(result, usual):
         return "ends without a guarantee, where one without it has one"
     return _worse_answer(result, usual, bench)

@@ -35,7 +35,7 @@ class _Watched:
             raise Fault("`decide` used a stream other than `sbb.SEARCH`. The others must stay fresh.")
         is_well_formed = isinstance(decision, str | sbb.Attempt) and decision
         if decision is not None and not is_well_formed:
-            raise Fault(f"`decide` returned {decision!r:.60}. Return None, a scope, an sbb.Attempt or a reason to end.")
+            raise Fault(f"`decide` returned {decision!r:.60}. Return None, an sbb.Attempt or a reason to end.")
         if isinstance(decision, sbb.Attempt):
             self.attempts.append(decision)
         return decision

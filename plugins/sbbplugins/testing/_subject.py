@@ -26,11 +26,13 @@ class Fault(sbb.Error, AssertionError):
 
 @attrs.frozen
 class Subject:
-    """A plugin in a live study. A `thorough` test may take its time; any other ends soon after its `deadline`."""
+    """A plugin in a live study. A `thorough` test may take its time; any other ends soon after its `deadline`, or
+    once the study has made so many `observations`."""
 
     plugin: Any
     study: sbb.Study
     deadline: float = math.inf
+    observations: float = math.inf
 
     @property
     def thorough(self) -> bool:
@@ -38,7 +40,7 @@ class Subject:
 
     @property
     def has_time(self) -> bool:
-        return time.perf_counter() < self.deadline
+        return time.perf_counter() < self.deadline and self.study.gateway.spent < self.observations
 
     def in_time(self, cases: Iterable[_Case]) -> Iterator[_Case]:
         """The first case, and the others for as long as there is time."""
@@ -50,8 +52,7 @@ class Subject:
     def design(self) -> sbb.Point:
         """Some design that meets the constraints."""
         study = self.study
-        study.start = study.start or study.problem.feasible_point(study.rng("start"))
-        return study.start
+        return study.start or study.problem.feasible_point(study.rng("start"))
 
     def describe(self, subset: sbb.Subset) -> str:
         """A box in the user's terms."""

@@ -62,6 +62,8 @@ def attempt(name: str, check: Callable[..., bool], *arguments: Any) -> list[str]
     """Run a check on the plugin of this name. Gives its claim if that was tried and held, and else nothing."""
     try:
         was_tried = check(*arguments)
+    except sbb.Exhausted:
+        return []
     except Exception as cause:
         what = str(cause) if isinstance(cause, sbb.Error) else f"it raised {cause!r}."
         origin = cause.__cause__ if isinstance(cause, Fault) else cause

@@ -73,4 +73,9 @@ def sbb_finders() -> sbb.Offers[sbb.Finder]:
 
 @sbb.hookimpl
 def sbb_audits() -> sbb.Offers[sbb.Audit]:
-    return {"recourse-exists": RecourseAudit, "cut-short": CutShort}
+    return {"recourse-exists": RecourseAudit}
+
+
+@sbb.hookimpl
+def sbb_schedules() -> sbb.Offers[sbb.Schedule]:
+    return {"cut-short": CutShort}

@@ -29,7 +29,7 @@ def test_the_bound_never_exceeds_the_true_minimum(first, second, weight, sense, 
     cost = {"a": 0.3, "b": -0.2} if listed else lambda x: np.sin(x["a"] * x["b"])
     problem = sbb.Problem(model, VALUES, sense, cost=cost, outputs=outputs)
     subset = sbb.Subset(tuple(map(min, sides)), tuple(map(max, sides)))
-    with sbb.Study(problem, use=["corner"]) as study:
+    with sbb.Study(problem, use=["corner"], without=["bound"]) as study:
         (corner,) = study.plugins["bound"]
         for measure in problem.measures:
             query = sbb.Query(subset, measure, "test", 0, 1)

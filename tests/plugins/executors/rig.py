@@ -32,7 +32,7 @@ def solve(objective=bowl, use=None, finder="race", **options):
 def essence(result):
     """All of a result but the clock and the plugins' names, with every observation in order."""
     stored = json.loads(result.to_json())
-    return {**stored, "seconds": None, "plugins": None, "table": result.table()}
+    return {**stored, "seconds": None, "plugins": None, "usage": None, "table": result.table()}
 
 
 def is_first(marker):

@@ -48,7 +48,7 @@ def test_batches_count_against_the_budget(budget):
 
 def test_larger_batches_are_stronger_and_no_batch_is_solved_twice():
     problem = sbb.Problem(Aiming(), VARIABLES)
-    with sbb.Study(problem, use=["interchange"], seed=1) as study:
+    with sbb.Study(problem, use=["interchange"], without=["bound"], seed=1) as study:
         (provider,), box = study.plugins["bound"], problem.space.box
         small = provider.bound(sbb.Query(box, problem.goal, "test", 0, 4, 2), study)
         large = provider.bound(sbb.Query(box, problem.goal, "test", 0, 1, 8), study)

@@ -45,7 +45,7 @@ def spares():
 def test_certify_chooses_the_gap_that_the_runs_buy(spares):
     _, results = spares
     scopes = {certify: {each.scope for each in result.study.certificates} for certify, result in results.items()}
-    assert scopes == {"auto": {"global", "local"}, "global": {"global"}, "local": {"local"}, "none": set()}
+    assert scopes == {"auto": {"global", "local"}, "global": {"global", "local"}, "local": {"local"}, "none": set()}
     assert [result.guarantee for result in results.values()] == ["global", "global", "local", "none"]
     assert results["global"].gap < results["auto"].gap
     assert results["auto"].local_gap < results["global"].local_gap

@@ -293,11 +293,11 @@ class Greedy(Plugin):
 @wrong("two runs with one seed differ")
 class OwnDice(Plugin):
     def search(self, study):
+        point = study.start
         while True:
-            study.nominate(study.start)
-            yield [sbb.Runs(study.start, 0, 1)]
-            if point := self.problem.space.draw(self.problem.space.box, np.random.default_rng()):
-                study.start = point
+            study.nominate(point)
+            yield [sbb.Runs(point, 0, 1)]
+            point = self.problem.space.draw(self.problem.space.box, np.random.default_rng()) or point
 
 
 @wrong("must stay fresh")
@@ -314,10 +314,12 @@ class IgnoresConstraints(Plugin):
 
 class Hasty(Plugin):
     def decide(self, study):
-        return "local" if study.answer else None
+        if study.certificates:
+            return "done"
+        return sbb.Attempt("local") if study.answer else None
 
     def pursue(self, certificate, target, study):
-        certificate.observe(dict.fromkeys(certificate.trials, 2))
+        certificate.observe(dict.fromkeys(certificate.comparisons, 2))
         return False
 
 
@@ -325,8 +327,8 @@ class Hasty(Plugin):
 class TrustsTheMean(Hasty):
     def pursue(self, certificate, target, study):
         super().pursue(certificate, target, study)
-        for trial in certificate.trials:
-            trial.ceiling = trial.advantage.mean
+        for each in certificate.comparisons:
+            each.gap = each.advantage.mean
         return False
 
 

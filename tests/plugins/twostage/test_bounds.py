@@ -36,7 +36,7 @@ def ask(study, subset, stream=sbb.SEARCH, batches=1, size=1):
 @given(data=st.data())
 def test_listed_bounds_never_exceed_the_true_minimum(bound, data):
     case = data.draw(cases(bound))
-    with sbb.Study(case.problem(), use=bound, seed=0) as study:
+    with sbb.Study(case.problem(), use=bound, without=["bound"], seed=0) as study:
         for subset in data.draw(st.lists(subsets(), min_size=1, max_size=3)):
             if (subset := study.problem.space.tighten(subset)) is not None:
                 assert ask(study, subset)[0] <= case.least(study.problem.space, subset) + 1e-5
@@ -47,7 +47,10 @@ def test_listed_bounds_never_exceed_the_true_minimum(bound, data):
 @given(data=st.data(), subset=subsets(), size=st.integers(1, 5), listed=st.booleans())
 def test_pathwise_bounds_never_exceed_a_batch_at_any_feasible_design(bound, data, subset, size, listed):
     case = data.draw(cases(bound))
-    with sbb.Study(case.unlisted(), use=bound, seed=0) as study, pytest.MonkeyPatch.context() as patch:
+    with (
+        sbb.Study(case.unlisted(), use=bound, without=["bound"], seed=0) as study,
+        pytest.MonkeyPatch.context() as patch,
+    ):
         patch.setattr(batch_master, "_MOST_ENUMERATED", 100 * listed)  # small boxes are listed, and large ones relaxed
         patch.setattr(sampled_bounds, "_WIDENING", 1)  # a widened batch holds in expectation only
         space = study.problem.space
@@ -65,7 +68,7 @@ def test_pathwise_bounds_never_exceed_a_batch_at_any_feasible_design(bound, data
 @given(seed=st.integers(0, 1), subset=subsets(), size=st.sampled_from([1, 8]))
 def test_bounds_in_expectation_stay_below_the_minimum_under_a_limit(bound, seed, subset, size):
     case = small(seed, Kind(sense="max", limited=True))
-    with sbb.Study(case.unlisted(), use=bound, seed=seed) as study:
+    with sbb.Study(case.unlisted(), use=bound, without=["bound"], seed=seed) as study:
         study.nominate((1, 1, 0, 0))  # its cuts are the control variate
         values, least = ask(study, subset, sbb.SEARCH, 200, size), case.least(study.problem.space, subset)
     assert least == np.inf or values.mean() <= least + 4 * values.std() / np.sqrt(200) + 1e-6
@@ -75,7 +78,7 @@ def test_the_lagrangian_sees_a_limit_that_the_plain_cuts_ignore():
     cases = (small(seed, Kind(sense="max", limited=True)) for seed in range(20))
     case, means = next(each for each in cases if each.least(each.problem().space) > each.unlimited + 2), {}
     for bound in "dual-cuts", "lagrangian":
-        with sbb.Study(case.unlisted(), use=bound, seed=0) as study:
+        with sbb.Study(case.unlisted(), use=bound, without=["bound"], seed=0) as study:
             means[bound] = ask(study, study.partition.root, sbb.SEARCH, 100, 64).mean()
     assert means["dual-cuts"] <= case.unlimited + 0.2 < means["lagrangian"] - 0.2
 
@@ -83,7 +86,7 @@ def test_the_lagrangian_sees_a_limit_that_the_plain_cuts_ignore():
 @settings(max_examples=15)
 @given(case=cases("l1"), subset=subsets())
 def test_l2_is_at_most_l1_which_is_at_most_the_optimum(case, subset):
-    with sbb.Study(case.problem(), use=["l2", "closed-form", "l1"]) as study:
+    with sbb.Study(case.problem(), use=["l2", "closed-form", "l1"], without=["bound"]) as study:
         query = sbb.Query(subset, study.problem.goal, sbb.SEARCH, 0, 1)
         l2, closed, l1 = (provider.bound(query, study).values[0] for provider in study.plugins["bound"])
     assert l2 <= l1 + 1e-6

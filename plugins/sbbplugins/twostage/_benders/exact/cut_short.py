@@ -1,4 +1,4 @@
-"""The audit "cut-short": the answer of an exact run whose time limit came before its design was fully valued."""
+"""The schedule "cut-short": the answer of an exact run whose time limit came before its design was fully valued."""
 
 from __future__ import annotations
 
@@ -8,6 +8,7 @@ import attrs
 import numpy as np
 
 import sbbcore as sbb
+from sbbplugins.schedules import Balanced, Course
 from sbbplugins.twostage._benders.providers import DualCuts
 from sbbplugins.twostage._highs.extensive_form import quick_design
 from sbbplugins.twostage._sampling.allowance import list_assumptions
@@ -27,63 +28,46 @@ _ROUNDING = 1e-6  # relative, by which a value may lie below a bound
 _ASYMPTOTIC = "The interval of the value is asymptotic, and allows for skew. The bound on other designs is certain."
 
 
-class CutShort:
-    """Answers with the design that was being valued, if there is no other or it is shown to be better."""
+class CutShort(Course):
+    """Hands the core what is known of the design that was being valued. A sampled run takes the balanced course."""
 
     def __init__(self, problem: sbb.Problem, options: sbb.Options) -> None:
+        super().__init__(Balanced, trusts_bounds=True)
         self._problem = two_stage(problem)
 
-    def begin(self, study: sbb.Study) -> None:
-        """All its work is at the end."""
-
-    def review(self, result: sbb.Result, study: sbb.Study) -> sbb.Result:
-        is_exact = study.exact and isinstance(study.sampler, RecourseSampler)
-        if not is_exact or result.stop_reason not in ("time", "interrupted"):
-            return result
+    def cut_short(self, reason: str, delta: float, study: sbb.Study) -> sbb.Valuation | None:
+        if not isinstance(study.sampler, RecourseSampler):
+            return None
         cuts = _listed_cuts(study)
         provisional = None if cuts is None else cuts.provisional
         if cuts is not None and provisional is not None and not provisional.lacks_recourse:
-            proposed = self._valued_in_part(result, study, provisional, cuts.global_bound)
-            return proposed if self._is_better(proposed, result) else result
-        if result.x is None and result.stop_reason == "time":
-            return self._with_any_design(result, study, cuts)
-        return result
+            return self._valued_in_part(study, provisional, delta, cuts.global_bound)
+        return self._any_design(study, cuts) if study.answer is None and reason == "time" else None
 
-    def _is_better(self, proposed: sbb.Result, result: sbb.Result) -> bool:
-        if result.value is None:
-            return True
-        if proposed.interval is None or proposed.guarantee == "none":
-            return False
-        sign = self._problem.sign
-        return max(sign * end for end in proposed.interval) < sign * result.value
-
-    def _with_any_design(self, result: sbb.Result, study: sbb.Study, cuts: ListedCuts | None) -> sbb.Result:
+    def _any_design(self, study: sbb.Study, cuts: ListedCuts | None) -> sbb.Valuation | None:
         """The limit came before any design was begun, or every design tried had lacked a recourse."""
         problem = self._problem
         if cuts is None:
             point = quick_design(problem, problem.space.box, _SECONDS_FOR_A_DESIGN)
         else:
             point = cuts.untried_design(_SECONDS_FOR_A_DESIGN)
-        if point is None or point in study.gateway.excluded:
-            return result
-        return self._unvalued(result, study, point)
+        return None if point is None or point in study.gateway.excluded else self._unvalued(study, point)
 
-    def _unvalued(self, result: sbb.Result, study: sbb.Study, point: sbb.Point) -> sbb.Result:
+    def _unvalued(self, study: sbb.Study, point: sbb.Point) -> sbb.Valuation:
         levels = self._problem.first_stage.levels_at(point)
         has_recourse = is_sure_of_recourse(study, levels, _SECONDS_FOR_A_PROOF)
         note = "The run ended before this design could be valued."
         if not has_recourse:
             note += " It meets the first stage's constraints, but may lack a recourse in some scenario."
-        answer = _without_claim(result, self._problem.space.decode(point))
-        return attrs.evolve(answer, feasible=has_recourse, notes=[*result.notes, note])
+        return sbb.Valuation(point, has_recourse, notes=[note])
 
     def _valued_in_part(
-        self, result: sbb.Result, study: sbb.Study, provisional: Provisional, global_bound: float
-    ) -> sbb.Result:
+        self, study: sbb.Study, provisional: Provisional, delta: float, global_bound: float
+    ) -> sbb.Valuation:
         problem = self._problem
-        recourse_cost = provisional.recourse_cost(1 - result.confidence)
+        recourse_cost = provisional.recourse_cost(delta)
         if recourse_cost is None:
-            return self._unvalued(result, study, provisional.point)
+            return self._unvalued(study, provisional.point)
 
         sampler = recourse_sampler(study)
         listed = sampler.stream.batch(0, sbb.SEARCH, 0, 1)
@@ -91,38 +75,28 @@ class CutShort:
         outputs = {name: sbb.Estimate(mean, mean, mean) for name, mean in without_recourse.items()}
         direct_cost = problem.sign * without_recourse[RECOURSE]
         known_cost = problem.cost_at(provisional.point) + direct_cost
-        least_possible = self._least_possible(result, study, global_bound)
+        least_possible = _least_possible(study, global_bound)
         if recourse_cost.high < least_possible - known_cost - _ROUNDING * abs(least_possible):
-            return self._unvalued(result, study, provisional.point)  # the bound proves that the sample has misled
+            return self._unvalued(study, provisional.point)  # the bound proves that the sample has misled
         recourse_cost = sbb.Estimate(*(max(each, least_possible - known_cost) for each in attrs.astuple(recourse_cost)))
         outputs[RECOURSE] = self._in_own_sense(recourse_cost, direct_cost)
-        value = self._in_own_sense(recourse_cost, known_cost)
 
         is_certain = not len(provisional.unsolved)
         has_recourse = is_certain or is_sure_of_recourse(study, provisional.levels, _SECONDS_FOR_A_PROOF)
-        answer = attrs.evolve(
-            _without_claim(result, problem.space.decode(provisional.point)),
-            value=value.mean,
-            interval=(value.low, value.high),
+        valuation = sbb.Valuation(
+            provisional.point,
+            has_recourse,
+            goal=sbb.Estimate(*(known_cost + each for each in attrs.astuple(recourse_cost))),
             outputs=outputs,
-            feasible=has_recourse,
-            notes=[*result.notes, *_notes(provisional, has_recourse=has_recourse)],
+            bound=least_possible,
+            notes=_notes(provisional, has_recourse=has_recourse),
         )
-        gap = max(0.0, known_cost + recourse_cost.high - least_possible)
-        if not has_recourse or gap == math.inf:
-            return answer
         if is_certain:
-            return attrs.evolve(answer, gap=gap, guarantee="exact")
+            return valuation
         assert provisional.stream is not None
-        assumptions = [*result.assumptions, *list_assumptions(provisional.stream), _ASYMPTOTIC]
-        return attrs.evolve(answer, gap=gap, guarantee="global", assumptions=assumptions)
-
-    def _least_possible(self, result: sbb.Result, study: sbb.Study, global_bound: float) -> float:
-        """A certain bound on the optimum. The partition no longer holds the designs that were fully valued."""
-        record = study.partition.record_set
-        in_partition = math.inf if record is None else record.lower_bound
-        best_valued = math.inf if result.value is None else self._problem.sign * result.value
-        return max(min(in_partition, best_valued), global_bound)
+        solved = len(provisional.high) - len(provisional.unsolved)
+        assumptions = [*list_assumptions(provisional.stream), _ASYMPTOTIC]
+        return attrs.evolve(valuation, scenarios=solved, assumptions=assumptions)
 
     def _in_own_sense(self, cost: sbb.Estimate, added: float) -> sbb.Estimate:
         sign = self._problem.sign
@@ -130,8 +104,11 @@ class CutShort:
         return sbb.Estimate(sign * (added + cost.mean), low, high)
 
 
-def _without_claim(result: sbb.Result, x: dict[str, object]) -> sbb.Result:
-    return attrs.evolve(result, x=x, value=None, interval=None, outputs={}, gap=None, guarantee="none")
+def _least_possible(study: sbb.Study, global_bound: float) -> float:
+    """A certain bound on the optimum. The partition no longer holds the designs that were fully valued."""
+    record = study.partition.record_set
+    in_partition = math.inf if record is None else record.lower_bound
+    return max(min(in_partition, study.exact_value), global_bound)
 
 
 def _notes(provisional: Provisional, *, has_recourse: bool) -> list[str]:

@@ -7,9 +7,10 @@ import math
 import numpy as np
 
 import sbbcore as sbb
-from sbbplugins.bounds._prospects import deserves_runs, forecast
 
 from ._certifying import OwnAim, can_certify
+from ._prospects import deserves_runs, forecast
+from ._refinement import refinement
 
 _HEURISTIC_SHARE = 1 / 25  # of the finders' runs. Without valid bounds the partition only keeps the view wide
 _FIRST_BATCHES = 4  # the fewest that give a piece a rough standard error
@@ -24,7 +25,6 @@ _PIECES_SHARE = 2 / 3
 # and for a better incumbent if the finders have not settled.
 _SETTLED_SHORTFALL = 0.7
 _UNSETTLED_SHORTFALL = 0.5
-_DOUBLINGS_WORTH = 3  # all further doublings of a batch gain at most about so many times what one merger showed
 
 
 class RoundPlanner:
@@ -46,7 +46,11 @@ class RoundPlanner:
         own_aim = self._own_aim.share(study) if self._trusts_bounds else 0.0
         shortfalls = _shortfalls(study, own_aim)
         weak = sorted((node for node in shortfalls if shortfalls[node] > 0), key=lambda node: -shortfalls[node])
-        enlarge = {node for node in weak if node.count and shortfalls[node] < _DOUBLINGS_WORTH * node.gain}
+        enlarge = {
+            node
+            for node in weak
+            if node.count and refinement(shortfalls[node], node.gain, is_hopeful=False) == "enlarge"
+        }
         if self._trusts_bounds:
             weak = [node for node in weak if node not in enlarge or _can_double(node, study)]
         closed = all(node.heuristic for node in weak)

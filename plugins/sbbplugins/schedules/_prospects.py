@@ -10,8 +10,11 @@ import math
 import statistics
 from collections.abc import Mapping
 
+import numpy as np
+
 import sbbcore as sbb
-from sbbplugins.pacing._reuse import WARM_SHARE
+
+from ._reuse import WARM_SHARE
 
 USEFUL_GAP = 0.05  # of the objective, where no gap is asked for
 RUNS_PER_SUBSET = 14  # a first look in the search, and one in the certificate
@@ -24,21 +27,21 @@ _MOST_DESIGNS_PER_RUN = 10
 # The forecast is rough. Bounds are given up once it is so many times the runs that are left; later if a gap is wanted.
 _HOPELESS = 1.5
 _HOPELESS_FOR_A_GAP = 10
+_AFFORDABLE_LOOK = 30  # batches, on which a box must be cleared by so many standard errors:
+_CLEARLY = 3
 _LARGEST = 1e300
 
 
-def wants_global_gap(study: sbb.Study) -> bool:
-    """Whether the user has asked for one."""
-    options = study.options
-    return options.certify == "global" or (options.certify == "auto" and options.gap is not None)
+def has_valid_bounds(study: sbb.Study) -> bool:
+    return any(provider.validity != "heuristic" for provider in study.plugins["bound"])
 
 
 def may_close(study: sbb.Study) -> bool:
     """Whether there are valid bounds, and the space is small enough that they might clear it."""
     budget = study.options.budget or math.inf
-    most = _MOST_DESIGNS if wants_global_gap(study) else min(_MOST_DESIGNS, _MOST_DESIGNS_PER_RUN * budget)
+    most = _MOST_DESIGNS if study.options.wants_global_gap else min(_MOST_DESIGNS, _MOST_DESIGNS_PER_RUN * budget)
     size = (study.partition.root or study.problem.space.box).size
-    return size <= most and any(provider.validity != "heuristic" for provider in study.plugins["bound"])
+    return size <= most and has_valid_bounds(study)
 
 
 def is_on_trial(study: sbb.Study) -> bool:
@@ -51,17 +54,17 @@ def is_promising(study: sbb.Study) -> bool:
     """Whether valid bounds are on trial, or are forecast to give a useful global gap with the runs that are left."""
     if study.options.certify in ("local", "none"):
         return False
-    if all(provider.validity == "heuristic" for provider in study.plugins["bound"]):
+    if not has_valid_bounds(study):
         return False
     if is_on_trial(study):
         return True
-    hopeless = _HOPELESS_FOR_A_GAP if wants_global_gap(study) else _HOPELESS
+    hopeless = _HOPELESS_FOR_A_GAP if study.options.wants_global_gap else _HOPELESS
     is_forecast = study.partition.bounded and (study.partition.forecast > 0 or study.closed)
     return is_forecast and study.partition.forecast <= hopeless * (study.capacity - study.gateway.spent)
 
 
 def deserves_runs(study: sbb.Study) -> bool:
-    return wants_global_gap(study) or is_promising(study)
+    return study.options.certify == "global" or is_promising(study)
 
 
 def forecast(shortfalls: Mapping[sbb.Node, float], study: sbb.Study) -> float:
@@ -70,11 +73,16 @@ def forecast(shortfalls: Mapping[sbb.Node, float], study: sbb.Study) -> float:
     Boxes that are far from the optimum are cleared first, and large. Those round it may have to be split down to single
     designs. The open boxes are taken to end up between the two, at the geometric mean.
     """
-    allowed = 0.0
-    if study.options.gap is None and study.answer is not None:
-        seen = study.gateway.observations.seen(study.answer, study.problem.goal)
-        allowed = USEFUL_GAP * abs(seen.mean()) if len(seen) else 0.0
-    open_boxes = {node for node, shortfall in shortfalls.items() if shortfall > allowed or node.heuristic}
+    seen = study.gateway.observations.seen(study.answer or (), study.problem.goal) if study.answer else np.zeros(0)
+    allowed = USEFUL_GAP * abs(seen.mean()) if study.options.gap is None and len(seen) else 0.0
+    noise = float(seen.var()) if len(seen) else 0.0
+
+    def is_open(node: sbb.Node) -> bool:
+        """A bound that is far noisier than the answer may be high enough in the mean, and yet never be shown to be."""
+        own_noise = math.sqrt(max(0.0, node.spread**2 - noise) / _AFFORDABLE_LOOK)
+        return shortfalls[node] + _CLEARLY * own_noise > allowed or node.heuristic
+
+    open_boxes = set(filter(is_open, shortfalls))
     cleared = [
         min(node.subset.size, _LARGEST)
         for node in study.partition

@@ -1,15 +1,14 @@
-"""The pacing of every shipped preset."""
+"""The sizes of a run's rounds, and of what it keeps for the value."""
 
 from __future__ import annotations
 
 import math
 
-import numpy as np
-from numpy.typing import NDArray
-
 import sbbcore as sbb
 
-from ._pilot import PILOT_SIZE, expected_noise
+from ._census import Census
+from ._elimination import THOROUGH_LOOK
+from ._prospects import has_valid_bounds, is_on_trial, is_promising
 from ._rounds import RoundPlanner
 
 _WIDTH = 32  # a round's size is a multiple of this, to fill many workers whether or not there are any
@@ -39,21 +38,16 @@ _TIME_MARGIN = 0.8  # of the runs that the time left would allow at the rate so 
 
 _BOUND_SHARE = 1 / 100  # of the budget, for one replication of one subset's bound; a look takes ten or more
 
-_FIRST_LOOK = 10  # runs for which each subset must have room, or the certificate starts from the whole set
-_FIRST_LOCAL_LOOK = 12  # kept for each neighbour, before the pilot takes its part
-_PILOT_OF_RUN = 1 / 4
-_PILOT_OF_REST = 1 / 3
-_MANY_SUBSETS = 20  # with more, or with too few runs to give each 50, the whole set is compared first
-_RUNS_PER_SUBSET = 50
 
-
-class StandardPacing:
-    """See `sbb.Pacing`."""
+class StandardSizes:
+    """See `sbb.Sizes`."""
 
     def __init__(self, *, trusts_bounds: bool) -> None:
         """A model that comes with its own bounds `trusts_bounds` to lead the search, without a trial."""
         self._rounds = RoundPlanner(trusts_bounds=trusts_bounds)
+        self._trusts_bounds = trusts_bounds
         self._reserved = 0
+        self.census = Census()
 
     def round_size(self, study: sbb.Study) -> int:
         usual = _WIDTH * (1 + int(study.gateway.spent * _GROWTH) // _WIDTH)
@@ -68,6 +62,15 @@ class StandardPacing:
             left -= study.horizon - spent
         by_budget = min(budget * _PATIENCE_SHARE, _PATIENCE_PER_ROOT * math.sqrt(budget), _MOST_PATIENCE)
         return max(_LEAST_PATIENCE, min(by_budget, left / 2))
+
+    def bounds_lead(self, study: sbb.Study) -> bool:
+        """A bound that has cleared little must not be trusted with the search, however valid it is. Where the designs
+        are few enough to compare singly, it must have cleared them all by the end of its trial."""
+        if self._trusts_bounds or not has_valid_bounds(study):
+            return has_valid_bounds(study)
+        if not is_on_trial(study) and self.census.listing(study) is not None:
+            return study.closed and study.partition.bounded
+        return is_promising(study)
 
     def most_designs(self, study: sbb.Study) -> float:
         """The corner bound needs one for each output at most, and always gets those."""
@@ -93,7 +96,7 @@ class StandardPacing:
             runs = min(runs, max(_EARLY_END_RUNS, int(gateway.spent * _EARLY_END_SHARE)))
         if study.options.gap is None and gateway.observations.is_noisy:
             # A gap of 0 can end a run before it has met a rare event. The rest of its budget pays for a longer look.
-            lacking = PILOT_SIZE - study.gateway.observations.count(study.answer or ())
+            lacking = THOROUGH_LOOK - study.gateway.observations.count(study.answer or ())
             affordable = gateway.left * _LONGER_LOOK_SHARE / _valued(study)
             runs = max(runs, int(min(lacking, affordable)))
         if seconds == math.inf:
@@ -103,26 +106,6 @@ class StandardPacing:
 
     def plan_round(self, asked: int, last_cost: int, study: sbb.Study) -> sbb.Round | None:
         return self._rounds.plan(asked, last_cost, study)
-
-    def open(self, scope: str, subsets: int, study: sbb.Study) -> sbb.Attempt:
-        answer = study.answer
-        assert answer is not None
-        left = study.capacity - study.gateway.spent
-        are_too_many = _FIRST_LOOK * subsets > left
-        if scope == "local":
-            left -= _FIRST_LOCAL_LOOK * subsets
-        # Designs share their scenarios, so a rare one may have passed them all by. The answer has to meet many.
-        pilot = min(PILOT_SIZE, study.capacity * _PILOT_OF_RUN, max(0, left) * _PILOT_OF_REST)
-        study.gateway.run([sbb.Runs(answer, 0, int(pilot))])
-        if scope == "local":
-            return sbb.Attempt("local")
-        if are_too_many:
-            return sbb.Attempt("global", start="root")
-        are_many = subsets > min(_MANY_SUBSETS, 1 + study.gateway.left / _RUNS_PER_SUBSET)
-        return sbb.Attempt("global", start="overview" if are_many else "partition")
-
-    def pilot(self, point: sbb.Point, measure: sbb.Measure, study: sbb.Study) -> NDArray[np.float64]:
-        return expected_noise(point, measure, study)
 
 
 def _audit_share(problem: sbb.Problem) -> float:
