@@ -159,7 +159,9 @@ class Solver:
 
     def _change(self, **starts: Floats) -> None:
         """Replace the first elements of some vectors, in the program against which solutions are checked."""
-        vectors = {name: np.r_[start, getattr(self._program, name)[len(start) :]] for name, start in starts.items()}
+        vectors = {name: getattr(self._program, name).astype(float) for name in starts}
+        for name, start in starts.items():
+            vectors[name][: len(start)] = start
         self._program = attrs.evolve(self._program, **vectors)
 
     def reload(self, program: Program) -> None:
