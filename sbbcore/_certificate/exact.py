@@ -8,6 +8,7 @@ from collections.abc import Mapping, Sequence
 
 from attrs import field, frozen
 
+from sbbcore._certificate.estimates import known
 from sbbcore._certificate.verdict import Estimate, Verdict
 from sbbcore._problem.options import Options
 from sbbcore._problem.subset import Point
@@ -90,8 +91,4 @@ class ExactCertifier:
         best = self._incumbent.evaluation
         if best is None:
             return None, {}
-        return _known(best.value), {name: _known(mean) for name, mean in best.outputs.items()}
-
-
-def _known(mean: float) -> Estimate:
-    return Estimate(float(mean), float(mean), float(mean))
+        return known(best.value), {name: known(mean) for name, mean in best.outputs.items()}

@@ -79,7 +79,7 @@ def _contradiction(study: sbb.Study, name: str) -> Pair | None:
     significant = np.flatnonzero(p_values < _FALSE_ALARM / len(counts))  # Bonferroni's correction
     pairs = [(points[first[index]], points[second[index]]) for index in sorted(significant, key=p_values.__getitem__)]
     closest = sorted(pairs, key=_variables_changed)
-    tried = [*closest[:_MOST_TRIED], *pairs[:_MOST_TRIED]]
+    tried = dict.fromkeys([*closest[:_MOST_TRIED], *pairs[:_MOST_TRIED]])
     return next((pair for pair in tried if is_no_rare_event(study, name, *pair)), None)
 
 

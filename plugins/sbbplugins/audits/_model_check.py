@@ -78,7 +78,7 @@ class ModelCheck:
         return self._found.has_drawn is False
 
     def at(self, designs: Sequence[sbb.Point]) -> None:
-        """Repeat two runs of each design. Where that raises a suspicion, two more calls test it."""
+        """Repeat two runs of each design. Where that raises a suspicion, a few more calls test it."""
         self._unchecked.difference_update(*map(enumerate, designs))
         if designs and self._study.gateway.left > 2 * len(designs):
             self._once(partial(self._repeat, [run for each in designs for run in first_and_last(each, self._study)]))

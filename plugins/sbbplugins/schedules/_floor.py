@@ -6,6 +6,7 @@ import sbbcore as sbb
 
 from ._local_share import MODEST_SHARE
 from ._prospects import USEFUL_GAP
+from ._ripeness import seen_value
 
 
 def says_little(certificate: sbb.Certificate, study: sbb.Study) -> bool:
@@ -17,8 +18,7 @@ def says_little(certificate: sbb.Certificate, study: sbb.Study) -> bool:
         return False
     if all(each.subset.is_point for each in certificate.comparisons):
         return False
-    seen = study.gateway.observations.seen(certificate.answer, study.problem.goal)
-    value = float(seen.mean()) if len(seen) else 0.0
+    value = seen_value(certificate.answer, study)
     return certificate.gap > max(study.options.tolerance(value), USEFUL_GAP * abs(value))
 
 

@@ -12,6 +12,7 @@ from ._elimination import FIRST_LOOK, THOROUGH_LOOK
 from ._pilot import run_pilot, survey_far_corners
 from ._plans import first_looks, rival, shrunk
 from ._reuse import SearchLeft
+from ._ripeness import seen_value
 from ._shared_corners import share_corners
 
 MOST_NEIGHBOURS = 2000  # that a local certificate may start from
@@ -154,8 +155,7 @@ def sequential(study: sbb.Study, answer: sbb.Point, scope: str, subsets: float) 
 
 def target_gap(study: sbb.Study, answer: sbb.Point) -> float:
     """The gap asked for, in absolute terms."""
-    seen = study.gateway.observations.seen(answer, study.problem.goal)
-    return study.options.tolerance(float(seen.mean()) if len(seen) else 0.0)
+    return study.options.tolerance(seen_value(answer, study))
 
 
 def _prepare(

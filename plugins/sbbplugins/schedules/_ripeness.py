@@ -1,4 +1,4 @@
-"""When a search has gone on for long enough."""
+"""What a search has seen of a design, and when it has gone on for long enough."""
 
 from __future__ import annotations
 
@@ -13,6 +13,12 @@ _LEAST_FOR_A_BUDGET = 1 / 8
 _LEAST_UNDER_LIMITS = 1 / 4
 _MOST = 1 / 2
 _MOST_UNDER_LIMITS = 1 / 3
+
+
+def seen_value(point: sbb.Point, study: sbb.Study) -> float:
+    """The goal's mean in the search's runs of the design, or 0 if it has had none."""
+    seen = study.gateway.observations.seen(point, study.problem.goal)
+    return float(seen.mean()) if len(seen) else 0.0
 
 
 def seems_infeasible(point: sbb.Point, study: sbb.Study) -> bool:

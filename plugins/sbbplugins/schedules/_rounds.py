@@ -11,6 +11,7 @@ import sbbcore as sbb
 from ._certifying import OwnAim, can_certify
 from ._prospects import deserves_runs, forecast
 from ._refinement import refinement
+from ._ripeness import seems_infeasible
 
 _HEURISTIC_SHARE = 1 / 25  # of the finders' runs. Without valid bounds the partition only keeps the view wide
 _FIRST_BATCHES = 4  # the fewest that give a piece a rough standard error
@@ -118,7 +119,7 @@ def _shortfalls(study: sbb.Study, aim: float) -> dict[sbb.Node, float]:
     values = gateway.values(sbb.Runs(answer, 0, longest), study.problem.goal)
     if answer in gateway.excluded:
         return unknown
-    if any(gateway.observations.seen(answer, limit).sum() > 0 for limit in study.problem.limits):
+    if seems_infeasible(answer, study):
         return unknown
     gap = study.options.tolerance(values.mean()) or aim * abs(values.mean())
     allowed = gap * (_SETTLED_SHORTFALL if study.settled else _UNSETTLED_SHORTFALL)
