@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from attrs import evolve
 
 import sbbcore as sbb
-from sbbplugins.intervals._forecast import CONFIRMING_DELTA, Forecaster
+from sbbplugins.intervals import CONFIRMING_DELTA, Forecaster
 from sbbplugins.schedules import RUNS_PER_SUBSET, USEFUL_GAP
 
 _TOO_WIDE = 2 * USEFUL_GAP  # of the objective

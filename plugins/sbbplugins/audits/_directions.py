@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 import sbbcore as sbb
-from sbbplugins.bounds._directions import slopes
+from sbbplugins.bounds import slopes
 
 from ._inside_boxes import look_inside_boxes
 from ._reversal import is_no_rare_event

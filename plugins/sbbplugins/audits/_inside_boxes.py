@@ -12,7 +12,7 @@ import numpy as np
 from attrs import frozen
 
 import sbbcore as sbb
-from sbbplugins.bounds._corner import Corner
+from sbbplugins.bounds import Corner
 
 from ._reversal import is_no_rare_event
 

@@ -14,8 +14,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 import sbbcore as sbb
-from sbbplugins.bounds._directions import roomy_directions
-from sbbplugins.intervals._forecast import CONFIRMING_DELTA, Forecaster
+from sbbplugins.bounds import roomy_directions
+from sbbplugins.intervals import CONFIRMING_DELTA, Forecaster
 from sbbplugins.schedules import WARM_SHARE
 
 from ._reused import ReusedPlanes

@@ -4,10 +4,11 @@ import sbbcore as sbb
 
 from ._binomial import Binomial
 from ._bounded import Bernstein, Betting
+from ._forecast import CONFIRMING_DELTA, Forecast, Forecaster, fewest_values
 from ._rare_events import RareEvents
 from ._skew_aware import SkewAware
 
-__all__: list[str] = []
+__all__ = ["CONFIRMING_DELTA", "Forecast", "Forecaster", "fewest_values"]
 
 
 @sbb.hookimpl

@@ -9,7 +9,7 @@ from statistics import NormalDist
 import numpy as np
 
 import sbbcore as sbb
-from sbbplugins.intervals._forecast import CONFIRMING_DELTA
+from sbbplugins.intervals import CONFIRMING_DELTA
 
 from ._estimates import Estimates
 from ._program import TableProgram

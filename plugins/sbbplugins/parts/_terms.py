@@ -11,7 +11,7 @@ from attrs import frozen
 from numpy.typing import NDArray
 
 import sbbcore as sbb
-from sbbplugins.bounds._directions import slopes
+from sbbplugins.bounds import slopes
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]

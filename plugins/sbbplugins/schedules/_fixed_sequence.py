@@ -12,8 +12,8 @@ import numpy as np
 from attrs import frozen
 
 import sbbcore as sbb
-from sbbplugins.bounds._directions import roomiest_corner
-from sbbplugins.intervals._forecast import CONFIRMING_DELTA, Forecast, Forecaster
+from sbbplugins.bounds import roomiest_corner
+from sbbplugins.intervals import CONFIRMING_DELTA, Forecast, Forecaster
 
 from ._ripeness import seems_infeasible
 

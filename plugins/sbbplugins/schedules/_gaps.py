@@ -6,7 +6,7 @@ import math
 from collections.abc import Sequence
 
 import sbbcore as sbb
-from sbbplugins.intervals._forecast import Forecaster, fewest_values
+from sbbplugins.intervals import Forecaster, fewest_values
 
 from ._elimination import FIRST_LOOK, THOROUGH_LOOK
 from ._pilot import run_pilot, survey_far_corners

@@ -7,7 +7,7 @@ from collections.abc import Generator, Iterator
 
 import sbbcore as sbb
 from sbbplugins.bounds import has_frontier
-from sbbplugins.intervals._forecast import fewest_values
+from sbbplugins.intervals import fewest_values
 
 from . import _gaps as gaps
 from ._census import Census

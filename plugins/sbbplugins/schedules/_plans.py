@@ -9,7 +9,7 @@ import numpy as np
 from attrs import evolve, frozen
 
 import sbbcore as sbb
-from sbbplugins.intervals._forecast import Forecast, Forecaster
+from sbbplugins.intervals import Forecast, Forecaster
 
 _CAUTION = 0.2  # standard errors of bad luck that a first look allows for. More would waste runs on most rivals
 _WELL_KNOWN = 8  # runs of the pair, before its own mean and spread count for as much as those of all pairs

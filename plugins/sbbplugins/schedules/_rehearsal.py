@@ -7,7 +7,7 @@ each rival first gets a part of the runs that it seems to need, and the best des
 from __future__ import annotations
 
 import sbbcore as sbb
-from sbbplugins.intervals._forecast import Forecast, Forecaster
+from sbbplugins.intervals import Forecast, Forecaster
 
 from ._gaps import FIRST_LOOK_DELTA, compared_subsets, target_gap
 

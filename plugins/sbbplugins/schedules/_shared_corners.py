@@ -14,9 +14,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 import sbbcore as sbb
-from sbbplugins.bounds._corner import Corner
-from sbbplugins.bounds._directions import slopes
-from sbbplugins.intervals._forecast import Forecaster
+from sbbplugins.bounds import Corner, slopes
+from sbbplugins.intervals import Forecaster
 
 from ._elimination import FIRST_LOOK
 

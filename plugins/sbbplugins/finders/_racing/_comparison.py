@@ -7,7 +7,7 @@ import math
 import numpy as np
 
 import sbbcore as sbb
-from sbbplugins.intervals._forecast import CONFIRMING_DELTA, Forecaster
+from sbbplugins.intervals import CONFIRMING_DELTA, Forecaster
 
 from .._arrays import Floats
 
