@@ -22,6 +22,7 @@ from sbbcore._problem.progress import Progress
 from sbbcore._problem.streams import SEARCH, Replication, Runs
 from sbbcore._problem.subset import Point, Subset
 from sbbcore._problem.vectors import Vector
+from sbbcore._result import words
 from sbbcore._result.alternative import Alternative
 from sbbcore._result.files import write_file
 from sbbcore._result.result import Result
@@ -42,4 +43,6 @@ __all__ = [  # noqa: RUF022 (in order of use)
     "Study", "Subset", "Point", "Node", "Measure", "Query", "Bound", "Runs", "SEARCH", "Replication", "Sample",
     "Source", "Progress", "Round", "Attempt", "Plan", "Proof", "Valuation",
     "Certificate", "Comparison", "Reading", "Failure", "Infeasible", "Refuted", "Exhausted",
+    # To show and store what a plugin finds, as the core does:
+    "words",
 ]  # fmt: skip

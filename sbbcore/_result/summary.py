@@ -57,7 +57,7 @@ def _is_all_cost(result: Fields) -> bool:
 
 
 def _decision(result: Fields) -> list[str]:
-    design = ", ".join(words.settings(result.x or {}))
+    design = words.design(result.x or {})
     if not _is_a_miss(result):
         return [f"Best design: {design}"]
     limits = "; ".join(result.limits)

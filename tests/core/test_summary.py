@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 import sbbcore as sbb
-from sbbcore._result import words
+from sbbcore import words
 
 CALLS = []
 

@@ -8,8 +8,8 @@ from typing import Any
 import attrs
 
 import sbbcore as sbb
+from sbbcore import words
 from sbbplugins.analysis import _stored
-from sbbplugins.analysis._words import design_in_words, estimate_in_words, printable, table, with_unit
 
 Estimates = dict[str, sbb.Estimate]
 
@@ -53,8 +53,8 @@ class Compared:
     def __str__(self) -> str:
         lines = [self._verdict()]
         for name in self.designs:
-            lines += ["", f"{name}: {design_in_words(self.designs[name])}", *self._details(name)]
-        return "\n".join(map(printable, [*lines, "", *self.notes, self._method()]))
+            lines += ["", f"{name}: {words.design(self.designs[name])}", *self._details(name)]
+        return "\n".join(map(words.printable, [*lines, "", *self.notes, self._method()]))
 
     def _verdict(self) -> str:
         if self.best is None:
@@ -70,18 +70,18 @@ class Compared:
             return [f"  It {self.failed[name]}."]
         if name not in self.values:
             return []
-        rows = [self._row(with_unit("Objective", self.cost_unit), self.values[name], self.differences.get(name))]
+        rows = [self._row(words.heading("Objective", self.cost_unit), self.values[name], self.differences.get(name))]
         for output, estimate in self.outputs[name].items():
             if output != "value" or estimate != self.values[name]:
                 difference = self.output_differences.get(name, {}).get(output)
-                rows.append(self._row(with_unit(output, self.units.get(output)), estimate, difference))
+                rows.append(self._row(words.heading(output, self.units.get(output)), estimate, difference))
         limits = [f"{limit}: {verdict}" for limit, verdict in self.limits.get(name, {}).items()]
-        return [f"  {line}" for line in [*table(rows), *limits]]
+        return [f"  {line}" for line in [*words.table(rows), *limits]]
 
     def _row(self, heading: str, estimate: sbb.Estimate, difference: sbb.Estimate | None) -> list[str]:
         first = next(iter(self.designs))
-        against = "" if difference is None else f"{estimate_in_words(difference, signed=True)} against {first}"
-        return [heading, estimate_in_words(estimate), against]
+        against = "" if difference is None else f"{words.with_interval(difference, signed=True)} against {first}"
+        return [heading, words.with_interval(estimate), against]
 
     def _method(self) -> str:
         if self.exact:
@@ -89,7 +89,8 @@ class Compared:
         endings = {"interrupted": "Interrupted. ", "time": "The time ran out. ", "error": "Stopped by an error. "}
         ending = endings.get(self.stop_reason, "")
         return (
-            f"{ending}For each quantity, the differences hold together with {100 * self.confidence:g}% confidence. "
+            f"{ending}For each quantity, the differences hold together "
+            f"with {words.percent(self.confidence)} confidence. "
             f"{self.replications:,} replications of each design, on common random numbers, which meet events "
             f"as rare as 1 in {max(1, int(self.replications / -math.log(1 - self.confidence))):,} runs. "
             f"Seed: {self.seed}."

@@ -7,8 +7,8 @@ import json
 import attrs
 
 import sbbcore as sbb
+from sbbcore import words
 from sbbplugins.analysis import _stored
-from sbbplugins.analysis._words import design_in_words, estimate_in_words, gap_in_words, printable, table, with_unit
 
 
 @attrs.frozen(kw_only=True)
@@ -33,16 +33,16 @@ class Curve:
 
     def __str__(self) -> str:
         first = self.results[0]
-        output = with_unit(self.output, first.units.get(self.output))
+        output = words.heading(self.output, first.units.get(self.output))
         limit = f"{self.output} {self.side.replace('_', ' ')}"
-        heading = [limit, "Design", with_unit("Objective", first.cost_unit), output, "Gap"]
+        heading = [limit, "Design", words.heading("Objective", first.cost_unit), output, "Gap"]
         rows = [self._row(level, result) for level, result in zip(self.levels, self.results, strict=True)]
         ending = (
-            f"Each interval and gap holds with {100 * first.confidence:g}% confidence, taken by itself. "
+            f"Each interval and gap holds with {words.percent(first.confidence)} confidence, taken by itself. "
             f"{self.cover}{self.cover and ' '}"
             f"{self.observations:,} observations in all. Seed: {first.seed}."
         )
-        return "\n".join([*table([heading, *rows]), *map(printable, self._endings()), ending])
+        return "\n".join([*words.table([heading, *rows]), *map(words.printable, self._endings()), ending])
 
     @property
     def cover(self) -> str:
@@ -54,12 +54,12 @@ class Curve:
     def _row(self, level: float, result: sbb.Result) -> list[str]:
         if result.x is None or not result.feasible:
             return [f"{level:g}", "none confirmed", "", "", ""]
-        objective = (
-            None if result.value is None or not result.interval else sbb.Estimate(result.value, *result.interval)
-        )
-        gap = "unknown" if result.gap is None else f"{gap_in_words(result.gap)}, {result.guarantee}"
-        achieved = estimate_in_words(result.outputs.get(self.output))
-        return [f"{level:g}", design_in_words(result.x), estimate_in_words(objective), achieved, gap]
+        value, interval = result.value, result.interval
+        objective = None if value is None or interval is None else sbb.Estimate(value, *interval)
+        estimates = (objective, result.outputs.get(self.output))
+        figures = ["unknown" if each is None else words.with_interval(each) for each in estimates]
+        gap = "unknown" if result.gap is None else f"{words.rounded_up(result.gap)}, {result.guarantee}"
+        return [f"{level:g}", words.design(result.x), *figures, gap]
 
     def _endings(self) -> list[str]:
         reasons = {result.stop_reason for result in self.results}

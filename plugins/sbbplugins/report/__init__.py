@@ -13,7 +13,7 @@ _levels.py         the levels of a curve
 _side_by_side.py   the designs of a comparison
 _recipe.py         how to repeat a run
 _limits.py         a result's limits as numbers
-_words.py          names, numbers and units
+_numbers.py        numbers as a page sets them
 _plots/            one file for each kind of plot
 """
 

@@ -7,7 +7,7 @@ import math
 import sbbcore as sbb
 from sbbplugins.twostage._questions.information_result import InformationValue
 
-from . import _words
+from . import _numbers
 from ._opening import Fact
 
 _ROUND_OFF = 1e-6  # of the objective: an exact run's gap, within which two ends are one number
@@ -27,8 +27,8 @@ def _fact(label: str, value: sbb.Estimate, found: InformationValue, meaning: str
         return Fact(label, "Infinite", remarks=(meaning,))
     unit = found.result.cost_unit
     if found.is_exact and value.high - value.low <= _ROUND_OFF * abs(found.result.value or 0.0):
-        return Fact(label, _words.number(value.mean), unit, (meaning,))
-    ends = f"for certain {_words.ends(value)}" if found.is_exact else _words.interval(value, found.confidence)
+        return Fact(label, _numbers.number(value.mean), unit, (meaning,))
+    ends = f"for certain {_numbers.ends(value)}" if found.is_exact else _numbers.interval(value, found.confidence)
     if math.isinf(value.high):
         ends = "its upper end is not known"
-    return Fact(label, _words.mean(value), unit, (meaning, ends))
+    return Fact(label, _numbers.mean(value), unit, (meaning, ends))

@@ -5,9 +5,10 @@ from __future__ import annotations
 import attrs
 
 import sbbcore as sbb
+from sbbcore import words
 from sbbplugins.analysis import Curve
 
-from . import _opening, _words
+from . import _numbers, _opening
 
 
 @attrs.frozen
@@ -46,12 +47,12 @@ def is_all_cost(curve: Curve) -> bool:
 
 def _step(curve: Curve, looser: Level, level: Level) -> str:
     before, after = looser.result, level.result
-    limit = _words.amount(_words.number(looser.limit), after.units.get(curve.output, ""))
+    limit = words.with_unit(_numbers.number(looser.limit), after.units.get(curve.output, ""))
     if not after.unlike(before.x):
         return f"The same design as for {limit}."
     if before.cost is None or after.cost is None:
         return ""
     if before.cost == after.cost:
         return f"It costs the same as the design for {limit}."
-    extra = _words.amount(_words.number(abs(after.cost - before.cost)), after.cost_unit)
+    extra = words.with_unit(_numbers.number(abs(after.cost - before.cost)), after.cost_unit)
     return f"It costs {extra} {'more' if after.cost > before.cost else 'less'} than the design for {limit}."

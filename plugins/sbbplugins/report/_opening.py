@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Mapping
 
 import attrs
 
 import sbbcore as sbb
+from sbbcore import words
 
-from . import _words
+from . import _numbers
 from ._limits import limits
 
 _MOST_OUTPUTS = 3  # beside the cost; a table further down has them all
@@ -78,7 +80,7 @@ def facts(result: sbb.Result, start: sbb.Alternative | None) -> list[Fact]:
     """The cost, the main outputs, the objective, and the gain on the start."""
     found = []
     if result.cost is not None:
-        found.append(Fact("Cost", _words.number(result.cost), result.cost_unit))
+        found.append(Fact("Cost", _numbers.number(result.cost), result.cost_unit))
     found += [_output_fact(result, name) for name in _main_outputs(result)]
     estimate = objective(result)
     if estimate is not None and not is_all_cost(result):
@@ -103,9 +105,9 @@ def _output_fact(result: sbb.Result, name: str) -> Fact:
     estimate = result.outputs[name]
     unit = result.units.get(name, "")
     sides = limits(result).get(name, {})
-    asked = [f"limit: {side} {_words.amount(_words.number(limit), unit)}" for side, limit in sides.items()]
+    asked = [f"limit: {side} {words.with_unit(_numbers.number(limit), unit)}" for side, limit in sides.items()]
     return Fact(
-        described(result, name), _words.mean(estimate), unit, (_words.interval(estimate, result.confidence), *asked)
+        described(result, name), _numbers.mean(estimate), unit, (_numbers.interval(estimate, result.confidence), *asked)
     )
 
 
@@ -115,7 +117,7 @@ def _objective_fact(result: sbb.Result, estimate: sbb.Estimate) -> Fact:
     formula = "" if result.study is None or is_lone_output else _formula(result.study.problem)
     aim = "lower is better" if result.sense == "min" else "higher is better"
     meaning = f"{formula}; {aim}" if formula else aim
-    return Fact("Objective", _words.mean(estimate), unit, (_words.interval(estimate, result.confidence), meaning))
+    return Fact("Objective", _numbers.mean(estimate), unit, (_numbers.interval(estimate, result.confidence), meaning))
 
 
 def _formula(problem: sbb.Problem) -> str:
@@ -126,7 +128,7 @@ def _formula(problem: sbb.Problem) -> str:
         (added if problem.sign > 0 else subtracted).append("cost")
     for name, output in problem.outputs.items():
         if output.weight:
-            factor = "" if abs(output.weight) == 1 else f"{_words.number(abs(output.weight))} × "
+            factor = "" if abs(output.weight) == 1 else f"{_numbers.number(abs(output.weight))} × "
             (added if output.weight > 0 else subtracted).append(factor + name)
     terms = [*(f"+ {term}" for term in added), *(f"− {term}" for term in subtracted)]
     if len(terms) > _MOST_TERMS:
@@ -140,6 +142,17 @@ def _gain_fact(result: sbb.Result, gain: sbb.Estimate) -> Fact:
     better, worse = ("Cheaper", "Dearer") if is_all_cost(result) else ("Better", "Worse")
     size = gain if gain.mean >= 0 else sbb.Estimate(-gain.mean, -gain.high, -gain.low)
     if gain.mean < 0 <= gain.high:
-        return Fact("Compared with today", "No clear difference", remarks=(_words.interval(gain, result.confidence),))
-    remarks = (_words.interval(size, result.confidence), "" if size.low > 0 else "so it may be chance")
-    return Fact(f"{better if gain.mean >= 0 else worse} than today by", _words.mean(size), result.cost_unit, remarks)
+        return Fact("Compared with today", "No clear difference", remarks=(_numbers.interval(gain, result.confidence),))
+    remarks = (_numbers.interval(size, result.confidence), "" if size.low > 0 else "so it may be chance")
+    return Fact(f"{better if gain.mean >= 0 else worse} than today by", _numbers.mean(size), result.cost_unit, remarks)
+
+
+def entries(x: Mapping[str, object]) -> dict[str, object]:
+    """A design with each vector of numbers taken apart, into "staff[0]", "staff[1]" and so on."""
+    flat: dict[str, object] = {}
+    for name, value in x.items():
+        if type(value) is tuple and value and all(isinstance(entry, int | float) for entry in value):
+            flat |= {f"{name}[{position}]": entry for position, entry in enumerate(value)}
+        else:
+            flat[name] = value
+    return flat

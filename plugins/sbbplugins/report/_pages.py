@@ -11,10 +11,11 @@ from markupsafe import Markup
 from matplotlib.figure import Figure
 
 import sbbcore as sbb
+from sbbcore import words
 from sbbplugins.analysis import Compared, Curve
 from sbbplugins.twostage._questions.information_result import InformationValue
 
-from . import _information, _levels, _opening, _parts, _recipe, _scenarios, _side_by_side, _words
+from . import _information, _levels, _numbers, _opening, _parts, _recipe, _scenarios, _side_by_side
 from ._comparisons import Comparisons
 from ._limits import limits
 from ._plots.canvas import as_image, style
@@ -40,7 +41,7 @@ class Page:
             loader=jinja2.PackageLoader(__package__),
             autoescape=True,
             undefined=jinja2.StrictUndefined,
-            finalize=lambda value: value if isinstance(value, Markup) else _words.text(value),
+            finalize=lambda value: value if isinstance(value, Markup) else words.printable(str(value)),
             trim_blocks=True,
             lstrip_blocks=True,
         )
@@ -51,7 +52,8 @@ class Page:
             recipe=_recipe,
             scenarios=_scenarios,
             side_by_side=_side_by_side,
-            words=_words,
+            numbers=_numbers,
+            words=words,
         )
         return environment.get_template(self.template).render(self.names, title=title, command=command)
 

@@ -12,9 +12,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 import sbbcore as sbb
+from sbbcore import words
 from sbbplugins.parts._curves import PartCurve, curves
 
-from . import _words
+from . import _numbers
 from ._limits import limits
 
 Floats = NDArray[np.float64]
@@ -88,7 +89,7 @@ def _drawing(curve: PartCurve, limit_levels: list[float]) -> Drawing:
     line = list(zip(across.tolist(), height(means).tolist(), strict=True))
     upper_edge = zip(across, height(means + margins), strict=True)
     lower_edge_back = zip(across[::-1], height(means - margins)[::-1], strict=True)
-    first, last = (_words.text(_words.setting(value), _LONGEST_VALUE) for value in (values[0], values[-1]))
+    first, last = (words.printable(words.setting(value), _LONGEST_VALUE) for value in (values[0], values[-1]))
     return Drawing(
         curve,
         line=_points(line),
@@ -96,7 +97,7 @@ def _drawing(curve: PartCurve, limit_levels: list[float]) -> Drawing:
         mark=None if curve.own is None else line[curve.own],
         limit_heights=height(np.array(limit_levels)).tolist(),
         ends=(first, last),
-        scale=(_words.number(low, high - low or np.inf), _words.number(high, high - low or np.inf)),
+        scale=(_numbers.number(low, high - low or np.inf), _numbers.number(high, high - low or np.inf)),
         nearby=_nearby(curve),
     )
 
@@ -108,7 +109,7 @@ def _nearby(curve: PartCurve) -> str:
     near = slice(max(own - 1, 0), own + 2)
     spread = max(curve.means[near]) - min(curve.means[near])
     pairs = zip(curve.means[near], curve.values[near], strict=True)
-    return ", ".join(f"{_words.number(mean, spread or np.inf)} at {_words.setting(value)}" for mean, value in pairs)
+    return ", ".join(f"{_numbers.number(mean, spread or np.inf)} at {words.setting(value)}" for mean, value in pairs)
 
 
 def _scaled(numbers: Floats, low: float, high: float, start: float, stop: float) -> Floats:

@@ -8,7 +8,7 @@ import numpy as np
 import sbbcore as sbb
 from sbbplugins.twostage._questions.spread import ScenarioCosts, scenario_costs
 
-from . import _words
+from . import _numbers
 
 _SECONDS_IF_SHORT = 1.0  # for the second stages, where the user has shown that time is short
 _TAIL = 0.05  # the probability of the bad scenarios that the page sets apart: one in twenty
@@ -78,4 +78,4 @@ def has_recourse(value: float) -> bool:
 
 def shown(costs: ScenarioCosts, value: float) -> str:
     """A figure from a sample has fewer digits than one from the whole list."""
-    return _words.number(value) if costs.is_listed else _words.rough(value)
+    return _numbers.number(value) if costs.is_listed else _numbers.rough(value)

@@ -5,9 +5,10 @@ from __future__ import annotations
 import math
 
 import sbbcore as sbb
+from sbbcore import words
 from sbbplugins.analysis import Compared
 
-from . import _words
+from . import _numbers
 
 _MOST_OUTPUTS = 3  # that a sentence names; the table has them all
 
@@ -40,7 +41,7 @@ def effects(found: Compared, name: str) -> str:
     if name not in found.differences:
         return "could not be compared."
     phrases = [*_cost_phrases(found, name), *_output_phrases(found, name)[:_MOST_OUTPUTS]]
-    sentences = [" and ".join(filter(None, [", ".join(phrases[:-1]), *phrases[-1:]]))] if phrases else []
+    sentences = [words.listed(phrases)] if phrases else []
     if not is_all_cost(found):
         sentences.append(("In all it " if phrases else "") + _overall(found, found.differences[name]))
     sentences = sentences or ["makes no clear difference"]
@@ -58,7 +59,7 @@ def _cost_phrases(found: Compared, name: str) -> list[str]:
     cost, firsts = found.costs.get(name, 0.0), found.costs.get(next(iter(found.designs)), 0.0)
     if math.isclose(cost, firsts):
         return []
-    amount = _words.amount(_words.number(abs(cost - firsts)), found.cost_unit)
+    amount = words.with_unit(_numbers.number(abs(cost - firsts)), found.cost_unit)
     return [f"adds {amount} to the cost" if cost > firsts else f"saves {amount}"]
 
 
@@ -88,5 +89,5 @@ def _is_clear(difference: sbb.Estimate) -> bool:
 
 def _size(difference: sbb.Estimate, unit: str) -> str:
     width = difference.high - difference.low
-    amount = _words.amount(_words.number(abs(difference.mean), width), unit)
+    amount = words.with_unit(_numbers.number(abs(difference.mean), width), unit)
     return f"about {amount}" if width else amount

@@ -8,7 +8,7 @@ import pytest
 
 import sbbcore as sbb
 from sbbplugins import report
-from sbbplugins.report._words import entries
+from sbbplugins.report._opening import entries
 from tests.plugins.report.reading import Page
 from tests.plugins.report.results import KINDS, LABELS, NAMES, desk_problem, listed_sites, result_of
 

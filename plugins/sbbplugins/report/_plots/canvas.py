@@ -16,7 +16,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 import sbbcore as sbb
-from sbbplugins.report import _words
+from sbbplugins.report import _numbers
 
 INK = "#1c2733"
 GREY = "#5d6976"
@@ -65,7 +65,7 @@ def canvas(height: float) -> Figure:
 def plain_numbers(axis: Axis, *, whole: bool = False) -> None:
     """Tick it as the page writes its numbers, with no offset or factor to one side."""
     axis.set_major_locator(MaxNLocator(_TICKS, integer=whole, steps=[1, 2, 5, 10]))
-    axis.set_major_formatter(FuncFormatter(lambda value, _: _words.number(0.0 if abs(value) < _ROUND_OFF else value)))
+    axis.set_major_formatter(FuncFormatter(lambda value, _: _numbers.number(0.0 if abs(value) < _ROUND_OFF else value)))
 
 
 def name_the_rows(axes: Axes, names: list[str]) -> None:

@@ -8,8 +8,9 @@ import attrs
 from matplotlib.figure import Figure
 
 import sbbcore as sbb
+from sbbcore import words
 from sbbplugins.analysis import Compared
-from sbbplugins.report import _opening, _side_by_side, _words
+from sbbplugins.report import _opening, _side_by_side
 
 from .canvas import BLUE, INK, RED, canvas, draw_estimate, name_the_rows
 
@@ -40,7 +41,7 @@ def _row(result: sbb.Result, design: sbb.Alternative) -> _Row:
     assert loss is not None
     change = loss if result.sense == "min" else sbb.Estimate(-loss.mean, -loss.high, -loss.low)
     settings = {name: value for name, (value, _) in design.changes.items()}
-    return _Row(_words.design(settings, _SETTINGS_NAMED), change, bool(design.misses))
+    return _Row(words.design(settings, _SETTINGS_NAMED), change, bool(design.misses))
 
 
 def named_designs(found: Compared) -> Figure | None:
@@ -52,7 +53,9 @@ def named_designs(found: Compared) -> Figure | None:
 
 
 def _axis_label(is_all_cost: bool, unit: str, sense: str) -> str:
-    change = _words.heading(f"change in the {'cost' if is_all_cost else 'objective'}", _words.text(unit, _LONGEST_NAME))
+    change = words.heading(
+        f"change in the {'cost' if is_all_cost else 'objective'}", words.printable(unit, _LONGEST_NAME)
+    )
     return f"{change}; {'lower' if sense == 'min' else 'higher'} is better"
 
 
@@ -64,7 +67,7 @@ def _draw(rows: list[_Row], label: str) -> Figure | None:
     axes.axvline(0, color=INK, lw=1)
     for position, row in enumerate(rows):
         draw_estimate(axes, position, row.difference, RED if row.misses else BLUE)
-    names = [_words.text(row.name, _LONGEST_NAME) + (" (misses a limit)" if row.misses else "") for row in rows]
+    names = [words.printable(row.name, _LONGEST_NAME) + (" (misses a limit)" if row.misses else "") for row in rows]
     name_the_rows(axes, names)
     axes.set_xlabel(label, loc="right")
     axes.grid()

@@ -14,7 +14,7 @@ from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
 import sbbcore as sbb
-from sbbplugins.report import _words
+from sbbcore import words
 
 from .canvas import AMBER, BLUE, GREY, canvas
 
@@ -110,14 +110,14 @@ def _label_map(axes: Axes, problem: sbb.Problem, pair: list[int]) -> None:
         ticks = range(0, size, 1 + (size - 1) // _MOST_TICKS)
         names = [_value_name(variable.values[at], len(ticks)) for at in ticks]
         ruler.set_ticks([*map(float, ticks)], names)
-        ruler.set_label_text(_words.text(variable.name, _LONGEST_NAME))
+        ruler.set_label_text(words.printable(variable.name, _LONGEST_NAME))
     last_across, last_up = (problem.space.box.high[axis] for axis in pair)
     axes.set(xlim=(-0.5, last_across + 0.5), ylim=(-0.5, last_up + 0.5))
     axes.set_title("The partition, and the runs in it")
 
 
 def _value_name(value: object, among: int) -> str:
-    return _words.text(_words.setting(value), min(_CHARACTERS // among, _LONGEST_NAME))
+    return words.printable(words.setting(value), min(_CHARACTERS // among, _LONGEST_NAME))
 
 
 def _draw_strips(
@@ -134,7 +134,7 @@ def _draw_strips(
         if answer is not None:
             axes.plot((answer[axis] + 0.5) / size, row, **_DIAMOND)
         _name_the_values(axes, row, variable.values)
-    axes.set_yticks(range(len(listed)), [_words.text(variable.name, _LONGEST_NAME) for variable in variables])
+    axes.set_yticks(range(len(listed)), [words.printable(variable.name, _LONGEST_NAME) for variable in variables])
     axes.set(xticks=[], xlim=(0, 1), ylim=(len(listed) - 0.35, -0.35))
     axes.spines[:].set_visible(False)
     axes.tick_params(length=0)

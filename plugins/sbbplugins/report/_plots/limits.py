@@ -8,7 +8,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 import sbbcore as sbb
-from sbbplugins.report import _words
+from sbbcore import words
+from sbbplugins.report import _numbers
 from sbbplugins.report._limits import limits
 
 from .canvas import BLUE, RED, canvas, draw_estimate, name_the_rows
@@ -32,7 +33,7 @@ def outputs_and_limits(result: sbb.Result) -> Figure | None:
             if math.isfinite(limit):
                 _draw_limit(axes, side, limit, high if side == "at most" else low)
         draw_estimate(axes, 0, estimate, BLUE)
-        name_the_rows(axes, [_words.text(_words.heading(name, result.units.get(name, "")), _LONGEST_NAME)])
+        name_the_rows(axes, [words.printable(words.heading(name, result.units.get(name, "")), _LONGEST_NAME)])
         axes.set_xlim(low, high)
     return figure
 
@@ -49,5 +50,5 @@ def _draw_limit(axes: Axes, side: str, limit: float, edge: float) -> None:
     axes.axvspan(limit, edge, color=RED, alpha=0.08, lw=0)
     axes.axvline(limit, color=RED, lw=1.2)
     offset, alignment = (5, "left") if edge > limit else (-5, "right")
-    words = f"{side} {_words.number(limit)}"
-    axes.annotate(words, (limit, 0), (offset, 4), textcoords="offset points", ha=alignment, color=RED)
+    label = f"{side} {_numbers.number(limit)}"
+    axes.annotate(label, (limit, 0), (offset, 4), textcoords="offset points", ha=alignment, color=RED)

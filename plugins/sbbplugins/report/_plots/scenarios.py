@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
 import sbbcore as sbb
-from sbbplugins.report import _words
+from sbbcore import words
 from sbbplugins.report._scenarios import Spread
 
 from .canvas import AMBER, BLUE, INK, canvas, plain_numbers
@@ -30,7 +30,7 @@ def histogram(result: sbb.Result, spread: Spread) -> Figure | None:
     if np.isfinite(spread.bad):
         axes.axvline(spread.bad, color=AMBER, lw=1.2, ls="--", label="at most 1 in 20 is worse")
         figure.legend(loc="outside lower left", ncols=2)
-    axes.set_xlabel(_words.heading("objective in a scenario", _words.text(result.cost_unit, _LONGEST_UNIT)))
+    axes.set_xlabel(words.heading("objective in a scenario", words.printable(result.cost_unit, _LONGEST_UNIT)))
     axes.set_ylabel("probability")
     plain_numbers(axes.xaxis)
     plain_numbers(axes.yaxis)

@@ -5,8 +5,9 @@ from __future__ import annotations
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from sbbcore import words
 from sbbplugins.analysis import Curve
-from sbbplugins.report import _levels, _words
+from sbbplugins.report import _levels, _numbers
 
 from .canvas import BLUE, GREEN, GREY, RED, canvas, plain_numbers
 
@@ -32,7 +33,7 @@ def cost_by_level(curve: Curve) -> Figure | None:
         axes.vlines(level.limit, objective.low, objective.high, color=BLUE, lw=1.5)
         if len(levels) <= _MOST_LABELLED:
             place = (level.limit, objective.mean)
-            axes.annotate(_words.mean(objective), place, (offset, 5), textcoords="offset points", ha=alignment)
+            axes.annotate(_numbers.mean(objective), place, (offset, 5), textcoords="offset points", ha=alignment)
     _draw_gaps(axes, levels)
     unmet = [level.limit for level in levels if not level.is_met]
     if unmet:
@@ -60,9 +61,9 @@ def _draw_gaps(axes: Axes, levels: list[_levels.Level]) -> None:
 def _label(axes: Axes, curve: Curve) -> None:
     first = curve.results[0]
     quantity = "Cost" if _levels.is_all_cost(curve) else "Objective"
-    axes.set_title(_words.text(_words.heading(quantity, first.cost_unit), _LONGEST_NAME), color=GREY)
+    axes.set_title(words.printable(words.heading(quantity, first.cost_unit), _LONGEST_NAME), color=GREY)
     limit = f"{curve.output} {curve.side.replace('_', ' ')}"
-    axes.set_xlabel(_words.text(_words.heading(limit, first.units.get(curve.output, "")), _LONGEST_NAME))
+    axes.set_xlabel(words.printable(words.heading(limit, first.units.get(curve.output, "")), _LONGEST_NAME))
     plain_numbers(axes.xaxis)
     plain_numbers(axes.yaxis)
     if len(curve.levels) <= _MOST_LABELLED:

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import json
 import math
-from decimal import ROUND_CEILING, ROUND_FLOOR, Context
 from typing import Any
 
 import attrs
 
 import sbbcore as sbb
+from sbbcore import words
 
 _EXACT_DIGITS = 7  # an exact run's gap is a millionth of the objective
 _SAMPLED_DIGITS = 4
@@ -43,13 +43,12 @@ class InformationValue:
             f"Expected value of perfect information: {self._in_words(self.evpi)}",
         ]
         if self.mean_design is not None:
-            design = ", ".join(f"{name} = {value}" for name, value in self.mean_design.items())
-            lines.append(f"The mean problem's design: {design}")
+            lines.append(f"The mean problem's design: {words.design(self.mean_design)}")
         if self.scenarios:
             lines.append(
                 f"Scenarios compared: {self.scenarios:,}. The intervals allow for the gap of the answer below."
             )
-        return "\n".join([*map(_printable, lines), *self.notes, "", str(self.result)])
+        return "\n".join([*map(words.printable, lines), *self.notes, "", str(self.result)])
 
     def _in_words(self, estimate: sbb.Estimate) -> str:
         if math.isnan(estimate.mean):
@@ -61,11 +60,11 @@ class InformationValue:
         mean = f"{float(mean.replace(',', '')):,.15g}"
         if self.is_exact and nearest_low == nearest_high:
             return mean
-        level = "for certain" if self.is_exact else f"with {100 * self.confidence:g}% confidence"
-        low = _rounded(estimate.low, digits, ROUND_FLOOR)
+        level = "for certain" if self.is_exact else f"with {words.percent(self.confidence)} confidence"
+        low = words.exactly(words.rounded(estimate.low, digits, up=False))
         if estimate.high == math.inf:
             return f"{mean} (at least {low}, {level})"
-        return f"{mean} (from {low} to {_rounded(estimate.high, digits, ROUND_CEILING)}, {level})"
+        return f"{mean} (from {low} to {words.exactly(words.rounded(estimate.high, digits, up=True))}, {level})"
 
     def to_json(self) -> str:
         """Strict JSON. What is infinite or NaN is null, and `notes` says which."""
@@ -78,14 +77,5 @@ class InformationValue:
         return json.dumps(fields, indent=2, allow_nan=False)
 
 
-def _rounded(number: float, digits: int, rounding: str) -> str:
-    """Ends are rounded outwards, since rounding must not strengthen a claim."""
-    return f"{float(Context(prec=digits, rounding=rounding).create_decimal(repr(float(number)))):,.15g}"
-
-
 def _finite_ends(estimate: sbb.Estimate) -> dict[str, float | None]:
     return {name: number if math.isfinite(number) else None for name, number in attrs.asdict(estimate).items()}
-
-
-def _printable(line: str) -> str:
-    return "".join(each if each.isprintable() else repr(each)[1:-1] for each in line)
