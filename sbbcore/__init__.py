@@ -26,6 +26,7 @@ from sbbcore._result import words
 from sbbcore._result.alternative import Alternative
 from sbbcore._result.files import write_file
 from sbbcore._result.result import Result
+from sbbcore._simulation.replicate import Replicator
 from sbbcore._solve import maximize, minimize, solve
 from sbbcore._strategies import Allocation, Audit, BoundProvider, Finder, PartitionRule, Schedule, Sizes
 from sbbcore._study import Study
@@ -42,7 +43,7 @@ __all__ = [  # noqa: RUF022 (in order of use)
     # What plugins are handed, and hand back:
     "Study", "Subset", "Point", "Node", "Measure", "Query", "Bound", "Runs", "SEARCH", "Replication", "Sample",
     "Source", "Progress", "Round", "Attempt", "Plan", "Proof", "Valuation",
-    "Certificate", "Comparison", "Reading", "Failure", "Infeasible", "Refuted", "Exhausted",
+    "Certificate", "Comparison", "Reading", "Failure", "Infeasible", "Refuted", "Exhausted", "Replicator",
     # To show and store what a plugin finds, as the core does:
     "words",
 ]  # fmt: skip

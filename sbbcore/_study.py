@@ -81,7 +81,7 @@ class Study:
         self._incumbent = Incumbent(problem, self.gateway, start or self.reused.answer)
         self._allocations_rng = self.rng("allocation")
         bounds = Bounds(self.plugins.bounds, self.plugins.sizes, self)
-        intervals = Intervals(self.plugins.intervals)
+        intervals = Intervals(self.plugins.intervals, getattr(self.sampler, "scenarios_per_replication", 1))
         self._context = Context(problem, self.gateway, self.partition, bounds, intervals, self.reused)
 
     def __enter__(self) -> Study:

@@ -19,7 +19,6 @@ from sbbplugins import (
     twostage,
 )
 from sbbplugins.bounds import SelfOptimizing
-from sbbplugins.parts._terms import obstacle
 
 _AUDITS = ("repeatability", "directions", "limits", "waits", "question", "advice")
 _SIMULATION = ("simpy", "function", "interchange", "corner", "sampling", *_AUDITS)
@@ -58,7 +57,7 @@ def _simulation(problem: sbb.Problem, options: sbb.Options) -> sbb.Preset:
     has_own_bounds = optimises_itself or getattr(problem, "self_optimizing", False)
     if has_own_bounds:
         return sbb.Preset(_SIMULATION, gap="1%", budget=budget)
-    has_parts = obstacle(problem, options) is None
+    has_parts = parts.obstacle(problem, options) is None
     return sbb.Preset(
         _PARTS if has_parts else (*_SIMULATION, "scopes", "planned", *_INTERVALS), gap="1%", budget=budget
     )

@@ -38,8 +38,9 @@ class Evidence:
 class Intervals:
     """The plugins are asked in order, until one answers. `relied_on` are those whose answers are evidence."""
 
-    def __init__(self, plugins: Sequence[Handle[Interval]]) -> None:
+    def __init__(self, plugins: Sequence[Handle[Interval]], scenarios_per_replication: int) -> None:
         self._plugins = plugins
+        self._scenarios = scenarios_per_replication
         self.relied_on: dict[Handle[Interval], None] = {}
 
     def upper(self, sample: Sample, delta: float) -> float:
@@ -51,6 +52,8 @@ class Intervals:
             return sample.range[1], None
         if delta <= 0 or not np.isfinite(sample.values).all():
             return math.inf, None
+        if sample.scenarios != self._scenarios:
+            sample = evolve(sample, scenarios=self._scenarios)
         for handle in self._plugins:
             with handle as interval:
                 upper = interval.upper(sample, delta)

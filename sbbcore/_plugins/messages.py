@@ -74,7 +74,8 @@ class Sample:
     elsewhere in the run: they show what noise these values may not have met yet. Each value is a mean over `batch`
     replications. The sample is `planned` if its length was fixed beforehand and it is looked at only once.
     Where the values are paired differences, `met` is the largest deviation that was there before the pairing.
-    `source` lets an interval see what the rest of the run has met.
+    `source` lets an interval see what the rest of the run has met. The core fills in the sampler's `scenarios` in one
+    replication.
     """
 
     values: Floats
@@ -84,6 +85,7 @@ class Sample:
     planned: bool = False
     met: float = 0.0
     source: Source | None = None
+    scenarios: int = 1
 
     def __neg__(self) -> Sample:
         ends = None if self.range is None else (-self.range[1], -self.range[0])

@@ -18,7 +18,8 @@ Rerun = Callable[[Sequence[tuple[dict[str, Any], Replication]]], list[dict[str, 
 class Sampler(Protocol):
     """Runs the model. It is shipped to workers, so cloudpickle must be able to carry it.
 
-    A sampler whose one replication is the expectation itself says so with an attribute, `exact = True`.
+    A sampler whose one replication is the expectation itself says so with an attribute, `exact = True`. One that
+    averages several scenarios in a replication may say how many, with `scenarios_per_replication`.
 
     A vectorised model or a remote simulator may add `sample_many(calls)`. It gets a list of (x, replication), and
     returns what `sample` would for each: as a list or an array, or as a mapping from each output to its values.

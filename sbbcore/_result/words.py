@@ -10,8 +10,9 @@ from decimal import ROUND_CEILING, ROUND_FLOOR, Context
 from sbbcore._certificate.verdict import Estimate
 
 __all__ = [
-    "count", "decimals", "design", "exactly", "figure_and_unit", "heading", "listed", "one_in", "percent", "price",
-    "printable", "roughly", "rounded", "rounded_up", "setting", "settings", "table", "with_interval", "with_unit",
+    "about_runs", "count", "decimals", "design", "exactly", "figure_and_unit", "heading", "listed", "one_in", "percent",
+    "price", "printable", "roughly", "rounded", "rounded_up", "setting", "settings", "table", "with_interval",
+    "with_unit",
 ]  # fmt: skip
 
 _DIGITS = 3  # of a gap, and of an interval's width
@@ -59,6 +60,13 @@ def roughly(number: float, unit: str = "", *, beside: float = 0.0) -> str:
     """An estimate in few digits, but in enough to tell it from the number that it stands `beside`."""
     places = max(decimals(number, _ROUGH_DIGITS), decimals(number - beside, 1))
     return "about " + with_unit(f"{number:z,.{places}f}", unit)
+
+
+def about_runs(runs: float) -> str:
+    """A forecast, which deserves one digit."""
+    if not runs < 1e9:
+        return "over a billion runs"
+    return f"about {float(f'{max(runs, 1):.1g}'):,.0f} runs"
 
 
 def rounded(number: float, digits: int = _DIGITS, *, up: bool) -> float:

@@ -51,9 +51,10 @@ class _Annotated(dict[str, Any]):
 
 @frozen
 class Replicator:
-    """Makes replications, in a worker. It knows the `quantiles` to sketch, their `limits`, and its `retries`.
+    """Makes replications as a run does, in a worker. A check that calls a sampler itself uses `of` and `one`.
 
-    The `containers` are the variables whose labels the model could change.
+    It knows the `quantiles` to sketch, their `limits`, and its `retries`. The `containers` are the variables whose
+    labels the model could change.
     """
 
     quantiles: Mapping[str, float]

@@ -7,7 +7,7 @@ import os
 from typing import Any
 
 import sbbcore as sbb
-from sbbplugins.journals._reading import as_path, read
+from sbbplugins.journals import read
 
 
 def load(path: str | os.PathLike[str], problem: sbb.Problem, edition: int | None = None) -> dict[str, list[Any]]:
@@ -18,10 +18,7 @@ def load(path: str | os.PathLike[str], problem: sbb.Problem, edition: int | None
     """
     if not isinstance(problem, sbb.Problem):
         raise sbb.Error(f"expected an sbb.Problem, not {problem!r:.80}.")
-    file = as_path(path)
-    if file is None:
-        raise sbb.Error(f"expected the path of a checkpoint, not {path!r:.80}.")
-    record = read(file, problem, edition)
+    record = read(path, problem, edition)
     runs = [run for run in record.runs if isinstance(run.outcome, dict)]
     table: dict[str, list[Any]] = {
         "stream": [run.stream for run in runs],

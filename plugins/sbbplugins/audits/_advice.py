@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from attrs import evolve
 
 import sbbcore as sbb
+from sbbcore import words
 from sbbplugins.intervals import CONFIRMING_DELTA, Forecaster
 from sbbplugins.schedules import RUNS_PER_SUBSET, USEFUL_GAP
 
@@ -42,7 +43,7 @@ def _on_the_global_gap(result: sbb.Result, answer: sbb.Point, study: sbb.Study) 
     if result.stop_reason == "gap" or study.options.certify in ("local", "none") or result.gap is None:
         return
     if result.guarantee == "local":
-        every_design = about(RUNS_PER_SUBSET * min(study.problem.space.box.size, _BEYOND_REACH))
+        every_design = words.about_runs(RUNS_PER_SUBSET * min(study.problem.space.box.size, _BEYOND_REACH))
         yield (
             f"No design further away is ruled out. A global gap would take {every_design}, or fewer with a bound, "
             "as from declared directions (`falls_with`, `rises_with`)."
@@ -62,7 +63,8 @@ def _on_the_global_gap(result: sbb.Result, answer: sbb.Point, study: sbb.Study) 
         runs = result.observations * min(result.gap / useful if useful else math.inf, _BEYOND_REACH) ** 2
     else:
         runs = max(study.partition.forecast, 2 * result.observations)
-    yield f"A global gap of {USEFUL_GAP:.0%} would take {about(runs)}. Not yet ruled out: {_ranges(subsets, study)}."
+    effort = words.about_runs(runs)
+    yield f"A global gap of {USEFUL_GAP:.0%} would take {effort}. Not yet ruled out: {_ranges(subsets, study)}."
 
 
 def _ranges(subsets: list[sbb.Subset], study: sbb.Study) -> str:
@@ -100,7 +102,7 @@ def _on_an_undecided_design(result: sbb.Result, answer: sbb.Point, study: sbb.St
         _, runs, point = closest
         word = "better" if problem.goal.weights else "cheaper"
         design = ", ".join(f"{name} = {value}" for name, value in problem.space.decode(point).items())
-        yield f"The {word} design with {design} could not be decided: that would take {about(runs)} of it."
+        yield f"The {word} design with {design} could not be decided: that would take {words.about_runs(runs)} of it."
 
 
 def _better_designs(answer: sbb.Point, study: sbb.Study) -> list[sbb.Point]:
@@ -121,9 +123,3 @@ def _better_designs(answer: sbb.Point, study: sbb.Study) -> list[sbb.Point]:
     seen = [point for point, count in counts.items() if count >= _FEWEST_SEEN and point not in study.gateway.excluded]
     better = [point for point in seen if objective(point) < own and problem.space.allows(point)]
     return sorted(better, key=lambda point: -counts[point])[:_SHORTLIST]
-
-
-def about(runs: float) -> str:
-    if not runs < _BEYOND_REACH:
-        return "over a billion runs"
-    return f"about {float(f'{max(runs, 1):.1g}'):,.0f} runs"

@@ -19,8 +19,8 @@ import numpy as np
 from attrs import define, field
 
 import sbbcore as sbb
-from sbbplugins._source_code import blocks, library_folders
-from sbbplugins.samplers._seeding import SeededSampler
+from sbbplugins.own_code import blocks, library_folders
+from sbbplugins.samplers import SeededSampler
 
 _MOST_OBJECTS = 20_000  # nearest first; this bounds the walk to some tens of milliseconds
 _MOST_ITEMS = 50  # of one container, beyond which it is data, and only its length is watched
@@ -174,7 +174,7 @@ def _of_class_or_module(value: type | ModuleType) -> list[_Reference]:
 
 def _of_instance(name: str, value: object) -> list[_Reference]:
     if isinstance(value, SeededSampler):  # the rest of it is ours
-        return [_Reference("", value._model)]
+        return [_Reference("", value.users_function)]
     name = name or type(value).__name__
     return _referents("", type(value)) + _members(name, value)
 

@@ -4,14 +4,13 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
+from numbers import Real
 from typing import Any, NamedTuple
 
 from attrs import frozen
 
 import sbbcore as sbb
-from sbbplugins.samplers._outputs import numeric_outputs
-from sbbplugins.samplers._retrying import with_retries
-from sbbplugins.samplers._seeding import global_generators
+from sbbplugins.samplers import global_generators
 
 from ._generators import Draw, Steering, Watch
 from ._model_state import Snapshot, kept_generators, snapshot, with_settings
@@ -56,25 +55,32 @@ class Probe:
         return {draw.digest: draw.place for draw in [*self.draws, *self.draws_aside] if draw.place is not None}
 
 
-def probe(sampler: sbb.Sampler, call: Call, quantiles: Mapping[str, float], retries: int) -> Probe:
+def probe(sampler: sbb.Sampler, call: Call, replicator: sbb.Replicator) -> Probe:
     """This runs in a worker."""
     model = {"": sampler, **call.labels}
     before = snapshot(model)
     watch = Watch(call.steering)
+    traced = _Traced(sampler)
     # The global generators are seeded anew, lest they look frozen at rest.
     with global_generators(None), with_settings(model, call.settings):
         with watch.over(kept_generators(model)):
-            returned, used_seed = _sample(sampler, call, retries)
+            outcome = replicator.one(traced, (call.x, call.replication))
         after = snapshot(model)
-    outputs = {name: value for name, value in numeric_outputs(returned, quantiles).items() if math.isfinite(value)}
-    return Probe(outputs, used_seed, watch.draws, watch.draws_aside, before, after)
+    if not isinstance(outcome, dict):  # it worked the first time, so the lack of outputs is a difference too
+        return Probe({}, True, watch.draws, watch.draws_aside, before, after)
+    outputs = {name: float(each) for name, each in outcome.items() if isinstance(each, Real) and math.isfinite(each)}
+    return Probe(outputs, traced.used_seed, watch.draws, watch.draws_aside, before, after)
 
 
-def _sample(sampler: Any, call: Call, retries: int) -> tuple[Any, bool]:
-    try:
-        if hasattr(sampler, "probe"):
-            returned, used_seed = with_retries(sampler.probe, call.x, call.replication, retries)
-            return returned, used_seed
-        return with_retries(sampler.sample, call.x, call.replication, retries), True
-    except (Exception, SystemExit):  # it worked the first time, so the lack of outputs is a difference too
-        return {}, True
+class _Traced:
+    """A sampler that notes whether the model `used_seed`, where the real one has a `probe` to tell."""
+
+    def __init__(self, sampler: sbb.Sampler) -> None:
+        self._sampler = sampler
+        self.used_seed = True
+
+    def sample(self, x: dict[str, Any], replication: sbb.Replication) -> Any:
+        if not hasattr(self._sampler, "probe"):
+            return self._sampler.sample(x, replication)
+        returned, self.used_seed = self._sampler.probe(x, replication)
+        return returned

@@ -11,7 +11,6 @@ import numpy as np
 from attrs import evolve
 
 import sbbcore as sbb
-from sbbplugins.samplers._outputs import quantiles_of
 
 from ._generators import UNSTEERED, Steering
 from ._own_runs import Run
@@ -61,7 +60,7 @@ class Replay:
             )
             for run, steering in runs
         ]
-        watched = partial(probe, quantiles=quantiles_of(study.problem), retries=study.options.retries)
+        watched = partial(probe, replicator=sbb.Replicator.of(study.problem, study.options))
         return study.gateway.map(watched, calls) if len(calls) <= study.gateway.left else []
 
     def named(self, labels: Iterable[_Label]) -> dict[str, Any]:

@@ -4,7 +4,7 @@ import sbbcore as sbb
 
 from ._corner import Corner
 from ._directions import has_frontier, roomiest_corner, roomy_directions, slopes
-from ._interchange import Interchange
+from ._interchange import Interchange, wanted_gap
 from ._sampling import Sampling
 from ._subproblem import Optimum, SelfOptimizing, Subproblem
 
@@ -18,6 +18,7 @@ __all__ = [
     "roomiest_corner",
     "roomy_directions",
     "slopes",
+    "wanted_gap",
 ]
 
 

@@ -69,6 +69,7 @@ class Interchange:
         if not (optimize or has_method or getattr(problem, "self_optimizing", False)):
             raise sbb.Decline("the model has no method `optimize(subproblem)` to solve it for given scenarios")
         self.name = name
+        self.asks_the_model = optimize is None
         self._given = optimize
         self._merges = merges
         self._solved: dict[tuple[sbb.Subset, str], dict[_Span, _Solved]] = {}
@@ -157,13 +158,13 @@ def _subproblems(query: sbb.Query, spans: list[_Span], study: sbb.Study) -> list
         cutoff=study.problem.sign * query.cutoff,
         seconds=study.gateway.seconds_left,
         incumbent=study.answer if holds_incumbent else None,
-        options=gap_options(study),
+        options=wanted_gap(study),
     )
     return [attrs.evolve(common, start=start, stop=stop) for start, stop in spans]
 
 
-def gap_options(study: sbb.Study) -> sbb.Options:
-    """Only the gap goes to the workers: other options may hold what cannot be pickled."""
+def wanted_gap(study: sbb.Study) -> sbb.Options:
+    """The run's gap, or a usual one. It is all that goes to the workers: other options may not pickle."""
     gap = study.options.gap
     return sbb.Options(gap=_USUAL_GAP if gap is None else gap)
 
@@ -193,8 +194,8 @@ def _gain_by_simulation(query: sbb.Query, optima: Floats, first: sbb.Point | Non
         return None
     regrets = _regrets(first, query, optima[:MOST_MERGED], study)
     solver_gap = regrets[0]
-    wanted_gap = gap_options(study).tolerance(optima[0])
-    is_nearly_exact = solver_gap <= _NEARLY_EXACT * wanted_gap + _ROUNDING * abs(optima[0])
+    tolerance = wanted_gap(study).tolerance(optima[0])
+    is_nearly_exact = solver_gap <= _NEARLY_EXACT * tolerance + _ROUNDING * abs(optima[0])
     if not is_nearly_exact:
         return None
     regret = float(regrets[1:].mean())  # on the batches that did not choose it

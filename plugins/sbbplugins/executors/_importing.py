@@ -8,7 +8,7 @@ from importlib.machinery import ModuleSpec, PathFinder, SourceFileLoader
 from importlib.util import module_from_spec
 from types import CodeType, ModuleType
 
-from sbbplugins._own_modules import Source
+from sbbplugins.own_code import Source
 
 
 class ShippedModules:

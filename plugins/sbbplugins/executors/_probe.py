@@ -19,12 +19,10 @@ from attrs import evolve
 import sbbcore as sbb
 from sbbplugins.executors._dispatch import Dispatcher, WorkerPool
 from sbbplugins.executors._reference import Reference, Unanswered, open_reference
-from sbbplugins.samplers._outputs import numeric_outputs, quantiles_of
-from sbbplugins.samplers._retrying import with_retries
 
 Task = tuple[sbb.Point, sbb.Replication]
 Outcome = dict[str, float] | str
-"""A replication's outputs, or the exception that it raised, as text."""
+"""A replication's outputs, or why it has none."""
 
 _LEAST_DESIGNS = 3  # one design shows nothing if it is the model's default, and the next may give the same by chance
 _MOST_DESIGNS = 6  # the reference works alone, and the run waits for it
@@ -44,7 +42,7 @@ class Probed:
     ) -> None:
         self._problem, self._options, self._start_pool = problem, options, start_pool
         self._dispatcher = Dispatcher(problem, options, lambda model: start_pool(model, options.timeout))
-        self._run = partial(_run, quantiles=quantiles_of(problem), retries=options.retries)
+        self._run = partial(_run, sbb.Replicator.of(problem, options))
         self._reference: Reference | None = None
         self._history: list[Task] = []  # all that the reference has run
         self._compared: list[sbb.Point] = []
@@ -116,9 +114,8 @@ class Probed:
 
     def _probe(self, sampler: sbb.Sampler, task: Task, result: Any, seconds: float) -> None:
         patience = min(self._options.timeout or math.inf, _SLOWNESS * seconds + _START_UP)
-        found = f"{result.reason}. {result.advice}".strip() if isinstance(result, sbb.Failure) else result
         try:
-            self._compare(sampler, task, found, patience)
+            self._compare(sampler, task, _as_outcome(result), patience)
         except Unanswered as why:
             self._stop_probing()
             warnings.warn(
@@ -137,7 +134,7 @@ class Probed:
         if not names:
             return
         if isinstance(expected, str):  # the model may need what only the workers have
-            raise Unanswered(expected)
+            raise Unanswered(expected.rstrip("."))
         if lasting := self._lasting(sampler, task, expected, names, patience):
             self._refusal = self._explain(task, min(lasting), expected, found)
             raise sbb.Error(self._refusal)
@@ -209,14 +206,12 @@ def _agree(one: Any, other: Any) -> bool:
     return both_nan or math.isclose(one, other, rel_tol=_RELATIVE, abs_tol=_ABSOLUTE)
 
 
-def _run(
-    sampler: sbb.Sampler, x: dict[str, Any], replication: sbb.Replication, quantiles: Mapping[str, float], retries: int
-) -> Outcome:
-    try:
-        returned = with_retries(sampler.sample, x, replication, retries)
-    except (Exception, SystemExit) as cause:
-        return f"raised {cause!r}"
-    return numeric_outputs(returned, quantiles)
+def _as_outcome(result: Any) -> Outcome:
+    return f"{result.reason}. {result.advice}".strip() if isinstance(result, sbb.Failure) else dict(result)
+
+
+def _run(replicator: sbb.Replicator, sampler: sbb.Sampler, x: dict[str, Any], replication: sbb.Replication) -> Outcome:
+    return _as_outcome(replicator.one(sampler, (x, replication)))
 
 
 def _run_in_turn(

@@ -20,7 +20,7 @@ from typing import Any, NoReturn
 from attrs import frozen
 
 import sbbcore as sbb
-from sbbplugins import _own_modules as own
+from sbbplugins import own_code as own
 from sbbplugins.executors import _pickling as pickling
 from sbbplugins.executors._importing import ShippedModules
 from sbbplugins.executors._pickling import Reference

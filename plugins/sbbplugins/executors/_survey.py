@@ -9,8 +9,7 @@ from contextlib import suppress
 from types import CodeType, FunctionType, ModuleType
 from typing import Any
 
-from sbbplugins import _own_modules as own
-from sbbplugins._source_code import blocks
+from sbbplugins import own_code as own
 from sbbplugins.executors._pickling import Pickler, is_named, is_scalar
 
 _READS_GLOBALS_BY_TEXT = {"globals", "eval", "exec", "modules"}
@@ -125,7 +124,7 @@ class Survey:
         if home is None or vars(home) is not function.__globals__:
             return
         self._follow_imports(function.__code__, home.__package__)
-        if any(_READS_GLOBALS_BY_TEXT.intersection(block.co_names) for block in blocks(function.__code__)):
+        if any(_READS_GLOBALS_BY_TEXT.intersection(block.co_names) for block in own.blocks(function.__code__)):
             self._include(home.__name__)
 
     def _include_with_submodules(self, module: ModuleType) -> None:

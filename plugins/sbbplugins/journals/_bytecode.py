@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from types import CodeType
 from typing import Any
 
-from sbbplugins._source_code import blocks
+from sbbplugins.own_code import blocks
 
 _PADDING = {"NOP", "EXTENDED_ARG"}  # they come and go with the layout
 _LOADS_A_NAME = {"LOAD_GLOBAL", "LOAD_NAME", "LOAD_DEREF"}

@@ -22,8 +22,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sbbplugins import _own_modules as own
-from sbbplugins._source_code import library_folders
+from sbbplugins import own_code as own
 from sbbplugins.journals import _bytecode
 from sbbplugins.journals._editions import Fingerprint
 
@@ -62,7 +61,7 @@ class _Walk:
 
     def __init__(self) -> None:
         self._modules = own.own_modules()
-        self._libraries = (*library_folders(), "<frozen ")
+        self._libraries = (*own.library_folders(), "<frozen ")
         self._met: dict[object, tuple[str, Any]] = {}  # it holds the objects, so that no id is used twice
 
     def digests(self, roots: Iterable[object]) -> Fingerprint:

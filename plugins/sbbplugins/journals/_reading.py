@@ -65,8 +65,11 @@ def as_path(given: object) -> Path | None:
     return Path(os.path.expanduser(name)) if name and "\0" not in name else None
 
 
-def read(path: Path, problem: sbb.Problem, edition: int | None = None) -> Record:
+def read(given: str | os.PathLike[str], problem: sbb.Problem, edition: int | None = None) -> Record:
     """The problem must have the same variables, though their values may differ. The usual edition ran last."""
+    path = as_path(given)
+    if path is None:
+        raise sbb.Error(f"expected the path of a checkpoint, not {given!r:.80}.")
     entries = _entries(path)
     if HEADER not in entries:
         raise _error(path, "holds no study")

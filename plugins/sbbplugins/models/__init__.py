@@ -31,7 +31,6 @@ from ._inputs.random_arguments import Scenarios, WithLabels
 from ._knapsack import Knapsack
 from ._one_stage import ScenarioSampler
 from ._pollution.model import PollutionControl
-from ._sampling.patient import Patient
 from ._sampling.sample_optimum import SampleOptimum
 from ._sampling.samplers import reduced_variance
 from ._sampling.variance_reduction import DESIGNS
@@ -73,11 +72,6 @@ def sbb_samplers() -> sbb.Offers[sbb.Sampler]:
 @sbb.hookimpl
 def sbb_bound_providers() -> sbb.Offers[sbb.BoundProvider]:
     return {"postponed-start": postponed_start, "site-prices": SitePrices}
-
-
-@sbb.hookimpl
-def sbb_intervals() -> sbb.Offers[sbb.Interval]:
-    return {"patient": Patient}
 
 
 @sbb.hookimpl

@@ -8,8 +8,7 @@ from typing import Any
 import numpy as np
 
 import sbbcore as sbb
-from sbbplugins.twostage import RandomEntries, Recourse, TwoStage
-from sbbplugins.twostage._statement.second_stage import NamedValues
+from sbbplugins.twostage import NamedValues, RandomEntries, Recourse, TwoStage
 
 from ._defaults import stratified
 from ._inputs.arrays import Floats, unit_of

@@ -6,7 +6,6 @@ import sbbcore as sbb
 from sbbplugins.twostage import TwoStage
 
 from ._one_stage import OneStage
-from ._sampling.variance_reduction import has_quantiles
 
 _EXACT_GAP = "0.01%"  # both gaps are those of two-stage problems
 _SAMPLED_GAP = "1%"
@@ -31,6 +30,6 @@ def stratified(problem: TwoStage, *plugins: str, plain: str = "recourse") -> tup
     usual = TwoStage.preferred_plugins(problem)
     if problem.limits or not problem.recourse.complete:
         return usual
-    sampler = "latin-hypercube" if has_quantiles(problem.uncertainty) else plain
+    sampler = "latin-hypercube" if problem.uncertainty.has_quantiles else plain
     usual_without_sampler = [name for name in usual if name != "recourse"]
     return (sampler, *(plugins or usual_without_sampler))

@@ -7,9 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from sbbplugins.twostage import RandomEntries, Recourse, TwoStage
-from sbbplugins.twostage._statement.second_stage import NamedValues
-from sbbplugins.twostage._statement.uncertainty import with_headings
+from sbbplugins.twostage import NamedValues, RandomEntries, Recourse, TwoStage
 
 from ._defaults import stratified
 from ._inputs.arrays import Floats, plain, unit_of
@@ -61,7 +59,7 @@ class ArcExpansion(TwoStage):
             most_short = np.maximum(-data["supply"] / unit, 0)
             if random:
                 demands = [f"demand[{node}]" for node in data.axes.names("node")]
-                uncertainty = with_headings(mapped(uncertainty, _with_demands), [*data.entry_names(), *demands])
+                uncertainty = mapped(uncertainty, _with_demands).with_headings([*data.entry_names(), *demands])
                 random.append(RandomEntries("upper", node_count + nodes, column=arc_count + nodes, scale=1 / unit))
 
         # The columns are a flow for each arc, then a shortage for each node.

@@ -11,9 +11,7 @@ import numpy as np
 
 import sbbcore as sbb
 from sbbplugins.bounds import Optimum, Subproblem
-from sbbplugins.twostage import Block, Design, ScenarioStream, Uncertainty
-from sbbplugins.twostage._sampling.allowance import list_assumptions
-from sbbplugins.twostage._statement.draws import check_draws
+from sbbplugins.twostage import Block, Design, ScenarioStream, Uncertainty, check_draws
 
 from ._inputs.arrays import Floats
 
@@ -75,12 +73,16 @@ class ScenarioSampler:
         self.exact = self.stream.exact
         self._problem = problem
 
+    @property
+    def scenarios_per_replication(self) -> int:
+        return self.stream.ordinary_scenarios
+
     def sample(self, x: dict[str, Any], replication: sbb.Replication) -> dict[str, float]:
         return self._problem.evaluate(x, self.stream.block(replication))
 
     def assumptions(self, result: sbb.Result, study: sbb.Study) -> list[str]:
         """What a claim rests on where a list is sampled."""
-        return list_assumptions(self.stream)
+        return self.stream.assumptions()
 
     def optimize(self, subproblem: Subproblem) -> Optimum:
         return self._problem.optimize_batch(Batch(subproblem, self.stream))

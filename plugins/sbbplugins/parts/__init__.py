@@ -15,10 +15,12 @@ _audit.py        tests of the declarations
 import sbbcore as sbb
 
 from ._audit import Scopes
+from ._curves import PartCurve, curves
 from ._schedule import Stages
 from ._search import TableSearch
+from ._terms import obstacle
 
-__all__: list[str] = []
+__all__ = ["PartCurve", "curves", "obstacle"]
 
 
 @sbb.hookimpl

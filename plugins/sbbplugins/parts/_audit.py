@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from attrs import evolve
 
 import sbbcore as sbb
-from sbbplugins.audits._advice import about
+from sbbcore import words
 from sbbplugins.schedules import USEFUL_GAP
 
 from ._contradictions import wrong_directions, wrong_scope
@@ -79,8 +79,8 @@ def _advice(result: sbb.Result, answer: sbb.Point, study: sbb.Study) -> Iterator
         return
     if result.guarantee != "global":
         largest = max(terms_of(study.problem), key=lambda term: term.size)
-        runs = max(_RUNS_PER_CELL * largest.size, 2 * result.observations)
-        yield f"The table of {largest.output!r} has {largest.size:,} cells, so a global gap would take {about(runs)}."
+        runs = words.about_runs(max(_RUNS_PER_CELL * largest.size, 2 * result.observations))
+        yield f"The table of {largest.output!r} has {largest.size:,} cells, so a global gap would take {runs}."
         return
     rival = next((stage.closest_rival for stage in reversed(schedule.stages) if stage.is_global), None)
     is_too_wide = result.gap and result.value and result.gap > _TOO_WIDE * abs(result.value)
@@ -91,5 +91,5 @@ def _advice(result: sbb.Result, answer: sbb.Point, study: sbb.Study) -> Iterator
             if position != own
         ]
         listed = ", ".join(changed[:_MOST_NAMED]) + (" and more" if len(changed) > _MOST_NAMED else "")
-        runs = 4 * result.observations
-        yield f"The best design that is not ruled out has {listed}. Halving the gap would take {about(runs)} or more."
+        runs = words.about_runs(4 * result.observations)
+        yield f"The best design that is not ruled out has {listed}. Halving the gap would take {runs} or more."

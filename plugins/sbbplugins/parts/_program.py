@@ -15,8 +15,7 @@ import numpy as np
 from attrs import evolve, frozen
 
 import sbbcore as sbb
-from sbbplugins.twostage import Program
-from sbbplugins.twostage._highs.solver import OutOfTime, Solver
+from sbbplugins.highs import OutOfTime, Program, Solver
 
 from ._terms import Floats, Ints, Term
 

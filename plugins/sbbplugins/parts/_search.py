@@ -9,7 +9,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 import sbbcore as sbb
-from sbbplugins.finders._black_box import BlackBox
+from sbbplugins.finders import BlackBox
 
 from ._allocation import allocate
 from ._covering import cover, length

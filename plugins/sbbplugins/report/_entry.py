@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 
 import sbbcore as sbb
 from sbbplugins.analysis import Compared, Curve
-from sbbplugins.twostage._questions.information_result import InformationValue
+from sbbplugins.twostage import InformationValue
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 
 import sbbcore as sbb
-from sbbplugins.twostage._questions.information_result import InformationValue
+from sbbplugins.twostage import InformationValue
 
 from . import _numbers
 from ._opening import Fact

@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 import sbbcore as sbb
 from sbbcore import words
 from sbbplugins.analysis import Compared, Curve
-from sbbplugins.twostage._questions.information_result import InformationValue
+from sbbplugins.twostage import InformationValue
 
 from . import _information, _levels, _numbers, _opening, _parts, _recipe, _scenarios, _side_by_side
 from ._comparisons import Comparisons

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 import sbbcore as sbb
 from sbbcore import words
-from sbbplugins.parts._curves import PartCurve, curves
+from sbbplugins.parts import PartCurve, curves
 
 from . import _numbers
 from ._limits import limits

@@ -6,7 +6,7 @@ import attrs
 import numpy as np
 
 import sbbcore as sbb
-from sbbplugins.twostage._questions.spread import ScenarioCosts, scenario_costs
+from sbbplugins.twostage import ScenarioCosts, scenario_costs
 
 from . import _numbers
 

@@ -6,9 +6,10 @@ from ._cut_off import CutOffWaits
 from ._function import FunctionSampler
 from ._instruments import Meter, Streams, Tally
 from ._rota import follow_rota
+from ._seeding import SeededSampler, global_generators
 from ._simpy import SimPyModel, serve_simpy
 
-__all__ = ["Meter", "SimPyModel", "Streams", "Tally", "follow_rota"]
+__all__ = ["Meter", "SeededSampler", "SimPyModel", "Streams", "Tally", "follow_rota", "global_generators"]
 
 
 @sbb.hookimpl

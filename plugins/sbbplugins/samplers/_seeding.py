@@ -33,6 +33,10 @@ class SeededSampler(ABC):
         self._convention = convention(model, leading)
         self._uses_globals: bool | None = True if always_globals or self._convention.takes is None else None
 
+    @property
+    def users_function(self) -> Callable[..., Any]:
+        return self._model
+
     @abstractmethod
     def _run(self, x: dict[str, Any], source: Source) -> Any:
         """One replication, in which the model is called through `_call`."""

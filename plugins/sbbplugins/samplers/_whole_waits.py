@@ -12,7 +12,7 @@ import numpy as np
 import sbbcore as sbb
 
 from ._metering import Hindsight, Metering
-from ._outputs import as_outputs, numbers_in, numeric_outputs
+from ._outputs import as_outputs, numbers_in
 from ._seeding import SeededSampler, Source
 from ._view import view
 
@@ -99,9 +99,9 @@ class MeteredSampler(SeededSampler):
 
     def _infinite(self, outputs: Any) -> dict[str, sbb.Output]:
         """The declared outputs that have no finite value. A quantile can do without."""
-        numbers = numeric_outputs(outputs, {})
+        numbers = numbers_in(outputs)
         means = {name: output for name, output in self._declared.items() if output.quantile is None}
-        return {name: output for name, output in means.items() if not math.isfinite(numbers.get(name, 0))}
+        return {name: output for name, output in means.items() if not np.isfinite(numbers.get(name, 0)).all()}
 
 
 def _read_with(hindsight: dict[int, Hindsight], metering: Metering, reader: Callable[[], Any]) -> Any:

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import math
 import pickle
+from functools import partial
 from typing import Any
 
 import sbbcore as sbb
-from sbbplugins.samplers._outputs import numeric_outputs
 
 from ._subject import Bench, Fault, Subject, global_randomness
 
@@ -34,7 +34,7 @@ def repeats_under_a_seed(subject: Subject) -> bool:
     for index in subject.in_time(range(_REPEATS)):
         call = _call(subject, index)
         between = _call(subject, index + 1)
-        before, _, after = study.gateway.map(_sample, [call, between, call])
+        before, _, after = study.gateway.map(partial(_sample, _replicator(subject)), [call, between, call])
         if change := _change(study.problem, before, after):
             x, replication = call
             raise Fault(f"at {x}, two calls with the seed {replication.seed} differ: {change}. {_HOW}")
@@ -50,7 +50,7 @@ def replications_differ(bench: Bench) -> bool:
         drawn = [space.draw(space.box, rng) for _ in range(_DESIGNS)]
         for point in [subject.design(), *drawn]:
             calls = [_call(subject, index, point) for index in range(_SEEDS)]
-            first, *others = [_sample(subject.plugin, call) for call in calls]
+            first, *others = [_sample(_replicator(subject), subject.plugin, call) for call in calls]
             if any(_change(bench.problem, first, other) for other in others):
                 return True
     raise Fault(f"{_SEEDS} replications gave the same outputs, which looks like certainty. {_HOW}")
@@ -60,7 +60,7 @@ def leaves_the_global_generators_as_they_were(bench: Bench) -> bool:
     with bench.open() as subject:
         call = _call(subject, _ANY_REPLICATION)
         before = global_randomness()
-        _sample(subject.plugin, call)
+        _sample(_replicator(subject), subject.plugin, call)
         if global_randomness() != before:
             raise Fault("a call changed the state of `random` or `numpy.random`. If you seed them, restore them.")
     return True
@@ -71,13 +71,13 @@ def a_worker_gets_a_faithful_copy(bench: Bench) -> bool:
 
     with bench.open() as subject:
         call = _call(subject, 0)
-        here = _sample(subject.plugin, call)
+        here = _sample(_replicator(subject), subject.plugin, call)
         try:
             copy = pickle.loads(cloudpickle.dumps(subject.plugin))
         except Exception as cause:
             advice = "Open files, locks and solvers on first use, and leave them out in `__getstate__`."
             raise Fault(f"cloudpickle cannot carry it to a worker: {cause!r}. {advice}") from cause
-        if change := _change(bench.problem, here, _sample(copy, call)):
+        if change := _change(bench.problem, here, _sample(_replicator(subject), copy, call)):
             raise Fault(f"at {call[0]}, a pickled copy differs from the original: {change}. {_HOW}")
     return True
 
@@ -88,13 +88,17 @@ def _call(subject: Subject, index: int, point: sbb.Point | None = None) -> _Call
     return study.problem.space.decode(point or subject.design()), replication
 
 
-def _sample(sampler: sbb.Sampler, call: _Call) -> dict[str, float]:
+def _replicator(subject: Subject) -> sbb.Replicator:
+    return sbb.Replicator.of(subject.study.problem, subject.study.options)
+
+
+def _sample(replicator: sbb.Replicator, sampler: sbb.Sampler, call: _Call) -> dict[str, float]:
     """The numeric outputs; none if the scenario proves the design infeasible. This may run in a worker."""
     x, replication = call
-    try:
-        return numeric_outputs(sampler.sample(dict(x), replication), {})
-    except sbb.Infeasible:
-        return {}
+    outcome = replicator.one(sampler, (dict(x), replication))
+    if isinstance(outcome, sbb.Failure) and outcome.kind != "infeasible":
+        raise Fault(f"at {x} (seed {replication.seed}) it {outcome.reason}. {outcome.advice}") from outcome.cause
+    return outcome if isinstance(outcome, dict) else {}
 
 
 def _change(problem: sbb.Problem, one: dict[str, float], other: dict[str, float]) -> str | None:

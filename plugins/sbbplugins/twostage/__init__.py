@@ -1,47 +1,51 @@
 """Two-stage stochastic programs with a discrete first stage, solved on HiGHS.
 
-_statement/        what a user writes, its checks, and the numerical form that results
-_highs/            the solver's wrapper, and the extensive form
-_sampling/         scenarios by replication, the sampler, and the audit of whether a recourse always exists
-_benders/          the default bound: Benders cuts, their pool and the master problem
-_questions/        after a solve: the cost by scenario, and the value of information
-_paper_bounds.py   the bounds L₁, L₂ and (4.8) as the paper states them
+Each part imports only those above it.
+
+_statement/          what a user writes, its checks, and the numerical form that results
+_extensive_form.py   the deterministic equivalent
+_subproblem/         one scenario's second stage, and its Benders cut
+_sampling/           scenarios by replication, the sampler, and the audit of whether a recourse always exists
+_benders/            the default bound: the pool of cuts and the master problem
+_lattice.py          the default finder
+_paper_bounds.py     the bounds L₁, L₂ and (4.8) as the paper states them
+_questions/          after a solve: the cost by scenario, and the value of information
 """
 
 import sbbcore as sbb
+from sbbplugins.highs import Program, Solver
 
 from ._benders.branching import CutGuided
-from ._benders.exact.cut_short import CutShort
+from ._benders.cut_short import CutShort
 from ._benders.providers import DualCuts, Lagrangian
-from ._highs.extensive_form import extensive_form
-from ._highs.program import Program
-from ._highs.solver import Solver
+from ._extensive_form import extensive_form
 from ._lattice import LatticeSearch
 from ._paper_bounds import L1, L2, ClosedForm, linear_relaxation
 from ._preset import preset
 from ._questions.information import information_value
+from ._questions.information_result import InformationValue
+from ._questions.spread import ScenarioCosts, scenario_costs
+from ._sampling.allowance import allow_for_extremes
 from ._sampling.audit import RecourseAudit
+from ._sampling.designs import Design
+from ._sampling.patient import Patient
 from ._sampling.sampler import RecourseSampler
-from ._sampling.stream import Design, ScenarioStream
-from ._statement.problem import Limit, RandomEntries, Recourse, TwoStage
+from ._sampling.stream import ScenarioStream
+from ._statement.arguments import Limit, RandomEntries, Recourse
+from ._statement.draws import check_draws
+from ._statement.problem import TwoStage
+from ._statement.second_stage import NamedValues
 from ._statement.uncertainty import Block, Uncertainty
 
-__all__ = [
-    "Block",
-    "Design",
-    "Limit",
-    "Program",
-    "RandomEntries",
-    "Recourse",
-    "RecourseSampler",
-    "ScenarioStream",
-    "Solver",
-    "TwoStage",
-    "Uncertainty",
-    "extensive_form",
-    "information_value",
-    "preset",
-]
+__all__ = [  # noqa: RUF022 (in order of use)
+    # To state a problem:
+    "TwoStage", "Recourse", "RandomEntries", "Limit", "Uncertainty",
+    # To ask about its answer:
+    "information_value", "InformationValue", "scenario_costs", "ScenarioCosts", "NamedValues",
+    # For a model, a sampler or a bound of one's own:
+    "Block", "Design", "ScenarioStream", "RecourseSampler", "allow_for_extremes", "check_draws",
+    "extensive_form", "Program", "Solver", "preset",
+]  # fmt: skip
 
 
 @sbb.hookimpl
@@ -64,6 +68,11 @@ def sbb_bound_providers() -> sbb.Offers[sbb.BoundProvider]:
 @sbb.hookimpl
 def sbb_partition_rules() -> sbb.Offers[sbb.PartitionRule]:
     return {"cut-guided": CutGuided}
+
+
+@sbb.hookimpl
+def sbb_intervals() -> sbb.Offers[sbb.Interval]:
+    return {"patient": Patient}
 
 
 @sbb.hookimpl

@@ -9,8 +9,7 @@ from functools import partial
 import numpy as np
 
 import sbbcore as sbb
-from sbbplugins.finders._blocking import misses_a_limit
-from sbbplugins.finders._racing._race import Race
+from sbbplugins.finders import Race, misses_a_limit
 
 from ._benders.providers import DualCuts
 from ._benders.sampled.bounds import SampledCuts

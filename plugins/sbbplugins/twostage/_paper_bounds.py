@@ -18,13 +18,13 @@ import numpy as np
 
 import sbbcore as sbb
 from sbbplugins.bounds import Interchange, Optimum, Subproblem
+from sbbplugins.highs import BadlyScaled, Solver
 
 from ._arrays import Floats
-from ._highs.extensive_form import extensive_form, relaxation
-from ._highs.program import BadlyScaled
-from ._highs.solver import Solver, unbounded_recourse
-from ._sampling.sampler import RecourseSampler, batch_means, recourse_sampler, two_stage
+from ._extensive_form import extensive_form, relaxation
+from ._sampling.sampler import RecourseSampler, recourse_sampler, two_stage
 from ._statement.problem import TwoStage
+from ._statement.second_stage import unbounded_recourse
 from ._statement.uncertainty import Block
 
 # Scenarios whose mean stands in for an unknown one when λ is chosen. Any λ is valid, so a rough mean will do.
@@ -120,7 +120,7 @@ class L1:
     def _scenarios(self, query: sbb.Query, study: sbb.Study) -> tuple[Floats, Floats]:
         """The scenarios at which the minimum over x is taken, and the weights of those that make one batch."""
         mean = self._problem.uncertainty.mean
-        data = batch_means(query, study) if mean is None else mean[None]
+        data = recourse_sampler(study).stream.batch_means(query, study) if mean is None else mean[None]
         return data, np.ones(1)
 
 

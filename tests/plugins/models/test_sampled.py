@@ -11,7 +11,7 @@ from scipy import optimize, stats
 
 import sbbcore as sbb
 from sbbplugins import models
-from sbbplugins.twostage._sampling.stream import ScenarioStream
+from sbbplugins.twostage import ScenarioStream
 from tests.known import let_certificates_read_the_search
 from tests.plugins.models import oracles
 
@@ -183,3 +183,12 @@ def test_a_run_that_may_end_at_any_time_gets_a_gap_before_it_refines_a_box(seed)
     """A gap takes 256 scenarios. A certificate that refined its boxes first would run out before it had one."""
     result = sbb.solve(models.EXAMPLES["bandit"](actions=30), budget=2500, seed=seed)
     assert result.guarantee == "global"
+
+
+@pytest.mark.parametrize("options", [{}, {"use": "antithetic"}, {"use": "recourse"}, {"without": "latin-hypercube"}])
+def test_a_claim_waits_for_256_scenarios_of_the_sampler_that_runs(options):
+    with sbb.Study(models.EXAMPLES["pollution-control"](3, 2), **options) as study:
+        scenarios = len(study.sampler.stream.block(sbb.Replication(0, sbb.SEARCH, 0)).data)
+        values = np.random.default_rng(0).normal(size=256 // scenarios)
+        assert study.upper(sbb.Sample(values[:-1]), 0.05) == np.inf
+        assert study.upper(sbb.Sample(values), 0.05) < np.inf

@@ -7,7 +7,7 @@ import pytest
 
 import sbbcore as sbb
 from sbbplugins.twostage import Recourse, Solver, TwoStage
-from sbbplugins.twostage._benders.subproblem import ScenarioSolver
+from sbbplugins.twostage._subproblem.solver import ScenarioSolver
 from tests.plugins.twostage.small import Kind, small
 
 

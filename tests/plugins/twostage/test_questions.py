@@ -10,12 +10,18 @@ import pytest
 from scipy import stats
 
 import sbbcore as sbb
-from sbbplugins.twostage import RandomEntries, Recourse, TwoStage, Uncertainty, information_value
+from sbbplugins.twostage import (
+    NamedValues,
+    RandomEntries,
+    Recourse,
+    ScenarioStream,
+    TwoStage,
+    Uncertainty,
+    information_value,
+    scenario_costs,
+)
 from sbbplugins.twostage._questions import differences
 from sbbplugins.twostage._questions.hindsight import Hindsight
-from sbbplugins.twostage._questions.spread import scenario_costs
-from sbbplugins.twostage._sampling.stream import ScenarioStream
-from sbbplugins.twostage._statement.second_stage import NamedValues
 from tests.plugins.twostage.small import SCENARIOS, Kind, small
 from tests.plugins.twostage.test_exact import KINDS, newsvendor
 

@@ -10,10 +10,10 @@ from sbbplugins.twostage import RandomEntries, Recourse, RecourseSampler, Solver
 from sbbplugins.twostage._benders.exact import provisional as provisional_module
 from sbbplugins.twostage._benders.exact.provisional import Provisional
 from sbbplugins.twostage._benders.pool import Pool
-from sbbplugins.twostage._benders.subproblem import ScenarioSolver
 from sbbplugins.twostage._sampling import paired
 from sbbplugins.twostage._sampling.complete_recourse import always_has_recourse
 from sbbplugins.twostage._sampling.stream import fresh_stream
+from sbbplugins.twostage._subproblem.solver import ScenarioSolver
 from tests.plugins.twostage.test_exact import newsvendor
 
 DEMANDS = np.random.default_rng(0).gamma(4, 15, 3000)

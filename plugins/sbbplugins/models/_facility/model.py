@@ -10,8 +10,7 @@ import numpy as np
 from sbbplugins.models._inputs.arrays import unit_of
 from sbbplugins.models._inputs.data import Data, Fixed, Random
 from sbbplugins.models._inputs.named import labelled
-from sbbplugins.twostage import Recourse, TwoStage
-from sbbplugins.twostage._statement.second_stage import NamedValues
+from sbbplugins.twostage import NamedValues, Recourse, TwoStage
 
 
 class FacilityLocation(TwoStage):

@@ -16,9 +16,8 @@ from typing import Any, Literal
 import numpy as np
 
 import sbbcore as sbb
+from sbbplugins.highs import Program, Solver
 from sbbplugins.models._inputs.arrays import Floats
-from sbbplugins.twostage import Program, Solver
-from sbbplugins.twostage._sampling.sampler import batch_means
 
 from .model import FacilityLocation
 
@@ -56,7 +55,8 @@ class SitePrices:
         unit_costs = np.minimum(model.shortage_cost, cheapest_delivery)
         net_opening_cost = model.opening_cost - prices * model.capacity
         best_x = np.where(net_opening_cost < 0, subset.high, subset.low)
-        demands = model.demand(batch_means(query, study))
+        sampler: Any = study.sampler
+        demands = model.demand(sampler.stream.batch_means(query, study))
         return sbb.Bound(demands @ unit_costs + net_opening_cost @ best_x)
 
     def _prices_in(self, subset: sbb.Subset, study: sbb.Study) -> Floats:

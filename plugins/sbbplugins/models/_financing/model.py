@@ -12,8 +12,7 @@ from sbbplugins.models._defaults import stratified
 from sbbplugins.models._inputs.arrays import unit_of
 from sbbplugins.models._inputs.data import Data, Fixed, Random
 from sbbplugins.models._inputs.named import labelled
-from sbbplugins.twostage import Recourse, TwoStage
-from sbbplugins.twostage._statement.second_stage import NamedValues
+from sbbplugins.twostage import NamedValues, Recourse, TwoStage
 
 
 class ProjectFinancing(TwoStage):

@@ -7,8 +7,8 @@ from __future__ import annotations
 
 import numpy as np
 
+from sbbplugins.highs import Program, Solver
 from sbbplugins.models._inputs.arrays import Floats
-from sbbplugins.twostage import Program, Solver
 
 _MOST_ENUMERATED = 50_000  # portfolios; beyond this HiGHS is quicker
 _FITS = 1 + 1e-9  # so that 0.1 + 0.2 fits into 0.3

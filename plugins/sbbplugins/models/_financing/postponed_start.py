@@ -10,8 +10,8 @@ import numpy as np
 
 import sbbcore as sbb
 from sbbplugins.bounds import Interchange, Optimum, Subproblem
+from sbbplugins.highs import Program, Solver
 from sbbplugins.models._inputs.arrays import Floats, unit_of
-from sbbplugins.twostage import Program, Solver
 
 from .model import ProjectFinancing, financing
 

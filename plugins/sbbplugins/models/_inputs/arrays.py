@@ -10,8 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 import sbbcore as sbb
-from sbbplugins.twostage._statement.misread import check_separator, check_totals
-from sbbplugins.twostage._statement.tables import faulty_cell, without_empty_lines
+from sbbplugins.tables import check_separator, check_totals, faulty_cell, without_empty_lines
 
 Floats = NDArray[np.float64]
 Labels = tuple[Hashable, ...]

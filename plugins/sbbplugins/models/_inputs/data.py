@@ -12,9 +12,8 @@ import attrs
 import numpy as np
 
 import sbbcore as sbb
+from sbbplugins.tables import index_column, index_message
 from sbbplugins.twostage import RandomEntries, Uncertainty
-from sbbplugins.twostage._statement.misread import index_column, index_message
-from sbbplugins.twostage._statement.uncertainty import with_headings
 
 from .arrays import Floats, Labelled, check_numbers, entries, read, read_table
 from .axes import Axes, is_positional
@@ -153,7 +152,7 @@ class Data:
         if not parts:
             return Uncertainty.listed([[]])  # one scenario, with no numbers in it
         whole = list_joined(parts[0], parts[1:]) if listed else joined(parts)
-        return with_headings(whole, self.entry_names(**labels))
+        return whole.with_headings(self.entry_names(**labels))
 
     def entry_names(self, **labels: list[str]) -> list[str]:
         """A name for each number of a scenario, such as "demand[north]". `labels` may replace an axis's own."""

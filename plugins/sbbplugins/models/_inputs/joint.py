@@ -10,7 +10,6 @@ import attrs
 import numpy as np
 
 from sbbplugins.twostage import Uncertainty
-from sbbplugins.twostage._statement.uncertainty import ListedPart, with_listed_part
 
 from .arrays import Floats
 
@@ -35,11 +34,7 @@ def joined(parts: Sequence[Uncertainty]) -> Uncertainty:
 
 def list_joined(listed: Uncertainty, others: Sequence[Uncertainty]) -> Uncertainty:
     """`joined`, where the first vector is a list whose extremes a sampler should allow for."""
-    assert listed.scenarios is not None
-    if not others:
-        return listed
-    whole = partial(_followed_by, others)
-    return with_listed_part(whole(listed), ListedPart(listed.scenarios, whole))
+    return listed.as_part_of(partial(_followed_by, others)) if others else listed
 
 
 def _followed_by(others: Sequence[Uncertainty], first: Uncertainty) -> Uncertainty:

@@ -10,9 +10,8 @@ import attrs
 import numpy as np
 
 import sbbcore as sbb
+from sbbplugins.tables import check_scenarios, without_empty_lines
 from sbbplugins.twostage import Uncertainty
-from sbbplugins.twostage._statement.misread import check_scenarios
-from sbbplugins.twostage._statement.tables import without_empty_lines
 
 from .arrays import Floats, Labelled, Labels, check_numbers, entries, read, read_table
 from .axes import Axes

@@ -10,8 +10,7 @@ import numpy as np
 from sbbplugins.models._defaults import stratified
 from sbbplugins.models._inputs.arrays import Floats, unit_of
 from sbbplugins.models._inputs.named import labelled
-from sbbplugins.twostage import Limit, Recourse, TwoStage
-from sbbplugins.twostage._statement.second_stage import NamedValues
+from sbbplugins.twostage import Limit, NamedValues, Recourse, TwoStage
 
 from .outer_approximation import PenalisedPollution
 from .region import Region

@@ -15,9 +15,10 @@ import numpy as np
 
 import sbbcore as sbb
 from sbbplugins.bounds import Optimum
+from sbbplugins.highs import Program, Solver
 from sbbplugins.models._inputs.arrays import Floats
 from sbbplugins.models._one_stage import Batch, OneStage
-from sbbplugins.twostage import Block, Program, Solver
+from sbbplugins.twostage import Block
 
 from .convex_penalty import ConvexPenalty
 from .region import Region

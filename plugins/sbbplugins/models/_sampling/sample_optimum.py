@@ -3,12 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from typing import Any
 
 import sbbcore as sbb
-from sbbplugins.bounds import Interchange
-from sbbplugins.bounds._interchange import gap_options
-from sbbplugins.twostage._sampling.stream import ordinary_scenarios
+from sbbplugins.bounds import Interchange, wanted_gap
 
 _FIRST_SCENARIOS = 16  # few enough to solve at once, so that the run soon has an answer
 _PILOT = 200  # replications of the answer, which show its noise far more cheaply than more batches would
@@ -53,26 +50,24 @@ class SampleOptimum:
                 answer = optimum
             study.nominate(answer)
 
-            is_stable = answer_value - optimum_value <= _SHARE_OF_GAP * gap_options(study).tolerance(optimum_value)
+            is_stable = answer_value - optimum_value <= _SHARE_OF_GAP * wanted_gap(study).tolerance(optimum_value)
             stable_doublings = stable_doublings + 1 if is_stable else 0
             size *= 2
             while _must_wait(size, study, is_settled=stable_doublings >= _STABLE_DOUBLINGS):
                 study.nominate(answer, settled=True)
                 yield [sbb.Runs(answer, 0, pilot)]
 
-    def _provider(self, study: sbb.Study) -> Any:
+    def _provider(self, study: sbb.Study) -> Interchange:
         """The run's own interchange bound if it has one: that keeps what it has solved, so batches are shared."""
         for provider in study.plugins["bound"]:
-            if getattr(provider, "name", None) == "interchange":
+            if isinstance(provider, Interchange) and provider.asks_the_model:
                 return provider
         return self._interchange
 
 
 def _first_size(study: sbb.Study) -> int:
     """The first batch, in replications."""
-    stream = getattr(study.sampler, "stream", None)
-    scenarios_per_replication = ordinary_scenarios(stream) if stream else 1
-    wanted = _FIRST_SCENARIOS / scenarios_per_replication
+    wanted = _FIRST_SCENARIOS / getattr(study.sampler, "scenarios_per_replication", 1)
     affordable = study.gateway.left / _BUDGET_PER_BATCH
     return int(max(1, min(wanted, affordable)))
 

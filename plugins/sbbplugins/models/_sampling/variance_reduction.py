@@ -139,8 +139,3 @@ DESIGNS: dict[str, Design] = {
     "sobol": Sobol(),
     "importance": Importance(),
 }
-
-
-def has_quantiles(uncertainty: Uncertainty) -> bool:
-    """Whether scenarios can be made from uniform numbers, as all these designs need."""
-    return uncertainty.from_uniforms is not None and uncertainty.uniforms > 0

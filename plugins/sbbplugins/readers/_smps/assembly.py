@@ -8,9 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 import sbbcore as sbb
-from sbbplugins.twostage import RandomEntries, Recourse, TwoStage, Uncertainty
-from sbbplugins.twostage._statement.second_stage import NamedValues
-from sbbplugins.twostage._statement.uncertainty import with_headings
+from sbbplugins.twostage import NamedValues, RandomEntries, Recourse, TwoStage, Uncertainty
 
 from .fields import Malformed, quote
 from .program import Column, Floats, Program, Row
@@ -68,7 +66,7 @@ def assemble(
     problem = _SmpsProblem(
         variables,
         recourse,
-        with_headings(uncertainty, (_heading(program, target) for target in targets)),
+        uncertainty.with_headings(_heading(program, target) for target in targets),
         _random_entries(program, targets, first, second),
         sense=program.sense,
         cost={name: sign * float(price) for name, price in first_prices},

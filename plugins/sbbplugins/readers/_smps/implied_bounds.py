@@ -6,7 +6,7 @@ import attrs
 import numpy as np
 
 import sbbcore as sbb
-from sbbplugins import twostage
+from sbbplugins import highs
 
 from .program import Floats, Program
 
@@ -35,7 +35,7 @@ def _from_rows(program: Program, stated: Floats, wanted: list[int]) -> Floats:
     row_lower, row_upper = np.array([row.limits for row in program.rows]).T
     no_cost = np.zeros(len(program.columns))
     lower, upper = stated
-    relaxation = twostage.Program(no_cost, lower, upper, program.matrix(), row_lower, row_upper, no_cost > 0)
+    relaxation = highs.Program(no_cost, lower, upper, program.matrix(), row_lower, row_upper, no_cost > 0)
     lower, upper = relaxation.implied_bounds()
     bounds = np.array([lower, upper])
     if not _are_finite(bounds, wanted):
@@ -44,10 +44,10 @@ def _from_rows(program: Program, stated: Floats, wanted: list[int]) -> Floats:
     return bounds
 
 
-def _optimise(relaxation: twostage.Program, bounds: Floats, wanted: list[int]) -> None:
+def _optimise(relaxation: highs.Program, bounds: Floats, wanted: list[int]) -> None:
     """Fill infinite bounds in place from the linear relaxation, up to the first that it leaves infinite."""
     # Presolve cannot tell an infeasible program from an unbounded one.
-    solver = twostage.Solver(relaxation, presolve="off")
+    solver = highs.Solver(relaxation, presolve="off")
     ends = [(side, column) for column in wanted for side in (_LOWER, _UPPER)]
     missing = [end for end in ends if np.isinf(bounds[end])]
     for side, column in missing[:MOST_PROGRAMS]:

@@ -6,15 +6,13 @@ positive only at designs without one. The *master problem* minimises over a subs
 is the subset's bound. A cut holds in every subset, so one pool serves the whole search. This is §4.3 of the paper with
 multipliers that adapt. An integer recourse is bounded by its linear relaxation.
 
-In the order in which they build on each other:
+The cuts come from ../_subproblem. In the order in which they build on each other:
 
-capacity_rows.py   structure that makes cuts stronger
-cuts.py            from multipliers to a Benders cut, and why it is valid
-subproblem.py      one scenario's second stage on HiGHS
 solves.py          many scenarios, through the gateway
 master.py          the master problem
 pool.py            the trial points and their cuts; the L-shaped iteration
 exact/, sampled/   the bound over listed scenarios, and over sampled batches
 providers.py       the plugins "dual-cuts" and "lagrangian"
+cut_short.py       the schedule "cut-short"
 branching.py       the partition rule "cut-guided"
 """

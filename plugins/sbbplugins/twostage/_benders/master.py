@@ -18,9 +18,8 @@ import attrs
 import numpy as np
 
 import sbbcore as sbb
+from sbbplugins.highs import BadlyScaled, Program, Solver, rescaling
 from sbbplugins.twostage._arrays import Floats, Ints
-from sbbplugins.twostage._highs.program import BadlyScaled, Program
-from sbbplugins.twostage._highs.solver import Solver, rescaling
 from sbbplugins.twostage._statement.first_stage import FirstStage
 from sbbplugins.twostage._statement.form import extended
 

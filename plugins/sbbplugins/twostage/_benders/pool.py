@@ -15,15 +15,15 @@ import attrs
 import numpy as np
 
 import sbbcore as sbb
+from sbbplugins.highs import Solver
 from sbbplugins.twostage._arrays import Floats, Ints
-from sbbplugins.twostage._highs.solver import Solver
 from sbbplugins.twostage._sampling.sampler import recourse_sampler
 from sbbplugins.twostage._statement.form import extended
 from sbbplugins.twostage._statement.uncertainty import Block
+from sbbplugins.twostage._subproblem.solver import Relaxed
 
 from .master import FEASIBILITY, Master, Solution
 from .solves import ReserveReached, Solves
-from .subproblem import Relaxed
 
 # Scenarios solved at a trial point: 6, 18, 54, and so on. A poor design is dropped after a handful of solves, and a
 # good one reaches the whole block in few steps.

@@ -10,8 +10,8 @@ import attrs
 import numpy as np
 
 import sbbcore as sbb
+from sbbplugins.highs import OutOfTime
 from sbbplugins.twostage._arrays import Floats
-from sbbplugins.twostage._highs.solver import OutOfTime
 from sbbplugins.twostage._sampling.complete_recourse import is_sure_of_recourse
 from sbbplugins.twostage._sampling.paired import FEWEST_EVENTS, shows_noise, upper_of_paired
 from sbbplugins.twostage._sampling.sampler import RecourseSampler

@@ -8,11 +8,12 @@ import attrs
 import numpy as np
 
 import sbbcore as sbb
+from sbbplugins.highs import Solver
 from sbbplugins.twostage._arrays import Floats
 from sbbplugins.twostage._benders.exact.mip_search import for_hard_first_stage, has_hard_first_stage
-from sbbplugins.twostage._highs.extensive_form import extensive_form
-from sbbplugins.twostage._highs.solver import Solver, unbounded_recourse
+from sbbplugins.twostage._extensive_form import extensive_form
 from sbbplugins.twostage._statement.problem import TwoStage
+from sbbplugins.twostage._statement.second_stage import unbounded_recourse
 from sbbplugins.twostage._statement.uncertainty import Block
 
 

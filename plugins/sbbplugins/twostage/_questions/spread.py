@@ -9,11 +9,12 @@ import numpy as np
 
 import sbbcore as sbb
 from sbbplugins.twostage._arrays import Floats, Ints
-from sbbplugins.twostage._benders.cuts import CutMaker
-from sbbplugins.twostage._benders.subproblem import ScenarioSolver
-from sbbplugins.twostage._sampling.stream import Independent, ScenarioStream
+from sbbplugins.twostage._sampling.designs import Independent
+from sbbplugins.twostage._sampling.stream import ScenarioStream
 from sbbplugins.twostage._statement.form import extended
 from sbbplugins.twostage._statement.problem import TwoStage
+from sbbplugins.twostage._subproblem.cuts import CutMaker
+from sbbplugins.twostage._subproblem.solver import ScenarioSolver
 
 from .survey import survey
 
@@ -70,7 +71,7 @@ def scenario_costs(result: sbb.Result, *, seconds: float = _SECONDS) -> Scenario
         probabilities=found.scenarios.weights,
         costs=problem.sign * costs,
         worst=_worst(data, costs),
-        headings=tuple(map(str, problem.uncertainty._headings)),
+        headings=tuple(map(str, problem.uncertainty.headings)),
         is_listed=found.is_whole,
     )
 

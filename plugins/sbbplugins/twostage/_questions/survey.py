@@ -8,8 +8,8 @@ from contextlib import suppress
 import attrs
 import numpy as np
 
+from sbbplugins.highs import OutOfTime
 from sbbplugins.twostage._arrays import Floats
-from sbbplugins.twostage._highs.solver import OutOfTime
 from sbbplugins.twostage._sampling.stream import ScenarioStream
 from sbbplugins.twostage._statement.uncertainty import Block, merge_equal_scenarios
 

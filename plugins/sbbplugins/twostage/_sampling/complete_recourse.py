@@ -8,12 +8,11 @@ import time
 import numpy as np
 
 import sbbcore as sbb
-from sbbplugins.twostage._arrays import Flags, Floats, Ints, sparse_matrix
-from sbbplugins.twostage._benders.capacity_rows import largest_values
-from sbbplugins.twostage._highs.program import Program
-from sbbplugins.twostage._highs.solver import OutOfTime, Solver
+from sbbplugins.highs import OutOfTime, Program, Solver, sparse_matrix
+from sbbplugins.twostage._arrays import Flags, Floats, Ints
 from sbbplugins.twostage._statement.form import Form, RandomVector
 from sbbplugins.twostage._statement.uncertainty import Uncertainty
+from sbbplugins.twostage._subproblem.capacity_rows import largest_values
 
 from .sampler import RecourseSampler, recourse_sampler
 

@@ -10,16 +10,17 @@ import numpy as np
 import sbbcore as sbb
 from sbbplugins.bounds import Optimum, Subproblem
 from sbbplugins.twostage._arrays import Floats
-from sbbplugins.twostage._benders.cuts import CutMaker
-from sbbplugins.twostage._benders.subproblem import ScenarioSolver
-from sbbplugins.twostage._highs.extensive_form import solve_extensive
+from sbbplugins.twostage._extensive_form import solve_extensive
 from sbbplugins.twostage._statement.form import extended
 from sbbplugins.twostage._statement.problem import RECOURSE, TwoStage
 from sbbplugins.twostage._statement.uncertainty import Block, merge_equal_scenarios
+from sbbplugins.twostage._subproblem.cuts import CutMaker
+from sbbplugins.twostage._subproblem.solver import ScenarioSolver
 
-from .allowance import allow_for_extremes, list_assumptions
+from .allowance import allow_for_extremes
+from .designs import Design, Independent
 from .exact_or_sampled import uses_every_scenario
-from .stream import Design, Independent, ScenarioStream, ordinary_scenarios, stratification
+from .stream import ScenarioStream
 
 _NUMBERS_KEPT = 1_000_000  # of the extremes whose costs are remembered: some tens of megabytes at most
 
@@ -66,12 +67,16 @@ class RecourseSampler:
             self._local.solver = ScenarioSolver(self.problem.form, self.maker)
         return self._local.solver  # type: ignore[no-any-return]
 
+    @property
+    def scenarios_per_replication(self) -> int:
+        return self.stream.ordinary_scenarios
+
     def sample(self, x: dict[str, Any], replication: sbb.Replication) -> dict[str, float]:
         """The recourse's objective and the limited outputs, in one replication."""
         point = self.problem.space.encode(x)
         levels = self.problem.first_stage.levels_at(point)
         block = self.stream.block(replication)
-        ordinary = ordinary_scenarios(self.stream)
+        ordinary = self.stream.ordinary_scenarios
         costs = self.solver.solve(levels, block.data[:ordinary])
         costs = np.append(costs, [self._extreme_cost(levels, extreme) for extreme in block.data[ordinary:]])
         if np.isinf(costs).any():
@@ -90,7 +95,7 @@ class RecourseSampler:
 
     def assumptions(self, result: sbb.Result, study: sbb.Study) -> list[str]:
         """What a claim rests on where a list is sampled."""
-        return list_assumptions(self.stream)
+        return self.stream.assumptions()
 
     def outputs(self, levels: Floats, block: Block, costs: Floats) -> dict[str, float]:
         """The outputs' means over a block, given the recourse's cost in each of its scenarios."""
@@ -108,7 +113,7 @@ class RecourseSampler:
     def optimize(self, subproblem: Subproblem, *, relaxed: bool = False) -> Optimum:
         """Solve the extensive form of a batch, or its linear relaxation: the two-stage interchange of §4.1."""
         block = self.stream.batch(subproblem.root, subproblem.stream, subproblem.start, subproblem.stop)
-        if stratification(self.stream) is not None:
+        if self.stream.strata is not None:
             block = merge_equal_scenarios(block)
         return solve_extensive(self.problem, subproblem, block, relaxed=relaxed)
 
@@ -117,14 +122,3 @@ def recourse_sampler(study: sbb.Study) -> RecourseSampler:
     """The run's sampler, for code that is reached only after a plugin has checked its kind."""
     assert isinstance(study.sampler, RecourseSampler)
     return study.sampler
-
-
-def batch_means(query: sbb.Query, study: sbb.Study) -> Floats:
-    """The mean scenario of each of a query's batches, from any sampler that has a `stream` of scenarios."""
-    sampler: Any = study.sampler
-    seed = study.options.seed or 0
-    means = []
-    for batch in range(query.start, query.stop):
-        start = batch * query.size
-        means.append(sampler.stream.mean(seed, query.stream, start, start + query.size))
-    return np.array(means)

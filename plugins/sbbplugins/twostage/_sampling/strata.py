@@ -7,19 +7,16 @@ its stratum is likely, so the weighted mean is unbiased. Replications are indepe
 from __future__ import annotations
 
 import math
-from typing import TYPE_CHECKING
 from weakref import WeakKeyDictionary
 
 import attrs
 import numpy as np
 
 from sbbplugins.twostage._arrays import Floats, Ints
-from sbbplugins.twostage._statement.uncertainty import Block, ListedPart, Uncertainty, listed_part
+from sbbplugins.twostage._statement.uncertainty import Block, ListedPart, Uncertainty
 
+from .designs import Design
 from .extremes import fences, furthest_first, standard_scores
-
-if TYPE_CHECKING:
-    from .stream import Design
 
 _MOST_STRATA = 7  # of outliers: with one ordinary scenario, they then cost no more than a Latin hypercube
 # The sizes of the strata of tail scenarios, for each column: the furthest at both ends, the next 3 and the next 9.
@@ -85,7 +82,7 @@ _KNOWN: WeakKeyDictionary[Uncertainty, Strata | None] = WeakKeyDictionary()
 def strata_of(uncertainty: Uncertainty) -> Strata | None:
     """The strata of a list, or of a vector with a listed part. None if nothing is listed, or if nothing is extreme."""
     if uncertainty not in _KNOWN:
-        part = listed_part(uncertainty)
+        part = uncertainty.listed_part
         _KNOWN[uncertainty] = None if part is None else _split(part)
     return _KNOWN[uncertainty]
 

@@ -3,49 +3,21 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from typing import Any, Protocol
+from typing import Any
 
-import attrs
 import numpy as np
 
 import sbbcore as sbb
 from sbbplugins.twostage._arrays import Floats
 from sbbplugins.twostage._statement.uncertainty import Block, Uncertainty
 
+from .designs import Design, Independent
 from .strata import Strata, Stratified, strata_of
 
 # The size of a page decides which scenarios a seed gives, so stored checkpoints depend on these two.
 SCENARIOS_PER_PAGE = 128  # enough to spread the cost of one call of a distribution
 NUMBERS_PER_PAGE = 250_000  # 2 MB: long scenarios get shorter pages
 NUMBERS_KEPT = 8_000_000  # 64 MB of pages; beyond that the oldest is dropped
-
-
-class Design(Protocol):
-    """A sampling design, such as a Latin hypercube: how one replication is made of scenarios.
-
-    Replications are independent of each other. The scenarios within one need not be.
-    """
-
-    @property
-    def weights(self) -> Floats:
-        """One for each scenario of a replication. They sum to 1."""
-
-    def draw(self, uncertainty: Uncertainty, rng: np.random.Generator, replications: int) -> Floats:
-        """The scenarios of so many replications, one after another, one a row."""
-
-
-@attrs.frozen
-class Independent:
-    """Plain Monte Carlo: a replication is the mean over `size` independent scenarios."""
-
-    size: int = 1
-
-    @property
-    def weights(self) -> Floats:
-        return np.full(self.size, 1 / self.size)
-
-    def draw(self, uncertainty: Uncertainty, rng: np.random.Generator, replications: int) -> Floats:
-        return uncertainty.sample(rng, replications * self.size).data
 
 
 class ScenarioStream:
@@ -67,6 +39,16 @@ class ScenarioStream:
 
     def __getstate__(self) -> dict[str, Any]:
         return {**vars(self), "_pages": {}}
+
+    @property
+    def strata(self) -> Strata | None:
+        """The strata that it draws from, if it sets a list's extremes apart."""
+        return self._design.strata if isinstance(self._design, Stratified) else None
+
+    @property
+    def ordinary_scenarios(self) -> int:
+        """How many scenarios of a replication are not extremes. Only those average out the ordinary noise."""
+        return len(self.weights) - (len(self.strata.extremes) if self.strata else 0)
 
     def block(self, replication: sbb.Replication) -> Block:
         """The scenarios of one replication."""
@@ -92,6 +74,33 @@ class ScenarioStream:
             return self._listed.weights @ self._listed.data
         total = sum(part.sum(axis=0) for part in self._parts(root, stream, start, stop))
         return np.asarray(self.weights @ np.asarray(total) / (stop - start))
+
+    def batch_means(self, query: sbb.Query, study: sbb.Study) -> Floats:
+        """The mean scenario of each of a query's batches."""
+        root = study.options.seed or 0
+        starts = (batch * query.size for batch in range(query.start, query.stop))
+        return np.array([self.mean(root, query.stream, start, start + query.size) for start in starts])
+
+    def assumptions(self) -> list[str]:
+        """What a claim from this stream rests on, if it samples a list."""
+        part = self.uncertainty.listed_part
+        if part is None or self.exact:
+            return []
+        sampled = f"The {len(part.scenarios.weights):,} listed scenarios were sampled."
+        if (strata := self.strata) is not None:
+            return [
+                f"{sampled} The {strata.outlier_count + strata.tail_count:,} with the most extreme data were drawn "
+                f"more often: each replication held {len(strata.extremes)} of them, weighted back to their true "
+                "probability.",
+                "The claim assumes that no rare scenario among the others has an extreme cost.",
+            ]
+        if strata_of(self.uncertainty) is None:
+            return [f"{sampled} The claim assumes that those which the sample missed are like those that it met."]
+        return [
+            f"{sampled} This run's checkpoint or sampling design does not set the extreme ones apart, so the claim "
+            "assumes that those which the sample missed do not matter. A fresh run with the default sampler allows "
+            "for them."
+        ]
 
     def _parts(self, root: int, stream: Any, start: int, stop: int) -> Iterator[Floats]:
         """The replications from `start` up to `stop`, page by page."""
@@ -125,15 +134,3 @@ def fresh_stream(uncertainty: Uncertainty) -> ScenarioStream:
     """Independent replications of one scenario each, with the extremes of a list beside it."""
     strata = strata_of(uncertainty)
     return ScenarioStream(uncertainty, Independent() if strata is None else Stratified(Independent(), strata))
-
-
-def stratification(stream: ScenarioStream) -> Strata | None:
-    """The strata that the stream draws from, if it sets a list's extremes apart."""
-    design = stream._design
-    return design.strata if isinstance(design, Stratified) else None
-
-
-def ordinary_scenarios(stream: ScenarioStream) -> int:
-    """How many scenarios of a replication are not extremes. Only those average out the ordinary noise."""
-    strata = stratification(stream) if isinstance(stream, ScenarioStream) else None
-    return len(stream.weights) - (len(strata.extremes) if strata else 0)

@@ -2,25 +2,25 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+import re
+from collections.abc import Hashable, Mapping, Sequence
+from typing import Any
 
 import attrs
 import numpy as np
 
 import sbbcore as sbb
-from sbbplugins.twostage._arrays import Floats, Ints, sparse_matrix
+from sbbplugins.highs import sparse_matrix
+from sbbplugins.tables import check_separator, headings, index_column, index_message
+from sbbplugins.twostage._arrays import Flags, Floats, Ints
 
+from .arguments import Limit, RandomEntries, Recourse
 from .form import Form, RandomMatrix, RandomVector
-from .misread import check_separator, index_column, index_message
-from .tables import headings
 from .uncertainty import LARGEST
-
-if TYPE_CHECKING:
-    from .problem import Limit, RandomEntries, Recourse
 
 # A float holds every whole number up to 2**53. Branching needs the halves between them too.
 _MOST_STEPS = 2**52
+_ROUNDED = 0.01  # relative, by which printed probabilities may miss their sum
 _STATED = -1  # in place of a datum: the entry is a plain number, which no random number multiplies
 
 
@@ -124,6 +124,24 @@ def checked_form(
     _check_order("lower", form.lower, "upper", form.upper)
     _check_order("row_lower", form.row_lower, "row_upper", form.row_upper)
     return form
+
+
+def check_used_columns(data: Floats, weights: Floats, labels: Sequence[Hashable], is_used: Flags) -> None:
+    """Refuse scenarios whose index is read in place of their data, or whose probabilities were left in the table."""
+    name = "the scenarios"
+    index = index_column(data, labels, may_be_data=bool(is_used.all()))
+    if index is not None and is_used[index]:
+        raise sbb.Error(f"{index_message(name, index, labels)} If it is data, rename it and drop the unused columns.")
+    are_equally_likely = np.ptp(weights) == 0
+    for column in np.flatnonzero(~is_used & are_equally_likely).tolist():
+        shares = data[:, column]
+        label = labels[column] if labels else column
+        totals = (1, 100) if re.match(r"prob|weight|freq|percent|p$", str(label), re.IGNORECASE) else (1,)
+        if np.isclose(shares.sum(), totals, rtol=_ROUNDED).any() and 0 < shares.min() < shares.max():
+            raise sbb.Error(
+                f"no entry of `random` uses column {label!r} of {name}, which looks "
+                "like their probabilities. Give it to `Uncertainty.listed` as `probabilities`, or drop it."
+            )
 
 
 def checked_levels(variables: Sequence[Any], levels: Mapping[str, Mapping[Any, float]]) -> list[Sequence[float]]:

@@ -21,9 +21,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 import sbbcore as sbb
-from sbbplugins.twostage._arrays import Floats, Ints, sparse_matrix
-from sbbplugins.twostage._highs.program import Program
-from sbbplugins.twostage._highs.solver import rescaling
+from sbbplugins.highs import Program, rescaling, sparse_matrix
+from sbbplugins.twostage._arrays import Floats, Ints
 
 
 class _Term(NamedTuple):

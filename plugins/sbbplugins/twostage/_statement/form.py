@@ -18,7 +18,8 @@ from typing import TYPE_CHECKING
 import attrs
 import numpy as np
 
-from sbbplugins.twostage._arrays import Flags, Floats, Ints, sparse_matrix
+from sbbplugins.highs import sparse_matrix
+from sbbplugins.twostage._arrays import Flags, Floats, Ints
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array

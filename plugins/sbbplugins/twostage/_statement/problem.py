@@ -7,16 +7,15 @@ from typing import Any, Literal
 
 import attrs
 import numpy as np
-from numpy.typing import ArrayLike
 
 import sbbcore as sbb
+from sbbplugins.highs import Solver
 from sbbplugins.twostage._arrays import Floats
-from sbbplugins.twostage._highs.solver import Solver
 
-from .checks import checked_form, checked_levels
+from .arguments import Limit, RandomEntries, Recourse
+from .checks import check_used_columns, checked_form, checked_levels
 from .draws import check_draws
 from .first_stage import FirstStage
-from .misread import check_used_columns
 from .second_stage import best_recourse, checked_scenario
 from .stored import as_digested, has_extreme_numbers
 from .uncertainty import Uncertainty
@@ -25,73 +24,6 @@ from .units import in_safe_units
 RECOURSE = "recourse"  # the name of the output that holds the second stage's objective
 _SECONDS_TO_START = 30.0  # for HiGHS to find any feasible design, before the core's own search for one takes over
 _MIP_PRECISION = 1e-4  # HiGHS lets a MIP miss a row by 1e-6, which a price magnifies. Earlier solves decide if it does
-
-Place = Literal[
-    "objective",
-    "matrix",
-    "technology",
-    "rhs",
-    "row_lower",
-    "row_upper",
-    "lower",
-    "upper",
-    "first_objective",
-    "constant",
-    "limit",
-]
-
-
-@attrs.frozen(eq=False, kw_only=True)
-class Recourse:
-    """The second stage: the best `objective @ y`, in the problem's sense, subject to
-
-        row_lower <= technology @ x + matrix @ y <= row_upper,    lower <= y <= upper.
-
-    Matrices are dense or scipy sparse, and scalars broadcast. `technology` has a column for each first-stage variable.
-    `complete` is the modeller's word that every allowed x has a feasible y in every scenario. A run that meets
-    a case to the contrary goes on without it.
-    """
-
-    objective: ArrayLike
-    matrix: Any
-    technology: Any
-    row_lower: ArrayLike = float("-inf")
-    row_upper: ArrayLike = float("inf")
-    lower: ArrayLike = 0.0
-    upper: ArrayLike = float("inf")
-    integer: ArrayLike = False
-    complete: bool = False
-
-
-@attrs.frozen(eq=False)
-class RandomEntries:
-    """Adds `scale * scenario[datum]` to the stated entries of one `place`. The four arrays broadcast together.
-
-    | place | indexed by |
-    |---|---|
-    | `objective`, `lower`, `upper` | `column` of y |
-    | `matrix` | `row`, `column` of y |
-    | `technology` | `row`, `column` of x |
-    | `row_lower`, `row_upper`, `rhs` (both sides of the row) | `row` |
-    | `first_objective` (per unit of x, in the problem's sense) | `column` of x |
-    | `limit` | `row` (the limit's position in `limits`), `column` of x |
-    | `constant` | nothing |
-    """
-
-    place: Place
-    datum: ArrayLike
-    row: ArrayLike = attrs.field(default=0, kw_only=True)
-    column: ArrayLike = attrs.field(default=0, kw_only=True)
-    scale: ArrayLike = attrs.field(default=1.0, kw_only=True)
-
-
-@attrs.frozen(eq=False)
-class Limit:
-    """A limit on an expectation (4.2): `at_least <= E[coefficients @ x] <= at_most`. It is reported as an output."""
-
-    coefficients: ArrayLike = 0.0
-    at_most: float | None = attrs.field(default=None, kw_only=True)
-    at_least: float | None = attrs.field(default=None, kw_only=True)
 
 
 class TwoStage(sbb.Problem):
@@ -185,7 +117,7 @@ class TwoStage(sbb.Problem):
             is_used = np.zeros(self.uncertainty.size, bool)
             for entries in self.random:
                 is_used[np.asarray(entries.datum, float).astype(int)] = True
-            check_used_columns(listed.data, listed.weights, self.uncertainty._headings, is_used)
+            check_used_columns(listed.data, listed.weights, self.uncertainty.headings, is_used)
 
     def _limits_as_constraints(
         self, variables: Sequence[Any], amounts: Sequence[Sequence[float]], mean: Floats

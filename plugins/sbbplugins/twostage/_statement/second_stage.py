@@ -9,13 +9,12 @@ from typing import Any
 import numpy as np
 
 import sbbcore as sbb
+from sbbplugins.highs import Program, Solver
+from sbbplugins.tables import faulty_cell
 from sbbplugins.twostage._arrays import Floats
-from sbbplugins.twostage._highs.options import EXACT_MIP_GAP
-from sbbplugins.twostage._highs.program import Program
-from sbbplugins.twostage._highs.solver import Solver, unbounded_recourse
+from sbbplugins.twostage._highs_options import EXACT_MIP_GAP
 
 from .form import Form
-from .tables import faulty_cell
 from .uncertainty import LARGEST, Uncertainty
 
 _MOST_NAMED = 8  # in one message
@@ -85,7 +84,7 @@ def checked_scenario(given: Any, uncertainty: Uncertainty) -> Floats:
 
 
 def _in_order(labelled: dict[Any, Any], uncertainty: Uncertainty) -> list[Any]:
-    headings = uncertainty._headings
+    headings = uncertainty.headings
     if set(labelled) == set(headings):
         return [labelled[heading] for heading in headings]
     is_positional = list(labelled) == list(range(len(labelled)))  # as pandas labels a table that has no headings
@@ -93,6 +92,13 @@ def _in_order(labelled: dict[Any, Any], uncertainty: Uncertainty) -> list[Any]:
         return list(labelled.values())
     odd = sorted(map(repr, set(labelled) ^ set(headings)))[:_MOST_NAMED]
     raise sbb.Error(f"`scenario` must have the labels of the scenarios' columns. Only one has {', '.join(odd)}.")
+
+
+def unbounded_recourse() -> sbb.Error:
+    return sbb.Error(
+        "the recourse is unbounded: in some scenario its `objective` improves without end. "
+        "Check the signs of the costs, or bound the recourse with `upper` or a row."
+    )
 
 
 def best_recourse(form: Form, levels: Floats, scenario: Floats) -> Floats:

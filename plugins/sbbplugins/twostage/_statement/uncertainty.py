@@ -12,10 +12,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 import sbbcore as sbb
+from sbbplugins.tables import check_scenarios, check_separator, check_totals, faulty_cell, headings, without_empty_lines
 from sbbplugins.twostage._arrays import Floats
-
-from .misread import check_scenarios, check_separator, check_totals
-from .tables import faulty_cell, headings, without_empty_lines
 
 PROBABILITY_TOLERANCE = 1e-3  # published probabilities are rounded, and rarely sum to exactly 1
 _ROUND_OFF = 1e-9  # relative, by which a draw may pass its declared range
@@ -99,7 +97,7 @@ class Uncertainty:
             uniforms=1,
             scenarios=Block(data, weights),
         )
-        return with_headings(uncertainty, headings(values))
+        return uncertainty.with_headings(headings(values))
 
     @property
     def support(self) -> tuple[Floats, Floats]:
@@ -108,6 +106,11 @@ class Uncertainty:
         low = -unknown if self.low is None else self.low
         high = unknown if self.high is None else self.high
         return low, high
+
+    @property
+    def has_quantiles(self) -> bool:
+        """Whether scenarios can be made from uniform numbers, as variance reduction needs."""
+        return self.from_uniforms is not None and self.uniforms > 0
 
     def sample(self, rng: np.random.Generator, count: int) -> Block:
         """`count` independent scenarios of equal weight."""
@@ -129,26 +132,32 @@ class Uncertainty:
         """One of the random numbers, for a message."""
         return f"`{self._headings[column]}`" if self._headings else f"number {column} of a scenario"
 
+    @property
+    def headings(self) -> tuple[Hashable, ...]:
+        """A name for each of its numbers, or none. Messages and reports use them, and so may a user's scenario."""
+        return self._headings
 
-def listed_part(uncertainty: Uncertainty) -> ListedPart | None:
-    """The whole vector if its scenarios are listed, or else the part that is known to come from a list."""
-    if uncertainty.scenarios is not None:
-        return ListedPart(uncertainty.scenarios, lambda listed: listed)
-    return uncertainty._listed_part
+    def with_headings(self, names: Iterable[Hashable]) -> Uncertainty:
+        """A copy with these `headings`."""
+        return self._with("_headings", tuple(names))
 
+    @property
+    def listed_part(self) -> ListedPart | None:
+        """The whole vector if its scenarios are listed, or else the part that is known to come from a list."""
+        if self.scenarios is not None:
+            return ListedPart(self.scenarios, lambda listed: listed)
+        return self._listed_part
 
-def with_listed_part(uncertainty: Uncertainty, part: ListedPart) -> Uncertainty:
-    """A copy that knows its listed part, so that a sampler can allow for that list's extremes."""
-    marked = copy.copy(uncertainty)
-    object.__setattr__(marked, "_listed_part", part)
-    return marked
+    def as_part_of(self, whole: Callable[[Uncertainty], Uncertainty]) -> Uncertainty:
+        """The longer vector that `whole` builds from this list. A sampler still allows for the list's extremes."""
+        if self.scenarios is None:
+            raise sbb.Error("only listed scenarios can be the listed part of a vector. Use Uncertainty.listed.")
+        return whole(self)._with("_listed_part", ListedPart(self.scenarios, whole))
 
-
-def with_headings(uncertainty: Uncertainty, names: Iterable[Hashable]) -> Uncertainty:
-    """A copy with a name for each of its numbers. Messages and reports use them, and so may a user's scenario."""
-    named = copy.copy(uncertainty)
-    object.__setattr__(named, "_headings", tuple(names))
-    return named
+    def _with(self, field: str, value: object) -> Uncertainty:
+        changed = copy.copy(self)
+        object.__setattr__(changed, field, value)
+        return changed
 
 
 def _in_order_of(table: Any, probabilities: Any) -> Any:

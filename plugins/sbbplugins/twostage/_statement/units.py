@@ -14,9 +14,8 @@ from typing import Any, NamedTuple
 import attrs
 import numpy as np
 
-from sbbplugins.twostage._arrays import Flags, Floats, Ints, sparse_matrix
-from sbbplugins.twostage._highs.program import Program
-from sbbplugins.twostage._highs.solver import Solver
+from sbbplugins.highs import Program, Solver, sparse_matrix
+from sbbplugins.twostage._arrays import Flags, Floats, Ints
 
 from .form import Form, RandomMatrix, RandomVector
 from .uncertainty import Uncertainty

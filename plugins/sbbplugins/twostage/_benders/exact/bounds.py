@@ -17,7 +17,7 @@ import sbbcore as sbb
 from sbbplugins.twostage._benders.master import Solution
 from sbbplugins.twostage._benders.pool import Pool
 from sbbplugins.twostage._benders.solves import ReserveReached
-from sbbplugins.twostage._highs.extensive_form import extensive_size
+from sbbplugins.twostage._extensive_form import extensive_size
 from sbbplugins.twostage._sampling.exact_or_sampled import passes_for_a_design
 from sbbplugins.twostage._sampling.sampler import RecourseSampler
 from sbbplugins.twostage._statement.uncertainty import merge_equal_scenarios

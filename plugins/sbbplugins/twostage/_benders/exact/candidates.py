@@ -10,7 +10,7 @@ import sbbcore as sbb
 from sbbplugins.twostage._benders.master import Solution
 from sbbplugins.twostage._benders.pool import Pool
 from sbbplugins.twostage._benders.solves import ReserveReached
-from sbbplugins.twostage._highs.extensive_form import quick_design
+from sbbplugins.twostage._extensive_form import quick_design
 from sbbplugins.twostage._statement.form import extended
 from sbbplugins.twostage._statement.problem import TwoStage
 

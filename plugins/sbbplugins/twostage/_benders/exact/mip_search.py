@@ -13,17 +13,17 @@ import attrs
 import numpy as np
 
 import sbbcore as sbb
+from sbbplugins.highs import BadlyScaled, Program, Solver, Status, rescaling
 from sbbplugins.twostage._arrays import Floats
 from sbbplugins.twostage._benders.master import Solution
 from sbbplugins.twostage._benders.pool import Pool
-from sbbplugins.twostage._highs.big_m import Status
-from sbbplugins.twostage._highs.extensive_form import extensive_form, extensive_size, relaxation
-from sbbplugins.twostage._highs.options import PROVE_ONLY
-from sbbplugins.twostage._highs.program import BadlyScaled, Program
-from sbbplugins.twostage._highs.solver import Solver, rescaling, unbounded_recourse
-from sbbplugins.twostage._highs.totals import SHORT_TREE, with_totals
+from sbbplugins.twostage._extensive_form import extensive_form, extensive_size, relaxation
+from sbbplugins.twostage._highs_options import PROVE_ONLY
 from sbbplugins.twostage._statement.problem import TwoStage
+from sbbplugins.twostage._statement.second_stage import unbounded_recourse
 from sbbplugins.twostage._statement.uncertainty import Block
+
+from .totals import SHORT_TREE, with_totals
 
 _Options = dict[str, float | str]
 

@@ -10,7 +10,6 @@ import sbbcore as sbb
 from sbbplugins.twostage._arrays import Floats
 from sbbplugins.twostage._benders.pool import Pool, TrialPoint
 from sbbplugins.twostage._sampling.sampler import recourse_sampler
-from sbbplugins.twostage._sampling.stream import stratification
 
 _NUMBERS_KEPT = 20_000_000  # 160 MB of cached planes
 _POOLED_REPLICATIONS = 16  # are cached as one mean, to save memory, where every batch is a multiple of that
@@ -70,7 +69,7 @@ class BatchCuts:
 
     def _planes_without_repeats(self, trial: TrialPoint, data: Floats) -> Floats:
         """`_recourse_planes`, with one LP for an extreme that recurs in many replications."""
-        if self._form.shares_duals or stratification(self._stream) is None:
+        if self._form.shares_duals or self._stream.strata is None:
             return self._recourse_planes(trial, data)
         distinct, inverse = np.unique(data, axis=0, return_inverse=True)
         return self._recourse_planes(trial, distinct)[inverse.ravel()]

@@ -9,9 +9,8 @@ from __future__ import annotations
 import numpy as np
 
 import sbbcore as sbb
+from sbbplugins.highs import Program, Solver
 from sbbplugins.twostage._arrays import Floats, Ints
-from sbbplugins.twostage._highs.program import Program
-from sbbplugins.twostage._highs.solver import Solver
 from sbbplugins.twostage._statement.first_stage import FirstStage
 from sbbplugins.twostage._statement.form import extended
 

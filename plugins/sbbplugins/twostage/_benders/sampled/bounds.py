@@ -23,8 +23,7 @@ import numpy as np
 import sbbcore as sbb
 from sbbplugins.twostage._arrays import Floats
 from sbbplugins.twostage._benders.pool import TrialPoint
-from sbbplugins.twostage._sampling.sampler import RecourseSampler, batch_means
-from sbbplugins.twostage._sampling.stream import ordinary_scenarios
+from sbbplugins.twostage._sampling.sampler import RecourseSampler
 from sbbplugins.twostage._statement.form import extended
 
 from .batch_cuts import BatchCuts
@@ -51,6 +50,7 @@ class SampledCuts:
         self._study = study
         self._problem = problem
         self._first = problem.first_stage
+        self._stream = sampler.stream
         self._priced_limits = problem.limits if prices_limits else ()
         self.planner = Planner(study, problem, self._priced_limits)
         self.pool = self.planner.pool
@@ -60,7 +60,7 @@ class SampledCuts:
         self._controls: dict[str, TrialPoint | None] = {}  # by stream: the trial point of its control variate
         self._known_values: dict[tuple[Plan, str, int], Floats] = {}
 
-        scenarios_per_replication = ordinary_scenarios(sampler.stream)
+        scenarios_per_replication = sampler.stream.ordinary_scenarios
         self._widening = _WIDENING // scenarios_per_replication if problem.form.shares_duals else 1
         for node in study.partition:
             node.size = max(node.size, _FIRST_BATCH_SCENARIOS // scenarios_per_replication)
@@ -93,7 +93,7 @@ class SampledCuts:
 
     def _bound_limit(self, query: sbb.Query) -> sbb.Bound:
         """The least excess over a limit in the subset's box. It is affine in x, so it needs no cut."""
-        excesses = self._problem.limit_at(query.measure, batch_means(query, self._study))
+        excesses = self._problem.limit_at(query.measure, self._stream.batch_means(query, self._study))
         with_merged = np.vstack([excesses, excesses.mean(axis=0)])
         values = self._first.least(with_merged, query.subset)
         return sbb.Bound(values[:-1], merged=float(values[-1]))
@@ -145,7 +145,7 @@ class SampledCuts:
         cuts = self._first.cost + self._first.rows(planes)
         if not self._priced_limits:
             return cuts, np.zeros(0)
-        means = batch_means(query, self._study)
+        means = self._stream.batch_means(query, self._study)
         excesses = np.array([self._problem.limit_at(limit, means) for limit in self._priced_limits])
         priced_excess = np.tensordot(plan.prices, excesses, axes=1)
         return cuts + priced_excess[:, None], excesses

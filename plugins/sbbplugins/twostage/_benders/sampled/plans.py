@@ -16,7 +16,6 @@ from sbbplugins.twostage._arrays import Floats, Ints
 from sbbplugins.twostage._benders.master import FEASIBILITY, LIMIT, Solution
 from sbbplugins.twostage._benders.pool import Pool, TrialPoint
 from sbbplugins.twostage._sampling.sampler import recourse_sampler
-from sbbplugins.twostage._sampling.stream import stratification
 from sbbplugins.twostage._statement.form import extended
 from sbbplugins.twostage._statement.problem import TwoStage
 from sbbplugins.twostage._statement.uncertainty import Block
@@ -67,7 +66,7 @@ def _training_sample(study: sbb.Study, count: int) -> tuple[Block, Ints | None]:
     """About `count` scenarios, stratified if the run's replications are; and the extremes' positions among them."""
     stream = recourse_sampler(study).stream
     rng = study.rng("dual-cuts")
-    strata = stratification(stream)
+    strata = stream.strata
     if strata is None:
         return stream.uncertainty.sample(rng, count), None
     return strata.training_sample(rng, count)

@@ -1,10 +1,15 @@
-"""Which modules are the user's own, and what they import. Every other module is a library, which workers have too."""
+"""Which modules are the user's own, and what they import. Every other module is a library, which workers have too.
+
+Executors ship that code, journals notice when it is edited, and audits watch its state.
+"""
 
 from __future__ import annotations
 
 import dis
 import os
+import site
 import sys
+import sysconfig
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from importlib.machinery import PathFinder
@@ -12,10 +17,12 @@ from importlib.util import resolve_name
 from pathlib import Path
 from types import CodeType, ModuleType
 
-import cloudpickle
 from attrs import frozen
 
-from sbbplugins._source_code import blocks, library_folders
+__all__ = [
+    "OURS", "Source", "blocks", "find_source", "imported_names", "is_library", "is_registered", "is_script",
+    "library_folders", "lineage", "own_modules", "source_of",
+]  # fmt: skip
 
 OURS = ("sbbcore", "sbbplugins")
 _FINDS_MODULES_BY_TEXT = {"import_module", "__import__", "modules"}
@@ -77,6 +84,8 @@ def is_library(name: str, own: Mapping[str, ModuleType]) -> bool:
 
 def is_registered(name: str) -> bool:
     """Whether the module is to travel by value, as the reader of problem files asks for a file's siblings."""
+    import cloudpickle
+
     return not cloudpickle.list_registry_pickle_by_value().isdisjoint(lineage(name))
 
 
@@ -105,6 +114,19 @@ def imported_names(code: CodeType, package: str | None) -> Iterator[str]:
                     name = resolve_name("." * level.argval + step.argval, package)
                     yield name
                     yield from (f"{name}.{member}" for member in members.argval or ())
+
+
+def library_folders() -> tuple[str, ...]:
+    """Where the standard library and the installed packages are. Code from anywhere else is the user's own."""
+    return sysconfig.get_path("stdlib"), *site.getsitepackages(), site.getusersitepackages()
+
+
+def blocks(code: CodeType) -> Iterator[CodeType]:
+    """The code, and that of every function and class defined in it."""
+    yield code
+    for constant in code.co_consts:
+        if isinstance(constant, CodeType):
+            yield from blocks(constant)
 
 
 def _location(module: ModuleType) -> tuple[str | None, list[str] | None]:

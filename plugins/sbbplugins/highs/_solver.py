@@ -10,11 +10,10 @@ import attrs
 import numpy as np
 
 import sbbcore as sbb
-from sbbplugins.twostage._arrays import Floats, Ints
 
-from .big_m import Status, Verdict, branch_on_leaks, has_big_m, leaks
-from .options import RETRIES
-from .program import DROPPED, VISIBLE, BadlyScaled, Program
+from ._arrays import Floats, Ints
+from ._big_m import Status, Verdict, branch_on_leaks, has_big_m, leaks
+from ._program import DROPPED, VISIBLE, BadlyScaled, Program
 
 # HiGHS's tolerances are about 1e-7 and absolute. Numbers below this would keep under five digits.
 _SMALL = 1e-2
@@ -23,6 +22,14 @@ _DROPPED_MUCH = "dropped an entry that matters as too small"
 _ROUNDING = 1e-9  # a bound this near to a whole number is taken to be that number
 _IN_COST_UNITS = ("mip_abs_gap", "objective_bound")  # options that must be scaled with the costs
 _NEWER_OPTIONS = ("mip_find_analytic_centre",)  # HiGHS 1.13 lacks it, and it only saves time
+
+# Warm starts sometimes end without a verdict, and presolve cannot tell unbounded from infeasible. But presolve takes
+# out much of what is badly scaled. Last come the finest tolerances that HiGHS has.
+_RETRIES: list[dict[str, float | str]] = [
+    {"presolve": "off"},
+    {"presolve": "on"},
+    {"presolve": "on", "primal_feasibility_tolerance": 1e-10, "dual_feasibility_tolerance": 1e-10},
+]
 
 # The values of HiGHS's enumerations MatrixFormat.kRowwise and ObjSense.kMinimize.
 _ROWWISE = 2
@@ -41,13 +48,6 @@ _STATUSES: dict[str, Status] = {
 
 class OutOfTime(Exception):
     """The time ran out in the middle of a solve. Whoever set the deadline catches this."""
-
-
-def unbounded_recourse() -> sbb.Error:
-    return sbb.Error(
-        "the recourse is unbounded: in some scenario its `objective` improves without end. "
-        "Check the signs of the costs, or bound the recourse with `upper` or a row."
-    )
 
 
 def rescaling(numbers: Floats) -> float:
@@ -260,7 +260,7 @@ class Solver:
         """Run until a verdict stands. HiGHS's own warnings and errors in a run all show in the model's status."""
         self.set(time_limit=time_limit)
         self._run_on_one_thread()
-        for retry in RETRIES:
+        for retry in _RETRIES:
             status = self.highs.getModelStatus().name
             # A large bound can make a program seem unbounded, and unlike entries can make it seem infeasible.
             is_doubtful = status == "kUnbounded" or (status == "kInfeasible" and self._is_delicate)

@@ -1,13 +1,5 @@
 """The sets of options with which HiGHS is run."""
 
-# Warm starts sometimes end without a verdict, and presolve cannot tell unbounded from infeasible. But presolve takes
-# out much of what is badly scaled. Last come the finest tolerances that HiGHS has.
-RETRIES: list[dict[str, float | str]] = [
-    {"presolve": "off"},
-    {"presolve": "on"},
-    {"presolve": "on", "primal_feasibility_tolerance": 1e-10, "dual_feasibility_tolerance": 1e-10},
-]
-
 EXACT_MIP_GAP = 1e-9  # for a scenario's value, which is taken as exact: HiGHS's default of 1e-4 will not do
 
 # For small programs, solved by the thousand: HiGHS's preparations for a long search then take most of the time.

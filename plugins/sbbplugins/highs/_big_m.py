@@ -15,9 +15,8 @@ from typing import Any, Literal, NamedTuple
 import attrs
 import numpy as np
 
-from sbbplugins.twostage._arrays import Flags, Floats, sparse_matrix
-
-from .program import BadlyScaled, Program
+from ._arrays import Flags, Floats, sparse_matrix
+from ._program import BadlyScaled, Program
 
 Status = Literal["optimal", "infeasible", "unbounded", "stopped"]
 

@@ -9,12 +9,11 @@ from functools import cached_property
 import attrs
 import numpy as np
 
+from sbbplugins.highs import BadlyScaled, OutOfTime, Program, Solver, Status
 from sbbplugins.twostage._arrays import Flags, Floats, Ints
-from sbbplugins.twostage._highs.big_m import Status
-from sbbplugins.twostage._highs.options import EXACT_MIP_GAP, QUICK_MIP, ROOT_ONLY
-from sbbplugins.twostage._highs.program import BadlyScaled, Program
-from sbbplugins.twostage._highs.solver import OutOfTime, Solver, unbounded_recourse
+from sbbplugins.twostage._highs_options import EXACT_MIP_GAP, QUICK_MIP, ROOT_ONLY
 from sbbplugins.twostage._statement.form import Form, extended
+from sbbplugins.twostage._statement.second_stage import unbounded_recourse
 
 from .cuts import CutMaker
 

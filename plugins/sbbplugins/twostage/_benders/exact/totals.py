@@ -13,10 +13,8 @@ from typing import Any
 
 import numpy as np
 
-from sbbplugins.twostage._arrays import sparse_matrix
+from sbbplugins.highs import Program, sparse_matrix
 from sbbplugins.twostage._statement.first_stage import FirstStage
-
-from .program import Program
 
 _LARGEST_TOTAL = 1e6  # one more or less in a larger total says nothing, and would be lost in HiGHS's tolerances
 _MOST_TOTALS = 32  # each is a dense row, and a candidate at every branch

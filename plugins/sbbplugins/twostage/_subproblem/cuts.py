@@ -27,8 +27,8 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from sbbplugins.twostage._arrays import Flags, Floats, Ints, sparse_matrix
-from sbbplugins.twostage._highs.solver import rescaling
+from sbbplugins.highs import rescaling, sparse_matrix
+from sbbplugins.twostage._arrays import Flags, Floats, Ints
 from sbbplugins.twostage._statement.form import Form, RandomVector, extended
 from sbbplugins.twostage._statement.uncertainty import Uncertainty
 

@@ -8,7 +8,8 @@ import attrs
 import numpy as np
 
 import sbbcore as sbb
-from sbbplugins.twostage._arrays import Flags, Floats
+
+from ._arrays import Flags, Floats
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array

@@ -10,14 +10,14 @@ import numpy as np
 
 import sbbcore as sbb
 from sbbplugins.bounds import Optimum, Subproblem
-from sbbplugins.twostage._arrays import Floats, sparse_matrix
-from sbbplugins.twostage._statement.form import Form, RandomMatrix
-from sbbplugins.twostage._statement.problem import TwoStage
-from sbbplugins.twostage._statement.uncertainty import Block
+from sbbplugins.highs import Program, Solver, sparse_matrix
 
-from .options import PROVE_ONLY
-from .program import Program
-from .solver import Solver, unbounded_recourse
+from ._arrays import Floats
+from ._highs_options import PROVE_ONLY
+from ._statement.form import Form, RandomMatrix
+from ._statement.problem import TwoStage
+from ._statement.second_stage import unbounded_recourse
+from ._statement.uncertainty import Block
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array

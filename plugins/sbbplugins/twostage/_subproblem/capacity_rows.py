@@ -14,7 +14,8 @@ from typing import Any, NamedTuple
 import attrs
 import numpy as np
 
-from sbbplugins.twostage._arrays import Flags, Floats, Ints, sparse_matrix
+from sbbplugins.highs import sparse_matrix
+from sbbplugins.twostage._arrays import Flags, Floats, Ints
 from sbbplugins.twostage._statement.form import Form, RandomVector
 from sbbplugins.twostage._statement.uncertainty import Uncertainty
 

@@ -10,12 +10,13 @@ from collections.abc import Hashable, Sequence
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 import sbbcore as sbb
-from sbbplugins.twostage._arrays import Flags, Floats
 
-from .tables import HOW_TO_DROP_THE_INDEX, HOW_TO_SEPARATE, headings, is_number
+from ._cells import HOW_TO_DROP_THE_INDEX, HOW_TO_SEPARATE, headings, is_number
 
+Floats = NDArray[np.float64]
 Labels = Sequence[Hashable] | None
 
 # What `read_csv` calls a column without a heading, and what `reset_index` calls the former index.
@@ -146,21 +147,3 @@ def _has_data_as_headings(labels: Sequence[Hashable], values: Floats) -> bool:
     are_positions = (np.diff(numbers) == 1).all() and (len(numbers) > 1 or numbers[0] == 0)
     reach = np.maximum(np.ptp(values, axis=0), np.abs(values).max(axis=0))
     return not are_positions and bool((np.abs(numbers - values.mean(axis=0)) <= reach).all())
-
-
-def check_used_columns(data: Floats, weights: Floats, labels: Labels, is_used: Flags) -> None:
-    """Refuse scenarios whose index is read in place of their data, or whose probabilities were left in the table."""
-    name = "the scenarios"
-    index = index_column(data, labels, may_be_data=bool(is_used.all()))
-    if index is not None and is_used[index]:
-        raise sbb.Error(f"{index_message(name, index, labels)} If it is data, rename it and drop the unused columns.")
-    are_equally_likely = np.ptp(weights) == 0
-    for column in np.flatnonzero(~is_used & are_equally_likely).tolist():
-        shares = data[:, column]
-        label = labels[column] if labels else column
-        totals = (1, 100) if re.match(r"prob|weight|freq|percent|p$", str(label), re.IGNORECASE) else (1,)
-        if np.isclose(shares.sum(), totals, rtol=_ROUNDED).any() and 0 < shares.min() < shares.max():
-            raise sbb.Error(
-                f"no entry of `random` uses column {label!r} of {name}, which looks "
-                "like their probabilities. Give it to `Uncertainty.listed` as `probabilities`, or drop it."
-            )

@@ -9,15 +9,14 @@ import numpy as np
 
 import sbbcore as sbb
 from sbbplugins.schedules import Balanced, Course
-from sbbplugins.twostage._benders.providers import DualCuts
-from sbbplugins.twostage._highs.extensive_form import quick_design
-from sbbplugins.twostage._sampling.allowance import list_assumptions
+from sbbplugins.twostage._extensive_form import quick_design
 from sbbplugins.twostage._sampling.complete_recourse import is_sure_of_recourse
 from sbbplugins.twostage._sampling.sampler import RecourseSampler, recourse_sampler, two_stage
 from sbbplugins.twostage._statement.problem import RECOURSE
 
-from .bounds import ListedCuts
-from .provisional import Provisional
+from .exact.bounds import ListedCuts
+from .exact.provisional import Provisional
+from .providers import DualCuts
 
 # These two are spent after the time limit, so together they must stay well under two seconds.
 _SECONDS_FOR_A_DESIGN = 0.5
@@ -95,7 +94,7 @@ class CutShort(Course):
             return valuation
         assert provisional.stream is not None
         solved = len(provisional.high) - len(provisional.unsolved)
-        assumptions = [*list_assumptions(provisional.stream), _ASYMPTOTIC]
+        assumptions = [*provisional.stream.assumptions(), _ASYMPTOTIC]
         return attrs.evolve(valuation, scenarios=solved, assumptions=assumptions)
 
     def _in_own_sense(self, cost: sbb.Estimate, added: float) -> sbb.Estimate:

@@ -1,1 +1,0 @@
-"""The wrapper of the HiGHS solver, and the extensive form that is handed to it."""
