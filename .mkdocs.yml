@@ -10,37 +10,37 @@ validation:
   anchors: warn
 nav:
   - Overview: index.md
-  - Simulation models:
+  - Tutorials:
       - first-study.md
+      - plugins.md
+  - How to:
+      - how-many-runs.md
       - your-model.md
       - simpy.md
-      - service-levels.md
+      - limits.md
       - parts.md
       - questions.md
+      - report.md
+      - long-runs.md
+      - two-stage.md
+      - testing-plugins.md
+  - Explanation:
       - guarantees.md
       - search.md
-      - long-runs.md
-      - report.md
-      - reference.md
-      - glossary.md
-  - Stochastic programs:
-      - models/index.md
-      - models/bandit.md
-      - models/knapsack.md
-      - models/pollution-control.md
-      - models/facility-location.md
-      - models/project-financing.md
-      - models/arc-expansion.md
-      - models/cargo-network.md
-      - models/interchange.md
-      - two-stage.md
-      - smps.md
       - benders.md
-  - Extending:
-      - plugins.md
-      - hooks.md
       - architecture.md
-  - Choosing:
-      - benchmarks.md
       - other-tools.md
-  - changelog.md
+  - Reference:
+      - reference.md
+      - checks.md
+      - two-stage-reference.md
+      - smps.md
+      - The paper's models:
+          - models/index.md
+          - models/catalogue.md
+          - models/interchange.md
+      - hooks.md
+      - formats.md
+      - glossary.md
+      - benchmarks.md
+      - changelog.md

@@ -41,10 +41,12 @@ def test_the_manual_builds_in_strict_mode(tmp_path):
     assert built.returncode == 0, built.stderr
 
 
-def test_the_readmes_links_lead_somewhere():
-    links = re.findall(r"\]\((docs/[^)#]*)", (ROOT / "README.md").read_text(encoding="utf-8"))
-    assert links
-    assert [link for link in links if not (ROOT / link).is_file()] == []
+@pytest.mark.parametrize("overview", ["README.md", "docs/index.md"])
+def test_an_overview_links_to_every_page_and_to_nothing_missing(overview):
+    page = ROOT / overview
+    links = {page.parent / link for link in re.findall(r"\]\(([^):#]+)[)#]", page.read_text(encoding="utf-8"))}
+    assert [link for link in links if not link.is_file()] == []
+    assert {each.name for each in (ROOT / "docs").glob("*.md") if each not in links} == {"index.md"}
 
 
 def test_every_shipped_plugin_is_in_the_manual():
