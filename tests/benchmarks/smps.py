@@ -2,7 +2,7 @@
 
     python -m tests.benchmarks.smps --data FOLDER [NAME ...] [--limit SECONDS] [--jobs N]
 
-The folder holds the public files side by side. docs/smps.md says where they come from.
+The folder holds the public files side by side. docs/benchmarks.md says where they come from.
 
 Each run has a process and one thread of its own, and solves to 0.01%. A peer is stopped once its target is shown:
 
@@ -229,7 +229,7 @@ def main():
         parser.error(f"no problem has such a name. Choose from: {known}")
     missing = [name for case in cases for name in case.files if not (options.data / name).is_file()]
     if missing:
-        parser.error(f"there is no {missing[0]} in {options.data}. docs/smps.md says where the files come from.")
+        parser.error(f"there is no {missing[0]} in {options.data}. docs/benchmarks.md gives their sources.")
 
     print(f"| problem | value | sbbcore | {' | '.join(PEERS)} | speed-up | targets |\n" + "|---" * 8 + "|", flush=True)
     runs = {}
