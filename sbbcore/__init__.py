@@ -26,6 +26,7 @@ from sbbcore._result import words
 from sbbcore._result.alternative import Alternative
 from sbbcore._result.files import write_file
 from sbbcore._result.result import Result
+from sbbcore._result.spreadsheet import write_csv
 from sbbcore._simulation.replicate import Replicator
 from sbbcore._solve import maximize, minimize, solve
 from sbbcore._strategies import Allocation, Audit, BoundProvider, Finder, PartitionRule, Schedule, Sizes
@@ -36,7 +37,7 @@ from sbbcore._tree.sampled import Round
 __all__ = [  # noqa: RUF022 (in order of use)
     # To state a problem, solve it and read the result:
     "minimize", "maximize", "solve", "Problem", "Output", "Linear", "Vector",
-    "Result", "Estimate", "Alternative", "Error", "ModelError", "write_file",
+    "Result", "Estimate", "Alternative", "Error", "ModelError", "write_file", "write_csv",
     # To offer plugins:
     "hookimpl", "installed", "Offers", "Options", "Decline", "Preset", "PartitionRule", "BoundProvider", "Sampler",
     "StoppingRule", "Interval", "Allocation", "Finder", "Schedule", "Audit", "Executor", "Journal", "Reader", "Sizes",

@@ -127,7 +127,7 @@ class Plugins:
     def _use_name(self, text: str) -> None:
         offer, request = self._request(text)
         if offer.kind != "reader" and not self._try(offer, request):
-            raise Error(
+            raise Decline(
                 f"the {offer.kind} plugin {offer.name!r} cannot serve this problem: {self.declined[offer.name]}"
             )
 

@@ -14,7 +14,7 @@ import sbbcore as sbb
 
 from ._check import check_problem
 from ._designs import named_designs
-from ._flags import FLAGS, all_flags_but, as_options, with_flags
+from ._flags import FILE, FLAGS, all_flags_but, as_options, requests_in, with_flags
 from ._information import print_information
 from ._run import answer_and_print, run_and_print
 from ._terminal import printable, show_warning, stdout_aside, table
@@ -154,6 +154,41 @@ def check(path: str, **flags: Any) -> None:
 def information(path: str, **flags: Any) -> None:
     """Say what a two-stage problem's stochastic model gains (VSS), and what foresight would gain (EVPI)."""
     print_information(lambda: _read(path), path, as_options(flags))
+
+
+@main.command()
+@click.argument("problems", nargs=-1)
+@click.option(
+    "--use",
+    multiple=True,
+    metavar="NAME[:KEY=VALUE]",
+    help="A variant: a plugin, or several with commas. Repeat it for more variants.",
+)
+@click.option("--without", multiple=True, metavar="NAME", help="A default, or a kind, that the variants leave out.")
+@click.option("--seeds", type=click.IntRange(min=1), default=10, show_default=True, help="How many seeds are run.")
+@click.option("--seed", type=click.IntRange(min=0), default=0, show_default=True, help="The first of them.")
+@click.option("--budget", type=int, help="The most calls of the model in each solve.  [default: 2000]")
+@with_flags("--gap", "--certify", "--confidence", "--time-limit")
+@click.option("--workers", type=int, help="Local processes, which share out the solves.")
+@click.option("--markdown", **FILE, help="Write the tables as Markdown.")
+@click.option("--latex", **FILE, help="Write the tables as LaTeX.")
+@click.option("--csv", **FILE, help="Write a row of figures for each problem and variant.")
+@click.option("--plot", **FILE, help="Write the plot, as .png, .svg or .pdf.")
+@with_flags("--json")
+def benchmark(
+    problems: tuple[str, ...], use: tuple[str, ...], seeds: int, seed: int, workers: int | None, **flags: Any
+) -> None:
+    """Run plugins beside the defaults, on paired seeds: regret, gap, coverage and usage.
+
+    For example: sbb benchmark --use widest --use race --seeds 20 --latex tables.tex --plot regret.pdf
+
+    PROBLEMS are by default all of shops, peaks, offers, spares, crews, depot, caterer and canteen. Give your own as
+    for `sbb solve`. If it is a sbbplugins.benchmark.Known, its regret is exact and its claims are judged.
+    """
+    from ._benchmark import print_benchmark
+
+    own = {"use": list(map(requests_in, use)), "seeds": range(seed, seed + seeds), "workers": workers}
+    print_benchmark(_read, problems, as_options(flags) | own)
 
 
 @main.command()

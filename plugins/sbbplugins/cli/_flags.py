@@ -10,7 +10,7 @@ import click
 _Command = Callable[..., None]
 
 _SECONDS = {"type": float, "metavar": "SECONDS"}
-_FILE = {"type": click.Path(dir_okay=False), "metavar": "FILE"}
+FILE: dict[str, Any] = {"type": click.Path(dir_okay=False), "metavar": "FILE"}
 FLAGS: dict[str, dict[str, Any]] = {
     "--gap": {"metavar": "GAP", "help": "Stop once this gap is certified: a number, or a percentage such as 1%."},
     "--certify": {"type": click.Choice(["auto", "global", "local", "none"]), "help": "Which gap to spend runs on."},
@@ -26,13 +26,13 @@ FLAGS: dict[str, dict[str, Any]] = {
     },
     "--without": {"multiple": True, "metavar": "NAME", "help": "A default plugin, or a kind of them, to leave out."},
     "--workers": {"metavar": "N|ADDRESS", "help": "Local processes, or a Dask scheduler as tcp://host:port."},
-    "--checkpoint": {**_FILE, "help": "Keep the work in this file. Running again resumes."},
-    "--reuse": {**_FILE, "help": "Search on from the checkpoint of an earlier study of this model. It is only read."},
+    "--checkpoint": {**FILE, "help": "Keep the work in this file. Running again resumes."},
+    "--reuse": {**FILE, "help": "Search on from the checkpoint of an earlier study of this model. It is only read."},
     "--timeout": {**_SECONDS, "help": "The most time for one replication."},
     "--on-failure": {"type": click.Choice(["raise", "exclude"]), "help": "What a failing design leads to."},
     "--retries": {"type": int, "help": "How often to repeat a replication that raised.  [default: 0]"},
-    "--report": {**_FILE, "help": "Write a self-contained HTML report."},
-    "--csv": {**_FILE, "help": "Write every observation as a table."},
+    "--report": {**FILE, "help": "Write a self-contained HTML report."},
+    "--csv": {**FILE, "help": "Write every observation as a table."},
     "--json": {"is_flag": True, "help": "Print the result as JSON, and nothing else."},
 }
 
@@ -56,7 +56,7 @@ def as_options(flags: dict[str, Any]) -> dict[str, Any]:
     """The flags that were set, as options of `sbb.solve`."""
     options = {name: value for name, value in flags.items() if _is_set(value)}
     if "use" in options:
-        options["use"] = [request for listed in options["use"] for request in _requests(listed)]
+        options["use"] = [request for listed in options["use"] for request in requests_in(listed)]
     if "without" in options:
         options["without"] = [name.strip() for listed in options["without"] for name in listed.split(",")]
     workers = options.get("workers", "")
@@ -71,7 +71,7 @@ def _is_set(value: object) -> bool:
     return value is not None and value is not False and value != ()
 
 
-def _requests(listed: str) -> list[str]:
+def requests_in(listed: str) -> list[str]:
     """Commas separate plugins, and also one plugin's options: "stall:patience=5,step=2,gap" asks for two."""
     requests: list[str] = []
     for part in map(str.strip, listed.split(",")):

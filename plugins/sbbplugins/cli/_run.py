@@ -40,7 +40,7 @@ def answer_and_print(
     outputs = [Path(path).expanduser() for path in (report_path, csv_path) if path is not None]
     refuse_overwriting(outputs, argument, options.get("checkpoint"), options.get("reuse"))
     if csv_path is not None:
-        _require_writable(csv_path)
+        require_writable(csv_path)
     if report_path is not None:
         from sbbplugins import report
 
@@ -88,12 +88,13 @@ def refuse_overwriting(outputs: list[Path], source: str, *checkpoints: str | Non
     files += [Path(path).expanduser() for path in checkpoints if path is not None]
     distinct = {file.resolve() for file in files}
     if len(distinct) < len(files):
-        raise sbb.Error("the problem, --report, --csv, --checkpoint and --reuse must be different files.")
-    if any(file.suffix.lower() in _INPUT_EXTENSIONS for file in outputs):
-        raise sbb.Error("--report and --csv would overwrite a model or a problem file. Use .html and .csv names.")
+        raise sbb.Error("the problem, the outputs, --checkpoint and --reuse must be different files.")
+    for file in outputs:
+        if file.suffix.lower() in _INPUT_EXTENSIONS:
+            raise sbb.Error(f"{file} would overwrite a model or a problem file. Give it another ending.")
 
 
-def _require_writable(path: str) -> None:
+def require_writable(path: str) -> None:
     file = Path(path).expanduser()
     if file.exists() and not os.access(file, os.W_OK):
         raise sbb.Error(f"{path} cannot be written: it is read-only.")

@@ -19,6 +19,8 @@ _LONGEST_DESIGN = 150  # characters, about two lines
 _STDOUT = 1  # file descriptors
 _STDERR = 2
 
+_Lines = Callable[[], list[str]]  # worded only if they are shown
+
 
 def printable(text: str) -> str:
     """The text with its control codes, except line ends, spelt out as escapes."""
@@ -77,6 +79,19 @@ def stdout_aside() -> Iterator[None]:
 @contextmanager
 def live_progress() -> Iterator[Callable[[sbb.Progress], None]]:
     """A callback that shows the best design, the gap and the observations on standard error."""
+    with _status_line() as show:
+        yield lambda progress: show(lambda: [_status(progress), _design(progress)])
+
+
+@contextmanager
+def counted_progress() -> Iterator[Callable[[int, int], None]]:
+    """A callback that shows how many of a benchmark's solves are done."""
+    with _status_line() as show:
+        yield lambda done, total: show(lambda: [f"{done:,} of {total:,} solves"])
+
+
+@contextmanager
+def _status_line() -> Iterator[Callable[[_Lines], None]]:
     if not sys.stderr.isatty():
         yield _Log()
         return
@@ -87,7 +102,7 @@ def live_progress() -> Iterator[Callable[[sbb.Progress], None]]:
 
     spinner = Spinner("dots", Text("Starting"))
     with Live(spinner, console=Console(stderr=True), transient=True, refresh_per_second=_REFRESHES_PER_SECOND):
-        yield lambda progress: spinner.update(text=Text(f"{_status(progress)}\n  {_design(progress)}"))
+        yield lambda lines: spinner.update(text=Text("\n  ".join(lines())))
 
 
 class _Log:
@@ -96,10 +111,10 @@ class _Log:
     def __init__(self) -> None:
         self._due = time.monotonic() + _LOG_EVERY
 
-    def __call__(self, progress: sbb.Progress) -> None:
+    def __call__(self, lines: _Lines) -> None:
         if time.monotonic() >= self._due:
             self._due = time.monotonic() + _LOG_EVERY
-            click.echo(f"{_status(progress)} | {_design(progress)}", err=True)
+            click.echo(" | ".join(lines()), err=True)
 
 
 def _status(progress: sbb.Progress) -> str:

@@ -4,10 +4,10 @@ from collections.abc import Callable, Mapping
 
 import sbbcore as sbb
 
-from ._python import PythonReader
+from ._python import PythonReader, read_python
 from ._smps.reader import SmpsReader, read_smps
 
-__all__ = ["read_smps"]
+__all__ = ["read_python", "read_smps"]
 
 
 @sbb.hookimpl

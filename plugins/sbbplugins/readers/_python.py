@@ -11,11 +11,13 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from types import ModuleType
+from typing import TypeVar
 
 import sbbcore as sbb
 
 from ._text import decode
 
+_Other = TypeVar("_Other")
 _IN_MODULE = re.compile(r"(?P<module>[^\W\d]\w*(\.[^\W\d]\w*)*):(?P<name>[^\W\d]\w*)")
 _IN_FILE = re.compile(r"(?P<file>.*\.py)(:(?P<name>[^:/\\]*))?", re.IGNORECASE | re.DOTALL)
 
@@ -27,24 +29,29 @@ class PythonReader:
     """
 
     def read(self, path: str) -> sbb.Problem | None:
-        if target := _IN_FILE.fullmatch(path):
-            file = Path(target["file"])
-            module = _run(file)
-            problem = _problem_in(module, target["name"] or "problem", file, str(file))
-            _ship_by_value(module, file.resolve().parent)
-            return problem
-        target = _IN_MODULE.fullmatch(path)
-        if target is None or Path(path).exists():
-            return None
-        module = _import(target["module"])
-        file = Path(module.__file__ or target["module"])
-        return _problem_in(module, target["name"], file, target["module"])
+        return read_python(path, sbb.Problem)
 
 
-def _problem_in(module: ModuleType, name: str, file: Path, place: str) -> sbb.Problem:
+def read_python(path: str, also: type[_Other]) -> sbb.Problem | _Other | None:
+    """The problem that the path names, or an object of the class `also`. None if it names no Python file or module."""
+    if target := _IN_FILE.fullmatch(path):
+        file = Path(target["file"])
+        module = _run(file)
+        problem = _problem_in(module, target["name"] or "problem", also, file, str(file))
+        _ship_by_value(module, file.resolve().parent)
+        return problem
+    target = _IN_MODULE.fullmatch(path)
+    if target is None or Path(path).exists():
+        return None
+    module = _import(target["module"])
+    file = Path(module.__file__ or target["module"])
+    return _problem_in(module, target["name"], also, file, target["module"])
+
+
+def _problem_in(module: ModuleType, name: str, also: type[_Other], file: Path, place: str) -> sbb.Problem | _Other:
     """`place` is the module as the user wrote it."""
     if not hasattr(module, name):
-        others = [other for other, value in vars(module).items() if isinstance(value, sbb.Problem)]
+        others = [other for other, value in vars(module).items() if isinstance(value, (sbb.Problem, also))]
         advice = f"Add `{name} = sbb.Problem(...)` at its top level."
         if others:
             advice = f"Did you mean {place}:{others[0]}?"
@@ -55,7 +62,7 @@ def _problem_in(module: ModuleType, name: str, file: Path, place: str) -> sbb.Pr
         verb = "returns"
         with _as_script(file):
             found = found()
-    if not isinstance(found, sbb.Problem):
+    if not isinstance(found, (sbb.Problem, also)):
         raise sbb.Error(f"`{name}` in {place} {verb} a value of type {type(found).__name__}, not an sbb.Problem.")
     return found
 
