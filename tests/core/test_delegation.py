@@ -1,5 +1,6 @@
 """For each of the five hooks, a plugin of the test's own changes the run."""
 
+import itertools
 import math
 
 import attrs
@@ -42,6 +43,30 @@ def sizes(result):
 def test_a_partition_rule_shapes_the_subsets():
     assert sizes(run(Tenths())) <= {1, 10, 100}
     assert not sizes(run()) <= {1, 10, 100}
+
+
+def test_a_named_partition_rule_and_allocation_serve_the_certificate_too():
+    pieces, offered, studies = set(), set(), []
+
+    class Thirds:
+        def split(self, subset, study):
+            cuts = sorted({subset.low[0] + subset.size * third // 3 for third in range(4)})
+            made = [subset.within(0, first, after - 1) for first, after in itertools.pairwise(cuts)]
+            pieces.update(made)
+            studies.append(study)
+            return made
+
+    class Last:
+        def choose(self, nodes, count, rng):
+            of_the_search = list(studies[0].partition) if studies else nodes
+            offered.update(node.subset for node in nodes if not any(node is each for each in of_the_search))
+            return nodes[-count:]
+
+    problem = sbb.Problem(lambda x, rng: x["a"] / 10 + rng.normal(size=9)[x["a"]], {"a": range(9)})
+    study = sbb.solve(problem, budget=600, seed=0, use=[Thirds(), Last()]).study
+    compared = {each.subset for each in study.certificates[-1].comparisons}
+    assert compared <= pieces
+    assert compared & offered
 
 
 def test_a_bound_provider_makes_the_guarantee_global():
