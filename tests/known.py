@@ -1,13 +1,11 @@
-"""Noisy problems whose true means are known, and the check of a result's claims against them."""
+"""Noisy problems whose true means are known, and the count of true claims on them."""
 
-import itertools
 import math
-from collections.abc import Callable
-from dataclasses import dataclass
 
 import numpy as np
 
 import sbbcore as sbb
+from sbbplugins.benchmark import Known, benchmark
 
 # Each has mean 0 and variance 1.
 NOISES = {
@@ -16,29 +14,6 @@ NOISES = {
     "lognormal": lambda rng, size: (rng.lognormal(size=size) - math.exp(0.5)) / math.sqrt(math.e * (math.e - 1)),
     "rare event": lambda rng, size: ((rng.random(size) < 0.02) - 0.02) / 0.14,
 }
-
-
-@dataclass
-class Known:
-    problem: sbb.Problem
-    objective: Callable  # x -> the true value
-    meets_limits: Callable = lambda x: True
-
-    def designs(self):
-        space = self.problem.space
-        return [space.decode(point) for point in space.box if space.allows(point)]
-
-    def claims(self, result):
-        """For each claim that the result makes, whether it is true."""
-        value, claims = self.objective(result.x), {}
-        if result.interval is not None and math.isfinite(result.interval[1] - result.interval[0]):
-            claims["interval"] = result.interval[0] - 1e-9 <= value <= result.interval[1] + 1e-9
-        if result.gap is not None:
-            rivals = filter(self.meets_limits, result.neighbours if result.guarantee == "local" else self.designs())
-            claims[result.guarantee] = all(value - self.objective(x) <= result.gap + 1e-9 for x in rivals)
-        if result.feasible and self.problem.limits:
-            claims["feasible"] = self.meets_limits(result.x)
-        return claims
 
 
 def slippage(noise, lead=0.31, count=6):
@@ -89,11 +64,11 @@ def near_the_limit(noise):
     return Known(problem, lambda x: x["staff"], lambda x: waits[x["staff"]] <= 10)
 
 
-def tally(known, seeds, **options):
+def tally(known, seeds, use=(), **options):
     """For each kind of claim, how often it was made and how often it was true."""
-    made = [known.claims(sbb.solve(known.problem, seed=seed, **options)) for seed in seeds]
-    kinds = dict.fromkeys(itertools.chain.from_iterable(made))
-    return {kind: (sum(kind in each for each in made), sum(each.get(kind, False) for each in made)) for kind in kinds}
+    (row,) = benchmark(known, variants={"ours": {"use": use}}, seeds=seeds, strict=True, **options).rows
+    assert not row.failures, row.failures[0].error
+    return row.coverage
 
 
 def let_certificates_read_the_search(monkeypatch):

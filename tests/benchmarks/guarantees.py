@@ -2,6 +2,7 @@
 
 import argparse
 import math
+import os
 import warnings
 from functools import partial
 from multiprocessing import Pool
@@ -9,6 +10,7 @@ from multiprocessing import Pool
 import numpy as np
 
 import sbbcore as sbb
+from sbbplugins.benchmark import Known, benchmark
 from tests.cases import hard_claims, long_shots, plain_methods, planning_problems
 
 HARD = {
@@ -50,19 +52,14 @@ def row(*cells):
     print(f"| {' | '.join(map(str, cells))} |", flush=True)
 
 
-def hard_claim(name, seed):
-    problem, options, is_false = HARD[name]()
-    try:
-        result = sbb.solve(problem, seed=seed, **options)
-    except sbb.Refuted:
-        return False, False
-    return is_false(result), result.guarantee != "none"
-
-
-def truth(run, seeds):
+def truth(seeds, workers, problems):
+    """A run that an audit refuses makes no claim."""
     table("problem", "true", "with a guarantee")
-    for name in HARD:
-        false, claimed = np.sum(run(partial(hard_claim, name), range(seeds)), axis=0)
+    for name in (name for name in HARD if not problems or any(word in name for word in problems)):
+        known, options = HARD[name]()
+        outcomes = benchmark(known, seeds=seeds, workers=workers, strict=True, **options).rows[0].outcomes
+        false = sum(hard_claims.is_false(each.claims) for each in outcomes)
+        claimed = sum(each.result is not None and each.result.guarantee != "none" for each in outcomes)
         row(name, f"{seeds - false} / {seeds}", claimed)
 
 
@@ -70,7 +67,7 @@ def long_shot(name, seed):
     problem, regret = LONG_SHOTS[name]()
     result = sbb.solve(problem, seed=seed)
     return (
-        hard_claims.false_gap(regret)(result),
+        hard_claims.is_false(Known(problem, lambda x: problem.sign * regret(x), optimum=0).claims(result)),
         result.guarantee == "global",
         not regret(result.x),
         result.observations,
@@ -185,9 +182,14 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("tables", nargs="*", help=f"of {', '.join(TABLES)}; by default all")
     parser.add_argument("--seeds", type=int)
+    parser.add_argument("--problems", nargs="+", help="only the rows of `truth` whose names hold one of these words")
+    parser.add_argument("--workers", type=int, default=os.cpu_count())
     given = parser.parse_args()
     warnings.simplefilter("ignore")  # a short run may show no noise, and then says so
-    with Pool() as pool:
+    with Pool(given.workers) as pool:
         for name in given.tables or TABLES:
             make, seeds = TABLES[name]
-            make(pool.map, given.seeds or seeds)
+            if make is truth:
+                truth(given.seeds or seeds, given.workers, given.problems)
+            else:
+                make(pool.map, given.seeds or seeds)

@@ -4,7 +4,6 @@
 """
 
 import functools
-import itertools
 import math
 from collections.abc import Callable
 
@@ -13,6 +12,7 @@ from attrs import frozen
 from scipy.stats import norm, poisson
 
 import sbbcore as sbb
+from sbbplugins.benchmark import Known
 
 
 @frozen(eq=False)
@@ -37,25 +37,35 @@ class Case:
     def meets_limit(self, x):
         return self.limit is None or self.level(x) <= self.limit
 
+    def design(self, x):
+        return {f"x{axis}": value for axis, value in enumerate(x)}
+
     @functools.cached_property
+    def known(self):
+        return Known(
+            self.problem(),
+            lambda x: self.truth(tuple(x.values())),
+            lambda x: self.meets_limit(tuple(x.values())),
+            optimum=self.optimum and self.optimum(),
+        )
+
+    @property
     def best(self):
-        if self.optimum:
-            return self.optimum()
-        ranked = sorted(itertools.product(*self.values), key=self.truth)
-        return self.truth(next(x for x in ranked if self.allows(x) and self.meets_limit(x)))
+        return self.known.optimum
 
     def regret(self, x):
         """An answer that misses the limit forfeits a tenth of the optimum."""
         assert self.allows(x)
-        return max(self.truth(x) - self.best, 0.0 if self.meets_limit(x) else self.best / 10)
+        regret = self.known.regret(self.design(x))
+        return max(self.truth(x) - self.best, self.best / 10) if regret is None else regret
 
     def problem(self):
-        names = [f"x{axis}" for axis in range(len(self.values))]
+        names = list(self.design(self.values))
         constraints = [sbb.Linear(dict(zip(names, row, strict=True)), *ends) for row, *ends in self.rows]
         constraints += [lambda x: self.test(tuple(x.values()))] if self.test else []
         return sbb.Problem(
             lambda x, rng: self.simulate(tuple(x.values()), rng),
-            dict(zip(names, self.values, strict=True)),
+            self.design(self.values),
             constraints=constraints,
             cost=self.limit and dict(zip(names, map(self.truth, np.eye(len(names))), strict=True)),
             outputs=self.limit and {"value": sbb.Output(at_most=self.limit)},

@@ -3,14 +3,14 @@
 import argparse
 import json
 import math
+import os
 import time
-from functools import partial
-from multiprocessing import Pool
 from pathlib import Path
 
 import numpy as np
 
 import sbbcore as sbb
+from sbbplugins.benchmark import benchmark
 from tests.benchmarks.noisy_cases import CASES, HELD_OUT, LITERATURE, TUNING
 from tests.benchmarks.noisy_peers import PEERS
 
@@ -19,42 +19,44 @@ FIRST_SEED = 100  # lower seeds were used in tuning
 LEAST_RATIO = 0.1  # a regret of 0 would otherwise make any geometric mean 0
 
 
-def ours(case, seed):
-    return tuple(sbb.solve(case.problem(), budget=case.budget, seed=seed).x.values())
+def variant(case, solver):
+    if solver not in PEERS:
+        return {}
+    return lambda problem, budget, seed: case.design(PEERS[solver](case, seed))
 
 
-def regret(name, solver, seed):
+def mean_regret(name, solver, seeds, cache, workers):
+    """Runs are kept in the cache, if there is one, as they finish."""
     case = CASES[name]
-    return float(case.regret(PEERS.get(solver, ours)(case, seed)))
-
-
-def regrets(name, solver, seeds, cache, run):
-    """The solver's regret under each seed. Runs are kept in the cache, if there is one, as they finish."""
-    known = json.loads(cache.read_text()) if cache and cache.exists() else {}
+    kept = json.loads(cache.read_text()) if cache and cache.exists() else {}
     keys = {seed: f"{name}/{solver}/{seed}" for seed in range(FIRST_SEED, FIRST_SEED + seeds)}
-    missing = [seed for seed, key in keys.items() if key not in known]
-    for seed, value in zip(missing, run(partial(regret, name, solver), missing), strict=True):
-        known[keys[seed]] = value
+
+    def keep(outcome, done, total):
+        assert not outcome.error, outcome.error
+        kept[keys[outcome.seed]] = float(case.regret(tuple(outcome.x.values())))
         if cache:
-            cache.write_text(json.dumps(known))
-    return [known[key] for key in keys.values()]
+            cache.write_text(json.dumps(kept))
+
+    if missing := [seed for seed, key in keys.items() if key not in kept]:
+        options = {"seeds": missing, "budget": case.budget, "workers": workers, "strict": True, "progress": keep}
+        benchmark(case.known, variants={solver: variant(case, solver)}, **options)
+    return np.mean([kept[key] for key in keys.values()])
 
 
-def compare(names, seeds, cache, run):
-    print("| problem | variables | budget | sbbcore |", " | ".join(PEERS), "| ratio to the best |")
-    print("|---" * (5 + len(PEERS)) + "|")
+def compare(names, peers, **how):
+    headings = ["problem", "variables", "budget", "sbbcore", *peers, *(["ratio to the best"] if peers else [])]
+    print(f"| {' | '.join(headings)} |\n{'|---' * len(headings)}|")
     ratios = []
     for name in names:
-        rows = [regrets(name, each, seeds, cache, run) for each in ("sbbcore", *PEERS)]
-        mine, best = np.mean(rows[0]), min(np.mean(row) for row in rows[1:])
-        ratios.append(mine / best if best > 1e-9 else math.inf if mine > 1e-9 else 1.0)
-        cells = [f"{np.mean(row):.3g}" for row in rows]
-        case = CASES[name]
-        print(
-            f"| {name} | {len(case.values)} | {case.budget:,} |", " | ".join(cells), f"| {ratios[-1]:.2f} |", flush=True
-        )
-    mean = np.exp(np.log(np.maximum(ratios, LEAST_RATIO)).mean())
-    print(f"\nGeometric mean {mean:.2f} (ratios floored at {LEAST_RATIO}), worst {max(ratios):.2f}.")
+        mine, *theirs = (mean_regret(name, each, **how) for each in ("sbbcore", *peers))
+        cells = [f"{each:.3g}" for each in (mine, *theirs)]
+        if peers:
+            ratios.append(mine / min(theirs) if min(theirs) > 1e-9 else math.inf if mine > 1e-9 else 1.0)
+            cells.append(f"{ratios[-1]:.2f}")
+        print(f"| {name} | {len(CASES[name].values)} | {CASES[name].budget:,} | {' | '.join(cells)} |", flush=True)
+    if peers:
+        mean = np.exp(np.log(np.maximum(ratios, LEAST_RATIO)).mean())
+        print(f"\nGeometric mean {mean:.2f} (ratios floored at {LEAST_RATIO}), worst {max(ratios):.2f}.")
 
 
 def cost():
@@ -96,11 +98,14 @@ if __name__ == "__main__":
     parser.add_argument("problems", nargs="*", help=f"problems, or groups of them: {', '.join(GROUPS)}; by default all")
     parser.add_argument("--seeds", type=int, default=8)
     parser.add_argument("--cache", type=Path, help="a JSON file that keeps finished runs, ours too")
+    parser.add_argument("--only-ours", action="store_true", help="leave the peers out")
+    parser.add_argument("--workers", type=int, default=os.cpu_count())
     parser.add_argument("--cost", action="store_true", help="measure time per observation instead")
     given = parser.parse_args()
     if given.cost:
         cost()
     else:
         chosen = [name for each in given.problems or GROUPS for name in GROUPS.get(each, [each])]
-        with Pool() as pool:
-            compare(chosen, given.seeds, given.cache, pool.imap)
+        if unknown := set(chosen) - set(CASES):
+            parser.error(f"{', '.join(unknown)}: the problems are {', '.join(CASES)}")
+        compare(chosen, [] if given.only_ours else PEERS, seeds=given.seeds, cache=given.cache, workers=given.workers)

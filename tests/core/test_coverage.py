@@ -7,10 +7,10 @@ import numpy as np
 import pytest
 
 import sbbcore as sbb
+from sbbplugins.benchmark import Known
 from sbbplugins.intervals import _skew_aware
 from tests.known import (
     NOISES,
-    Known,
     flat_valley,
     insurance,
     let_certificates_read_the_search,
@@ -57,7 +57,7 @@ def test_a_run_that_ends_early_spends_some_of_the_rest_on_meeting_rare_events(se
     table = result.table()
     at_answer = sum((a, b) == (result.x["a"], result.x["b"]) for a, b in zip(table["a"], table["b"], strict=True))
     assert at_answer > 150
-    assert known.claims(result) == {"interval": True, "global": True}
+    assert known.claims(result) == {"interval": True, "global": True, "local": True}
 
 
 class LuckySearch:

@@ -8,7 +8,7 @@ import pytest
 from scipy import stats
 
 import sbbcore as sbb
-from tests.known import Known
+from sbbplugins.benchmark import Known
 
 GRID = dict.fromkeys("abc", range(30))
 
@@ -69,7 +69,7 @@ def test_betting_still_gives_a_guarantee_where_one_output_has_no_range():
     known = Known(sbb.Problem(model, {"n": range(1, 5)}, outputs=outputs), lambda x: 4 / x["n"] + x["n"])
     result = sbb.solve(known.problem, budget=800, seed=0, use=["betting"])
     assert result.x == {"n": 2}
-    assert known.claims(result) == {"global": True, "interval": True}
+    assert known.claims(result) == {"global": True, "local": True, "interval": True}
     assert result.gap < 1
     assert any("asymptotic" in sentence for sentence in result.assumptions)
 

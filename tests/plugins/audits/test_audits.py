@@ -45,9 +45,9 @@ def test_a_wrong_direction_is_refused(effect, seed):
 
 def test_a_wrong_direction_is_sought_inside_a_box_that_its_corner_cleared(monkeypatch):
     def withdrawn(seed):
-        problem, options, _ = creeping_wait()
+        known, options = creeping_wait()
         try:
-            sbb.solve(problem, seed=seed, **options)
+            sbb.solve(known.problem, seed=seed, **options)
         except sbb.Refuted:
             return True
         return False

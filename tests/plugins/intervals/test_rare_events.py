@@ -107,8 +107,8 @@ def test_a_loss_seen_at_another_design_widens_the_bound_on_that_side_only():
 
 def false_claims(case, seeds):
     """Seed by seed, at a budget that keeps the test quick."""
-    problem, _, is_false = case
-    return (is_false(sbb.solve(problem, seed=seed, budget=1200)) for seed in seeds)
+    known, _ = case
+    return (hard_claims.is_false(known.claims(sbb.solve(known.problem, seed=seed, budget=1200))) for seed in seeds)
 
 
 HARD = [
