@@ -26,7 +26,9 @@ from sbbcore._result import words
 from sbbcore._result.alternative import Alternative
 from sbbcore._result.files import write_file
 from sbbcore._result.result import Result
+from sbbcore._result.review import strengthened
 from sbbcore._result.spreadsheet import write_csv
+from sbbcore._result.storable import Storable
 from sbbcore._simulation.replicate import Replicator
 from sbbcore._solve import maximize, minimize, solve
 from sbbcore._strategies import Allocation, Audit, BoundProvider, Finder, PartitionRule, Schedule, Sizes
@@ -45,6 +47,6 @@ __all__ = [  # noqa: RUF022 (in order of use)
     "Study", "Subset", "Point", "Node", "Measure", "Query", "Bound", "Runs", "SEARCH", "Replication", "Sample",
     "Source", "Progress", "Round", "Attempt", "Plan", "Proof", "Valuation",
     "Certificate", "Comparison", "Reading", "Failure", "Infeasible", "Refuted", "Exhausted", "Replicator",
-    # To show and store what a plugin finds, as the core does:
-    "words",
+    # To word, store and check what a plugin finds, as the core does:
+    "words", "Storable", "strengthened",
 ]  # fmt: skip

@@ -7,7 +7,7 @@ import os
 from html import escape
 from typing import Any
 
-from attrs import field, fields_dict, frozen
+from attrs import evolve, field, fields_dict, frozen
 
 from sbbcore._certificate.verdict import Estimate
 from sbbcore._errors import Error
@@ -15,16 +15,47 @@ from sbbcore._result.alternative import Alternative
 from sbbcore._result.fields import Fields
 from sbbcore._result.nearest import nearest
 from sbbcore._result.spreadsheet import write_csv
-from sbbcore._result.stored import dumps, from_format_1, loads
+from sbbcore._result.storable import Storable
+from sbbcore._result.stored import contradiction
+from sbbcore._problem.options import Options
+from sbbcore._problem.problem import Problem
 from sbbcore._result.summary import CLAIMS, summary
 from sbbcore._study import Study
 
 
 @frozen(kw_only=True)
-class Result(Fields):
+class Result(Fields, Storable):
     """What a run found; the manual describes each field. `study` holds the observations, and is not stored."""
 
-    study: Study | None = field(default=None, repr=False, eq=False)
+    json_format = ("result", 2)
+
+    study: Study | None = field(default=None, repr=False, eq=False, metadata={"stored": False})
+
+    @classmethod
+    def without_answer(cls, problem: Problem, options: Options, stop_reason: str) -> Result:
+        """That of a run which has done nothing."""
+        return cls(
+            x=None,
+            value=None,
+            interval=None,
+            gap=None,
+            guarantee="none",
+            feasible=False,
+            outputs={},
+            plugins=[],
+            stop_reason=stop_reason,
+            observations=0,
+            seconds=0.0,
+            seed=options.seed or 0,
+            confidence=float(options.confidence),
+            sense=problem.sense,
+            limits=[limit.name for limit in problem.limits],
+            neighbours=[],
+            excluded=[],
+            notes=[],
+            cost_unit=problem.cost_unit,
+            units={name: output.unit for name, output in problem.outputs.items() if output.unit},
+        )
 
     def _fields(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in fields_dict(Fields)}
@@ -47,19 +78,10 @@ class Result(Fields):
         """The nearest other designs that the run's own observations know. A stored result has none."""
         return [] if self.study is None else nearest(self, self.study, most)
 
-    def to_json(self) -> str:
-        """Strict JSON: what is infinite or NaN is null, and a label that JSON cannot hold is its `repr`."""
-        return dumps(self._fields())
-
-    @classmethod
-    def from_json(cls, text: str | bytes) -> Result:
-        """The result that `to_json` wrote, in this release or an earlier one."""
-        fields = loads(text)
-        fields["interval"] = fields["interval"] and _ends(*fields["interval"])
-        fields["excluded"] = [tuple(pair) for pair in fields["excluded"]]
-        fields["outputs"] = {name: _estimate(**each) for name, each in fields["outputs"].items()}
-        fields["improvement"] = fields["improvement"] and _estimate(**fields["improvement"])
-        return cls(**fields)
+    def _as_read(self, version: int) -> Result:
+        if fault := contradiction(self):
+            raise ValueError(fault)
+        return _from_format_1(self) if version == 1 else self
 
     def table(self) -> dict[str, list[Any]]:
         """Every observation that this study made, as columns that `pandas.DataFrame` accepts."""
@@ -73,16 +95,13 @@ class Result(Fields):
         write_csv(self.table(), path)
 
 
+def _from_format_1(result: Result) -> Result:
+    """It had no local gap beside a global one."""
+    return evolve(result, local_gap=result.gap) if result.guarantee == "local" else result
+
+
 def _unpickle(fields: dict[str, Any]) -> Result:
-    return Result(**(fields if "local_gap" in fields else from_format_1(fields)))
+    return Result(**fields) if "local_gap" in fields else _from_format_1(Result(**fields))
 
 
 _unpickle.__module__ = "sbbcore._result"  # where pickles look for it
-
-
-def _ends(low: float | None, high: float | None) -> tuple[float, float]:
-    return -math.inf if low is None else low, math.inf if high is None else high
-
-
-def _estimate(mean: float | None, low: float | None, high: float | None) -> Estimate:
-    return Estimate(math.nan if mean is None else mean, *_ends(low, high))

@@ -9,8 +9,8 @@ from attrs import evolve
 from sbbcore._certificate.verdict import Estimate
 from sbbcore._problem.labels import content
 from sbbcore._result.result import Result
+from sbbcore._result.stored import GUARANTEES
 
-_WEAKEST_FIRST = ("none", "local", "global", "exact")
 _UNKNOWN = (-math.inf, math.inf)
 
 
@@ -21,7 +21,7 @@ def strengthened(given: Result, reviewed: Result) -> str | None:
     has_other_neighbours = reviewed.neighbours is not given.neighbours
     claims_more = {
         "x": has_another_design,
-        "guarantee": reviewed.guarantee not in _WEAKEST_FIRST[: _WEAKEST_FIRST.index(given.guarantee) + 1],
+        "guarantee": reviewed.guarantee not in GUARANTEES[: GUARANTEES.index(given.guarantee) + 1],
         "gap": reviewed.guarantee != "none" and (reviewed.gap is None or _is_less(reviewed.gap, own_gap)),
         "local_gap": _is_less(reviewed.local_gap, given.local_gap),
         "neighbours": has_other_neighbours and not _contents(reviewed) <= _contents(given),

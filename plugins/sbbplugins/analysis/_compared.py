@@ -1,7 +1,5 @@
 """What `compare` found."""
 
-from __future__ import annotations
-
 import math
 from typing import Any
 
@@ -9,13 +7,12 @@ import attrs
 
 import sbbcore as sbb
 from sbbcore import words
-from sbbplugins.analysis import _stored
 
 Estimates = dict[str, sbb.Estimate]
 
 
 @attrs.frozen(kw_only=True)
-class Compared:
+class Compared(sbb.Storable):
     """Named `designs`, judged on common random numbers. The first is the one that the others are compared with.
 
     By a design's name: `values` has its objective, `costs` the known part of that, and `outputs` each output.
@@ -27,7 +24,9 @@ class Compared:
     to meet them, and to be no worse than every design that is not shown to miss one.
     """
 
-    __module__ = "sbbplugins.analysis"  # pickles name it so, and stay readable if it moves
+    # Pickles name it so, and stay readable if it moves. `from_json` could not look up postponed annotations there.
+    __module__ = "sbbplugins.analysis"
+    json_format = ("comparison", 1)
 
     designs: dict[str, dict[str, Any]]
     best: str | None
@@ -95,17 +94,3 @@ class Compared:
             f"as rare as 1 in {max(1, int(self.replications / -math.log(1 - self.confidence))):,} runs. "
             f"Seed: {self.seed}."
         )
-
-    def to_json(self) -> str:
-        """Strict JSON: what is infinite or NaN is null, and a label that JSON cannot hold is its `repr`."""
-        return _stored.dumps("comparison", attrs.asdict(self, recurse=False))
-
-    @classmethod
-    def from_json(cls, text: str | bytes) -> Compared:
-        """The comparison that `to_json` wrote."""
-        with _stored.reading("comparison", text) as fields:
-            for name in ("values", "differences"):
-                fields[name] = _stored.estimates(fields[name])
-            for name in ("outputs", "output_differences"):
-                fields[name] = {design: _stored.estimates(each) for design, each in fields[name].items()}
-            return cls(**fields)

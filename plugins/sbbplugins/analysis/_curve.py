@@ -1,25 +1,22 @@
 """What `tradeoff` found."""
 
-from __future__ import annotations
-
-import json
-
 import attrs
 
 import sbbcore as sbb
 from sbbcore import words
-from sbbplugins.analysis import _stored
 
 
 @attrs.frozen(kw_only=True)
-class Curve:
+class Curve(sbb.Storable):
     """One result for each of the `levels` of the limit on `output`, in the order given.
 
     `side` is "at_most" or "at_least". `observations` counts the runs of all levels together. A level that had no turn,
     after Ctrl-C for one, has a result whose `x` is None.
     """
 
-    __module__ = "sbbplugins.analysis"  # pickles name it so, and stay readable if it moves
+    # Pickles name it so, and stay readable if it moves. `from_json` could not look up postponed annotations there.
+    __module__ = "sbbplugins.analysis"
+    json_format = ("curve", 1)
 
     output: str
     side: str = attrs.field(validator=attrs.validators.in_(("at_most", "at_least")))
@@ -65,15 +62,3 @@ class Curve:
         reasons = {result.stop_reason for result in self.results}
         endings = {"interrupted": "Interrupted.", "error": "Stopped by an error."}
         return [sentence for reason, sentence in endings.items() if reason in reasons]
-
-    def to_json(self) -> str:
-        """Strict JSON, in which each result is as `Result.to_json` writes it."""
-        return _stored.dumps("curve", attrs.asdict(self, recurse=False))
-
-    @classmethod
-    def from_json(cls, text: str | bytes) -> Curve:
-        """The curve that `to_json` wrote."""
-        with _stored.reading("curve", text) as fields:
-            fields["results"] = [sbb.Result.from_json(json.dumps(each)) for each in fields["results"]]
-            fields["levels"] = [float(level) for level in fields["levels"]]
-            return cls(**fields)

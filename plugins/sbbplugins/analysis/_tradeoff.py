@@ -15,6 +15,8 @@ from numbers import Real
 from pathlib import Path
 from typing import Any
 
+import attrs
+
 import sbbcore as sbb
 from sbbplugins.analysis._curve import Curve
 from sbbplugins.analysis._shared_workers import with_shared_workers
@@ -124,25 +126,5 @@ def _checked_levels(levels: Any) -> list[float]:
 
 
 def _unsolved(problem: sbb.Problem, options: sbb.Options, seed: int, reason: str) -> sbb.Result:
-    return sbb.Result(
-        x=None,
-        value=None,
-        interval=None,
-        gap=None,
-        guarantee="none",
-        feasible=False,
-        outputs={},
-        plugins=[],
-        stop_reason=reason,
-        observations=0,
-        seconds=0.0,
-        seed=seed,
-        confidence=float(options.confidence),
-        sense=problem.sense,
-        limits=[limit.name for limit in problem.limits],
-        neighbours=[],
-        excluded=[],
-        notes=["The work ended before this level had its turn."],
-        cost_unit=problem.cost_unit,
-        units={name: output.unit for name, output in problem.outputs.items() if output.unit},
-    )
+    nothing = sbb.Result.without_answer(problem, options, reason)
+    return attrs.evolve(nothing, seed=seed, notes=["The work ended before this level had its turn."])

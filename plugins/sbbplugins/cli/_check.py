@@ -132,34 +132,8 @@ def _noise(study: sbb.Study, point: sbb.Point) -> list[str]:
 
 
 def _notes_of_audits(study: sbb.Study) -> list[str]:
-    notes = []
-    for audit in study.plugins["audit"]:
-        notes += audit.review(_nothing_found(study), study).notes
-    return notes
-
-
-def _nothing_found(study: sbb.Study) -> sbb.Result:
-    """A result without an answer, for the audits to write their notes on."""
-    return sbb.Result(
-        x=None,
-        value=None,
-        interval=None,
-        gap=None,
-        guarantee="none",
-        feasible=False,
-        outputs={},
-        plugins=[],
-        stop_reason="check",
-        observations=study.gateway.spent,
-        seconds=study.gateway.seconds,
-        seed=study.options.seed or 0,
-        confidence=study.options.confidence,
-        sense=study.problem.sense,
-        limits=[],
-        neighbours=[],
-        excluded=[],
-        notes=[],
-    )
+    nothing = sbb.Result.without_answer(study.problem, study.options, "check")
+    return [note for audit in study.plugins["audit"] for note in audit.review(nothing, study).notes]
 
 
 def _count(number: int) -> str:

@@ -56,6 +56,16 @@ def test_every_output_is_compared_and_the_whole_is_stored():
         Compared.from_json(found.to_json().replace('"format": 1', '"format": 2'))
 
 
+def test_a_stored_comparison_keeps_its_vectors_and_is_checked():
+    problem = sbb.Problem(lambda x, rng: sum(x["staff"]) + rng.random(), {"staff": sbb.Vector(range(3), 2)})
+    found = compare(problem, {"few": {"staff": (0, 1)}, "many": {"staff": (2, 2)}}, budget=20, seed=1)
+    assert Compared.from_json(found.to_json()) == found
+    with pytest.raises(sbb.Error, match=r"not a result .* its kind is 'comparison'"):
+        sbb.Result.from_json(found.to_json())
+    with pytest.raises(sbb.Error, match="'seed' has 'one' in place of a whole number"):
+        Compared.from_json(found.to_json().replace('"seed": 1', '"seed": "one"'))
+
+
 def test_a_difference_is_of_the_objective_when_it_is_maximised():
     problem = sbb.Problem(desk, {"n": range(1, 10)}, "max", cost={"n": 0.5}, outputs={"served": sbb.Output(weight=1)})
     found = compare(problem, DESIGNS, budget=200, seed=1)

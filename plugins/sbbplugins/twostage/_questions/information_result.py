@@ -16,13 +16,15 @@ _SAMPLED_DIGITS = 4
 
 
 @attrs.frozen(kw_only=True)
-class InformationValue:
+class InformationValue(sbb.Storable):
     """`vss` is what the optimum gains over `mean_design`, the best design for the mean scenario.
 
     `evpi` is what knowing each scenario beforehand would gain over the optimum. `result` is the solved problem.
     If it `is_exact`, the intervals are certain. Otherwise each holds at the `confidence` level. `scenarios` counts
     those that were compared, and `notes` says why a value is infinite, or unknown: NaN, from 0 to infinity.
     """
+
+    json_format = ("value of information", 1)
 
     vss: sbb.Estimate
     evpi: sbb.Estimate
@@ -65,17 +67,3 @@ class InformationValue:
         if estimate.high == math.inf:
             return f"{mean} (at least {low}, {level})"
         return f"{mean} (from {low} to {words.exactly(words.rounded(estimate.high, digits, up=True))}, {level})"
-
-    def to_json(self) -> str:
-        """Strict JSON. What is infinite or NaN is null, and `notes` says which."""
-        fields = attrs.asdict(self, recurse=False) | {
-            "vss": _finite_ends(self.vss),
-            "evpi": _finite_ends(self.evpi),
-            "result": json.loads(self.result.to_json()),
-            "mean_design": json.loads(attrs.evolve(self.result, x=self.mean_design).to_json())["x"],
-        }
-        return json.dumps(fields, indent=2, allow_nan=False)
-
-
-def _finite_ends(estimate: sbb.Estimate) -> dict[str, float | None]:
-    return {name: number if math.isfinite(number) else None for name, number in attrs.asdict(estimate).items()}
