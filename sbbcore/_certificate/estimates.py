@@ -5,12 +5,13 @@ from __future__ import annotations
 import math
 
 import numpy as np
+from attrs import evolve
 
 from sbbcore._certificate import value
 from sbbcore._certificate.context import Context
 from sbbcore._certificate.inversion import end_of_ratio
 from sbbcore._certificate.verdict import Estimate
-from sbbcore._plugins.messages import Sample, Source
+from sbbcore._plugins.messages import Sample
 from sbbcore._problem.outputs import Measure
 from sbbcore._problem.pooled import Excess
 from sbbcore._problem.streams import Runs
@@ -57,12 +58,8 @@ def difference(context: Context, runs: Runs, other: Point, measure: Measure, del
     if ends is not None:
         width = ends[1] - ends[0]
         ends = extra_cost - width, extra_cost + width
-    pilot = np.concatenate([observations.pilot(point, measure) for point in (runs.point, other)])
-    pilot = pilot[np.isfinite(pilot)]
     met = max(float(np.abs(values - values.mean()).max()) for values in (own, theirs))
-    source = Source(observations, measure, runs.point, other)
-    # The noise of either design enters a difference with both signs.
-    sample = Sample(own - theirs, ends, np.append(pilot, -pilot), planned=True, met=met, source=source)
+    sample = evolve(observations.paired(own - theirs, measure, runs.point, other), range=ends, met=met)
     low = -context.intervals.upper(-sample, delta / 2)
     high = context.intervals.upper(sample, delta / 2)
     return Estimate(float(sample.values.mean()), low, high)

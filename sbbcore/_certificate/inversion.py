@@ -23,7 +23,7 @@ _IsBeyond = Callable[[float, int], bool]
 """Whether a level is shown to lie above (1) or below (-1) the truth."""
 
 _NEAREST, _FARTHEST = 1e-12, 1e9  # times the ratio's own scale: the distances at which an end is looked for
-_BISECTIONS = 30  # of the logarithm of that distance, which gives it to about seven digits
+_STEPS = 2**30  # of the logarithm of that distance, which give it to about seven digits
 
 
 def pooled_estimate(
@@ -64,13 +64,10 @@ def _nearest_level(outwards: list[float], side: int, is_beyond: _IsBeyond) -> fl
 
 def end_of_ratio(centre: float, scale: float, side: int, is_beyond: _IsBeyond) -> float:
     """There is none while the mean of the denominator may be 0."""
-    near, far = _NEAREST * scale, _FARTHEST * scale
-    if not is_beyond(centre + side * far, side):
+
+    def level(step: int) -> float:
+        return centre + side * scale * _NEAREST * math.pow(_FARTHEST / _NEAREST, step / _STEPS)
+
+    if not is_beyond(level(_STEPS), side):
         return side * math.inf
-    for _ in range(_BISECTIONS):
-        middle = math.sqrt(near) * math.sqrt(far)
-        if is_beyond(centre + side * middle, side):
-            far = middle
-        else:
-            near = middle
-    return centre + side * far
+    return level(bisect_left(range(_STEPS), True, key=lambda step: is_beyond(level(step), side)))

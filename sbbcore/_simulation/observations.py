@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from sbbcore._plugins.messages import Floats
+from sbbcore._plugins.messages import Floats, Sample, Source
 from sbbcore._problem.outputs import Measure
 from sbbcore._problem.problem import Problem
 from sbbcore._problem.streams import SEARCH, Replication, Runs
@@ -78,6 +78,13 @@ class Observations:
     def pilot(self, point: Point, measure: Measure) -> Floats:
         """The deviations to expect at a design: `Sample.pilot`."""
         return expected_noise(point, measure, self._problem, self)
+
+    def paired(self, differences: Floats, measure: Measure, point: Point, other: Point) -> Sample:
+        """The sample for a planned look at the measure's differences: at the point, less at the other design."""
+        pilot = np.concatenate([self.pilot(each, measure) for each in (point, other)])
+        pilot = pilot[np.isfinite(pilot)]
+        either_way = np.append(pilot, -pilot)  # the noise of either design enters a difference with both signs
+        return Sample(differences, pilot=either_way, planned=True, source=Source(self, measure, point, other))
 
     def count(self, point: Point) -> int:
         """The design's replications, on all streams together."""

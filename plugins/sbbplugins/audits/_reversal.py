@@ -14,15 +14,11 @@ _DELTA = 0.05  # the t-test before it has kept the false alarms rare
 
 
 def is_no_rare_event(study: sbb.Study, column: str, higher: sbb.Point, lower: sbb.Point) -> bool:
-    """Whether the column's mean is still clearly less at `lower`, on the replications that the two share."""
+    """Whether the column's mean is still clearly less at `lower`, on the replications that they share in any stream."""
     observations = study.gateway.observations
     measure = sbb.Measure.of(column)
     streams = [(rows.get(higher, {}), rows.get(lower, {})) for rows in observations.rows.values()]
     shared = [(one[index], other[index]) for one, other in streams for index in one if index in other]
     higher_rows, lower_rows = zip(*shared, strict=True)
     drops = observations.at(lower, measure, lower_rows) - observations.at(higher, measure, higher_rows)
-    pilot = np.concatenate([observations.pilot(point, measure) for point in (higher, lower)])
-    pilot = pilot[np.isfinite(pilot)]
-    source = sbb.Source(observations, measure, lower, higher)
-    sample = sbb.Sample(drops[np.isfinite(drops)], pilot=np.append(pilot, -pilot), planned=True, source=source)
-    return study.upper(sample, _DELTA) < 0
+    return study.upper(observations.paired(drops[np.isfinite(drops)], measure, lower, higher), _DELTA) < 0

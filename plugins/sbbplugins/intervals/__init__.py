@@ -2,13 +2,13 @@
 
 import sbbcore as sbb
 
-from ._binomial import Binomial
+from ._binomial import Binomial, clopper_pearson
 from ._bounded import Bernstein, Betting
 from ._forecast import CONFIRMING_DELTA, Forecast, Forecaster, fewest_values
 from ._rare_events import RareEvents
 from ._skew_aware import SkewAware
 
-__all__ = ["CONFIRMING_DELTA", "Forecast", "Forecaster", "fewest_values"]
+__all__ = ["CONFIRMING_DELTA", "Forecast", "Forecaster", "clopper_pearson", "fewest_values"]
 
 
 @sbb.hookimpl

@@ -21,16 +21,19 @@ class Binomial:
             return None
         if not sample.planned:
             return betting_bound(sample, delta)
-        from scipy.special import betaincinv
-
         low, high = sample.range
-        count = len(sample.values)
         events = int(np.count_nonzero(~np.isclose(sample.values, low, rtol=0, atol=1e-9 * (high - low))))
-        chance = 1.0 if events == count else float(betaincinv(events + 1, count - events, 1 - delta))
-        return low + (high - low) * chance
+        return low + (high - low) * clopper_pearson(events, len(sample.values), delta)
 
     def assumptions(self, result: sbb.Result, study: sbb.Study) -> list[str]:
         return on_booleans(study)
+
+
+def clopper_pearson(events: int, count: int, delta: float) -> float:
+    """The upper confidence bound on a chance: that at which so few events in `count` tries have probability delta."""
+    from scipy.special import betaincinv
+
+    return 1.0 if events >= count else float(betaincinv(events + 1, count - events, 1 - delta))
 
 
 def _is_a_chance(source: sbb.Source) -> bool:

@@ -8,6 +8,7 @@ any bets that are fixed before the value they are placed on, so the size of the 
 from __future__ import annotations
 
 import math
+from bisect import bisect_left
 from collections.abc import Callable
 
 import attrs
@@ -17,7 +18,7 @@ from numpy.typing import NDArray
 import sbbcore as sbb
 
 Floats = NDArray[np.float64]
-_BISECTIONS = 30  # to a billionth of the range
+_STEPS = 2**30  # of the range, so a bound is rounded up by a billionth of it at most
 _LARGEST_BET = 0.75  # of the capital, so that one bad value cannot ruin it; the paper suggests 1/2 or 3/4
 # Before the first value, the mean and the variance are taken to be those of a fair coin.
 _FIRST_MEAN = 0.5
@@ -110,17 +111,9 @@ def _place_bets(values: Floats, delta: float, *, planned: bool) -> _Game:
 
 def _by_betting(game: _Game) -> float:
     """The least mean above the sample's that is ruled out. The capital rises with the mean, so bisection finds it."""
-    low = float(game.values.mean())
-    high = 1.0
-    for _ in range(_BISECTIONS):
-        middle = (low + high) / 2
-        if middle in (low, high):  # no float lies between them
-            break
-        if _log_capital(game, middle) >= game.log_threshold:
-            high = middle
-        else:
-            low = middle
-    return high
+    first = math.ceil(game.values.mean() * _STEPS)
+    step = bisect_left(range(_STEPS), game.log_threshold, first, key=lambda step: _log_capital(game, step / _STEPS))
+    return step / _STEPS
 
 
 def _log_capital(game: _Game, mean: float) -> float:

@@ -7,6 +7,7 @@ import math
 import attrs
 
 import sbbcore as sbb
+from sbbplugins.intervals import clopper_pearson
 from sbbplugins.twostage._arrays import Floats
 
 from .complete_recourse import is_sure_of_recourse
@@ -48,7 +49,7 @@ class RecourseAudit:
         scenarios, failures = self._try_fresh_scenarios(levels, _planned_scenarios(result, study), study)
         if not scenarios:
             scenarios = _replications_of_value(point, study)
-        probability = _clopper_pearson_upper(failures, scenarios, result.confidence)
+        probability = clopper_pearson(failures, scenarios, 1 - result.confidence)
         percent = math.ceil(1e4 * probability) / 100  # rounded up to two decimals
         is_declared = self._problem.recourse.complete
         note = "`complete=True` is false: a design lacked a recourse. " * is_declared + (
@@ -100,18 +101,6 @@ def _replications_of_value(point: sbb.Point, study: sbb.Study) -> int:
     if next(iter(valued), None) != point:
         return 0
     return len(valued.get(point, ()))
-
-
-def _clopper_pearson_upper(failures: int, scenarios: int, confidence: float) -> float:
-    """The exact upper confidence bound on a binomial probability (Clopper and Pearson, 1934).
-
-    It is the probability at which so few failures have a chance of 1 - confidence: a quantile of a beta distribution.
-    """
-    from scipy.special import betaincinv
-
-    if failures >= scenarios:
-        return 1.0
-    return float(betaincinv(failures + 1, scenarios - failures, confidence))
 
 
 def _failures(sampler: RecourseSampler, item: tuple[Floats, Floats]) -> int:

@@ -156,6 +156,8 @@ def _stratum_starts(ascending: Floats) -> list[int]:
             starts.append(stop)
         return starts
 
+    # Not a library's bisection: between equally likely outliers the last digit decides where a stratum starts,
+    # and the runs in a checkpoint were drawn from these strata.
     too_small = 0.0
     enough = math.log(2) - math.log(ascending[0])  # one stratum would hold them all
     for _ in range(_BISECTIONS):
