@@ -2,23 +2,21 @@
 
 from __future__ import annotations
 
-import math
 import os
 from html import escape
 from typing import Any
 
 from attrs import evolve, field, fields_dict, frozen
 
-from sbbcore._certificate.verdict import Estimate
 from sbbcore._errors import Error
+from sbbcore._problem.options import Options
+from sbbcore._problem.problem import Problem
 from sbbcore._result.alternative import Alternative
 from sbbcore._result.fields import Fields
 from sbbcore._result.nearest import nearest
 from sbbcore._result.spreadsheet import write_csv
 from sbbcore._result.storable import Storable
 from sbbcore._result.stored import contradiction
-from sbbcore._problem.options import Options
-from sbbcore._problem.problem import Problem
 from sbbcore._result.summary import CLAIMS, summary
 from sbbcore._study import Study
 

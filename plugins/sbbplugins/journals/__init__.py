@@ -1,10 +1,10 @@
 """Journals: where finished work is kept, so that a run can resume."""
 
 import sbbcore as sbb
-from sbbplugins.journals._reading import Record, read
+from sbbplugins.journals._reading import Record, holds_exact_run, read
 from sbbplugins.journals._sqlite import SqliteJournal
 
-__all__ = ["Record", "read"]
+__all__ = ["Record", "holds_exact_run", "read"]
 
 
 @sbb.hookimpl

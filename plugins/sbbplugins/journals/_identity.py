@@ -14,6 +14,7 @@ import numpy as np
 
 import sbbcore as sbb
 
+_EXACTNESS = "use of listed scenarios"
 _PROBES = 16  # designs at which a cost function or a constraint function is compared
 _DIGITS = 10  # of a function's value that are compared, since another machine may round the rest differently
 # The attributes of every problem. They are compared part by part, and not as the data that a subclass adds.
@@ -31,9 +32,14 @@ def identity(problem: sbb.Problem, sampler: sbb.Sampler) -> dict[str, str]:
         "outputs": {name: _declarations(output) for name, output in problem.outputs.items()},
         "constraints": _constraints(problem, probes),
         "data": {name: value for name, value in attributes.items() if _is_data(problem, name, value)},
-        "use of listed scenarios": bool(getattr(sampler, "exact", False)),
+        _EXACTNESS: bool(getattr(sampler, "exact", False)),
     }
     return {name: _digest(part) for name, part in parts.items()}
+
+
+def is_exact(digests: dict[str, str]) -> bool:
+    """Whether the sampler that gave this `identity` was exact."""
+    return digests[_EXACTNESS] == _digest(True)
 
 
 def _probe(number: int, problem: sbb.Problem) -> sbb.Point:

@@ -16,6 +16,7 @@ from attrs import frozen
 
 import sbbcore as sbb
 from sbbplugins.journals._editions import Edition, Editions
+from sbbplugins.journals._identity import is_exact
 from sbbplugins.journals._store import Store, is_foreign
 from sbbplugins.journals._values import Values, values_then
 
@@ -63,6 +64,15 @@ class Record:
 def as_path(given: object) -> Path | None:
     name = os.fsdecode(given) if isinstance(given, str | os.PathLike) else ""
     return Path(os.path.expanduser(name)) if name and "\0" not in name else None
+
+
+def holds_exact_run(checkpoint: object) -> bool | None:
+    """Whether the checkpoint's run used every listed scenario. None if there is no such file, or no study in it."""
+    path = as_path(checkpoint)
+    with suppress(sbb.Error):  # the run's own journal will report what is wrong with the file
+        if path and (header := _entries(path).get(HEADER)):
+            return is_exact(json.loads(header)["problem"])
+    return None
 
 
 def read(given: str | os.PathLike[str], problem: sbb.Problem, edition: int | None = None) -> Record:

@@ -14,7 +14,6 @@ from pathlib import Path
 from urllib.parse import quote
 
 import sbbcore as sbb
-from sbbplugins.journals._lock import FileLock
 
 FORMAT = 1
 _APPLICATION = int.from_bytes(b"sbbc")
@@ -45,9 +44,8 @@ class Store:
         with self._explained(), contextlib.ExitStack() as undo:
             if is_foreign(path):
                 raise self.error(_FOREIGN)
-            self._file_lock = FileLock(path, _PATIENCE)
-            undo.callback(self._file_lock.release)
-            self._file = _connect(path, takes_locks=not self._file_lock.replaces_record_locks)
+            undo.enter_context(_locked(path))
+            self._file = sqlite3.connect(path.absolute(), timeout=_PATIENCE, check_same_thread=False)
             undo.callback(self._file.close)
             self._file.execute("PRAGMA locking_mode = EXCLUSIVE")  # so the lock outlasts each transaction
             self._file.execute("BEGIN EXCLUSIVE")
@@ -56,7 +54,7 @@ class Store:
             else:
                 self._check()
             self._file.commit()
-            undo.pop_all()
+            self._opened = undo.pop_all()
         threading.Thread(target=self._keep_committing, name="sbbcore checkpoint", daemon=True).start()
 
     def error(self, what: str, advice: str = "Give another path to start afresh.") -> sbb.Error:
@@ -153,10 +151,7 @@ class Store:
         finally:
             with self._lock:
                 self._closing.set()
-                try:
-                    self._file.close()
-                finally:
-                    self._file_lock.release()
+                self._opened.close()
 
     @contextlib.contextmanager
     def _explained(self) -> Iterator[None]:
@@ -167,7 +162,7 @@ class Store:
 
     def _explain(self, cause: Exception) -> sbb.Error:
         code = getattr(cause, "sqlite_errorcode", 0) & _PRIMARY_CODE
-        if code in (sqlite3.SQLITE_BUSY, sqlite3.SQLITE_LOCKED) or isinstance(cause, BlockingIOError):
+        if code in (sqlite3.SQLITE_BUSY, sqlite3.SQLITE_LOCKED) or isinstance(cause, TimeoutError):
             return self.error("is in use by another run or program", "Wait for it to end, or give another path.")
         if code in (sqlite3.SQLITE_FULL, sqlite3.SQLITE_IOERR):
             advice = "Is the disk full? What was written is kept: make room."
@@ -179,9 +174,21 @@ class Store:
         return self.error(f"{_FOREIGN} ({cause})")
 
 
-def _connect(path: Path, *, takes_locks: bool) -> sqlite3.Connection:
-    address = path.absolute() if takes_locks else _uri(path, "vfs=unix-none")
-    return sqlite3.connect(address, timeout=_PATIENCE, check_same_thread=False, uri=not takes_locks)
+@contextlib.contextmanager
+def _locked(path: Path) -> Iterator[None]:
+    """Keeps other runs out, by a file beside the checkpoint. The system ends the lock if the process is killed.
+
+    SQLite's own lock is not enough: a process loses it on closing any descriptor of the file, as after making a backup.
+    """
+    from filelock import FileLock
+
+    beside = f"{os.path.realpath(path)}-lock"
+    with FileLock(beside, timeout=_PATIENCE, thread_local=False):
+        try:
+            yield
+        finally:
+            with contextlib.suppress(OSError):  # on Windows it is open, and its release removes it
+                os.unlink(beside)
 
 
 def is_foreign(path: Path) -> bool:

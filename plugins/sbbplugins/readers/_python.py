@@ -90,7 +90,7 @@ def _source(file: Path) -> str:
     if b"\0" not in data:
         with suppress(SyntaxError, UnicodeError, LookupError):
             return importlib.util.decode_source(data)
-    return decode(file, data)  # UTF-16, or a code page that the file does not declare
+    return decode(data)  # UTF-16, or a code page that the file does not declare
 
 
 def _run(file: Path) -> ModuleType:

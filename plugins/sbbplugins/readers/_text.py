@@ -1,6 +1,5 @@
 """Turns a file into lines of text, however it was packed, encoded and saved."""
 
-import codecs
 import gzip
 import io
 import zlib
@@ -19,13 +18,8 @@ MAX_LINE_BYTES = 2**20
 
 _GZIP = b"\x1f\x8b"
 _OTHER_ARCHIVES = {b"PK\x03\x04": "zip", b"BZh9": "bzip2", b"\xfd7zXZ": "xz"}
-# UTF-32's little-endian mark starts with UTF-16's, so it is tried first.
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
+# Among all code pages, a few accents in a short file are too little to tell Windows-1252 by.
+_ENCODINGS = ("utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252")
 # What word processors, web pages and DOS leave behind: soft breaks, zero-width marks, an end-of-file character.
 _INVISIBLE = "\ufeff\u200b\u00ad\x1a"
 
@@ -47,7 +41,7 @@ def read_text(path: Path) -> Text:
     """Read a plain or gzipped text file in UTF-8, UTF-16, UTF-32 or Windows-1252."""
     data = _unpack(path)
     _refuse_long_lines(path, data)  # before decoding, which makes copies
-    text = decode(path, data).replace("\r\n", "\n").replace("\r", "\n")
+    text = decode(data).replace("\r\n", "\n").replace("\r", "\n")
     del data
     for character in _INVISIBLE:
         text = text.replace(character, "")
@@ -98,28 +92,9 @@ def _unpack(path: Path) -> bytes:
     return data
 
 
-def decode(path: Path, data: bytes) -> str:
-    """The text that a file's bytes spell."""
-    encoding = _encoding_of(data)
-    try:
-        return data.decode(encoding)
-    except UnicodeDecodeError as error:
-        if encoding != "utf-8":
-            sound_part = data[: error.start].decode(encoding, errors="replace")
-            line = sound_part.count("\n") + 1
-            raise sbb.Error(f"{path}, line {line}: the {encoding.upper()} text is damaged or cut short.") from None
-    # A code page leaves no mark. A wrong guess can only misspell names, and names that differ still do.
-    return data.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="backslashreplace")
+def decode(data: bytes) -> str:
+    """The text that a file's bytes spell. A byte that spells nothing is escaped, so names that differ still do."""
+    import chardet
 
-
-def _encoding_of(data: bytes) -> str:
-    for mark, encoding in _MARKS.items():
-        if data.startswith(mark):
-            return encoding
-    # Without a mark, UTF-16 shows in the zero halves of the ASCII characters that open the file.
-    match [byte == 0 for byte in data[:4]]:
-        case [False, True, False, True]:
-            return "utf-16-le"
-        case [True, False, True, False]:
-            return "utf-16-be"
-    return "utf-8"
+    found = chardet.detect(data, include_encodings=_ENCODINGS, max_bytes=MAX_BYTES)
+    return data.decode(found["encoding"] or "utf-8", errors="backslashreplace")  # binary data has no encoding

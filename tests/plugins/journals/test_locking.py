@@ -6,6 +6,7 @@ import sqlite3
 import subprocess
 import sys
 from contextlib import closing
+from pathlib import Path
 
 import pytest
 
@@ -27,7 +28,7 @@ def run_sql(file, script, end="close"):
 
 
 def is_locked(file):
-    """For another process that uses SQLite's own locks, as the first release does."""
+    """For another process that uses SQLite's own locks."""
     return "database is locked" in run_sql(file, "PRAGMA busy_timeout = 0; BEGIN EXCLUSIVE; COMMIT").stderr
 
 
@@ -71,14 +72,38 @@ def test_our_own_file_resumes_after_another_program_was_at_it(tmp_path, script, 
 def test_the_lock_survives_a_copy(tmp_path):
     file = tmp_path / "a b?c#d%41é.db"
     with sbb.Study(sbb.Problem(bowl, VARIABLES), checkpoint=file, seed=1):
-        shutil.copy(file, tmp_path / "backup.db")
         assert is_locked(file)
+        shutil.copy(file, tmp_path / "backup.db")
         with pytest.raises(sbb.Error, match="in use"):
             solve(checkpoint=file)
-        assert is_locked(file)
     assert not is_locked(file)
     assert sorted(contents(tmp_path)) == [file.name, "backup.db"]
     assert essence(solve(checkpoint=tmp_path / "backup.db")) == essence(solve())
+
+
+HOLDER = """
+import shutil, sys
+from tests.plugins.executors.rig import VARIABLES, bowl, sbb
+with sbb.Study(sbb.Problem(bowl, VARIABLES), checkpoint=sys.argv[1], seed=1):
+    shutil.copy(sys.argv[1], sys.argv[1] + ".backup")  # which ends SQLite's own lock
+    print("open", flush=True)
+    input()
+"""
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="it needs symbolic links")
+def test_another_process_keeps_a_run_out_until_it_is_killed(tmp_path):
+    file, link = tmp_path / "run.db", tmp_path / "link.db"
+    link.symlink_to(file)
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
+    with subprocess.Popen([sys.executable, "-c", HOLDER, file], cwd=Path(__file__).parents[3], **pipes) as holder:
+        assert holder.stdout.readline() == b"open\n"
+        with pytest.raises(sbb.Error, match="in use by another run"):
+            solve(checkpoint=link)
+        holder.kill()
+        holder.wait()
+    assert solve(checkpoint=file).x == solve().x
+    assert sorted(contents(tmp_path)) == ["link.db", "run.db", "run.db.backup"]
 
 
 def test_a_lock_of_sqlites_own_keeps_a_run_out(tmp_path):

@@ -5,10 +5,9 @@ from __future__ import annotations
 import math
 
 import sbbcore as sbb
+from sbbplugins.journals import holds_exact_run
 from sbbplugins.twostage._statement.problem import TwoStage
 from sbbplugins.twostage._statement.uncertainty import Block
-
-from .resuming import holds_other_kind_of_run
 
 _ALWAYS_LISTED = 5_000  # scenarios: about what a sampled run would solve anyway, so a sample saves nothing
 _SHORT_LIST = 30  # scenarios: a sample that says anything is no shorter
@@ -26,19 +25,16 @@ def uses_every_scenario(problem: TwoStage, options: sbb.Options) -> bool:
     listed = problem.uncertainty.scenarios
     if listed is None:
         return False
+    has_own_sampler = names_another_sampler(options)
+    if not has_own_sampler and (was_exact := holds_exact_run(options.checkpoint)) is not None:
+        return was_exact  # or the stored work would be refused
     count = len(listed.weights)
     passes = (options.budget or math.inf) / count
     is_ample = passes >= (_AMPLE_PASSES_OF_SHORT_LIST if count <= _SHORT_LIST else _AMPLE_PASSES)
-
-    if options.budget is None or names_another_sampler(options):
-        is_exact = is_ample and not _is_quicker_to_sample(problem, listed, options)
-    else:
-        search_passes = _SEARCH_PASSES if problem.form.shares_duals else _UNSHARED_SEARCH_PASSES
-        is_exact = is_ample or passes >= search_passes + passes_for_a_design(problem)
-
-    if not names_another_sampler(options) and holds_other_kind_of_run(problem, options, exact=is_exact):
-        return not is_exact
-    return is_exact
+    if options.budget is None or has_own_sampler:
+        return is_ample and not _is_quicker_to_sample(problem, listed, options)
+    search_passes = _SEARCH_PASSES if problem.form.shares_duals else _UNSHARED_SEARCH_PASSES
+    return is_ample or passes >= search_passes + passes_for_a_design(problem)
 
 
 def passes_for_a_design(problem: TwoStage) -> int:
