@@ -16,7 +16,8 @@ _UNKNOWN = (-math.inf, math.inf)
 
 def strengthened(given: Result, reviewed: Result) -> str | None:
     """The name of a field in which the reviewed result claims what the given one did not."""
-    own_gap = given.local_gap if reviewed.guarantee == "local" else given.gap
+    became_local = reviewed.guarantee == "local" and given.guarantee != "local"
+    own_gap = given.local_gap if became_local else given.gap
     has_another_design = reviewed.x is not None and (given.x is None or bool(given.unlike(reviewed.x)))
     has_other_neighbours = reviewed.neighbours is not given.neighbours
     claims_more = {

@@ -14,7 +14,7 @@ _CLAIMS = [("none", None, False), ("local", 1.0, True), ("global", 1.0, True)]  
 def never_strengthens_a_claim(bench: Bench) -> bool:
     found = bench.solve(use=[_Silent()])
     for guarantee, gap, feasible in _CLAIMS:
-        given = attrs.evolve(found, guarantee=guarantee, gap=gap, feasible=feasible)
+        given = attrs.evolve(found, guarantee=guarantee, gap=gap, local_gap=gap, feasible=feasible)
         with bench.open() as subject:
             subject.design()
             subject.plugin.begin(subject.study)
