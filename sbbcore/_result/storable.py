@@ -55,8 +55,8 @@ class Storable:
     @classmethod
     def _from_plain(cls, plain: Any) -> Self:
         kind, newest = cls.json_format
-        if not isinstance(plain, dict) or "format" not in plain:
-            raise ValueError("it has no field 'format'")
+        if not isinstance(plain, dict) or type(plain.get("format")) is not int:
+            raise ValueError("it has no field 'format' with a whole number")
         if (found := plain.pop("kind", _UNNAMED_KIND)) != kind:
             raise ValueError(f"its kind is {found!r:.60}")
         if (version := plain.pop("format")) not in range(1, newest + 1):
