@@ -3,7 +3,7 @@ import pytest
 
 import sbbcore as sbb
 from sbbplugins.twostage import RandomEntries, Recourse, TwoStage, Uncertainty
-from sbbplugins.twostage._benders.exact import bounds, mip_search
+from sbbplugins.twostage._benders.exact import handover, mip_search
 from tests.plugins.twostage.small import Kind, small
 
 KINDS = [
@@ -49,10 +49,10 @@ def test_every_bound_reaches_the_optimum(bound, kind):
 )
 def test_highs_reaches_the_optimum_when_the_set_is_handed_over(route, kind, seed, monkeypatch):
     if "lent" in route:
-        monkeypatch.setattr(bounds, "_QUERIES_OF_A_SLOW_TREE", 2)
+        monkeypatch.setattr(handover, "_QUERIES_OF_A_SLOW_TREE", 2)
     else:
         monkeypatch.setattr(mip_search, "_HARD_FIRST_STAGE", 1)
-    monkeypatch.setattr(bounds, "has_strong_cuts", lambda sampler: False)
+    monkeypatch.setattr(handover, "has_strong_cuts", lambda sampler: False)
     if "cuts" in route:
         monkeypatch.setattr(mip_search, "SMALL_EXTENSIVE_FORM", 0)
     if route == "close mean":

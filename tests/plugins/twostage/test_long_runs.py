@@ -7,15 +7,15 @@ import pytest
 
 import sbbcore as sbb
 from sbbplugins.twostage import Recourse, Solver, TwoStage
-from sbbplugins.twostage._subproblem.solver import ScenarioSolver
+from sbbplugins.twostage._subproblem.warm_model import WarmModel
 from tests.plugins.twostage.small import Kind, small
 
 
 @pytest.fixture
 def solved(monkeypatch):
     """A list that grows by one for each program that this process solves for a scenario."""
-    calls, load = [], ScenarioSolver._load
-    monkeypatch.setattr(ScenarioSolver, "_load", lambda *arguments: calls.append(load(*arguments)))
+    calls, load = [], WarmModel.set_scenario
+    monkeypatch.setattr(WarmModel, "set_scenario", lambda *arguments: calls.append(load(*arguments)))
     return calls
 
 

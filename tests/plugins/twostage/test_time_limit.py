@@ -13,7 +13,7 @@ from sbbplugins.twostage._benders.pool import Pool
 from sbbplugins.twostage._sampling import paired
 from sbbplugins.twostage._sampling.complete_recourse import always_has_recourse
 from sbbplugins.twostage._sampling.stream import fresh_stream
-from sbbplugins.twostage._subproblem.solver import ScenarioSolver
+from sbbplugins.twostage._subproblem.warm_model import WarmModel
 from tests.plugins.twostage.test_exact import newsvendor
 
 DEMANDS = np.random.default_rng(0).gamma(4, 15, 3000)
@@ -24,7 +24,7 @@ COSTS = np.array([stock + 4 * np.maximum(DEMANDS - stock, 0).mean() for stock in
 def clock(monkeypatch):
     """Time passes only in the scenarios' solves, 10 ms in each, however busy the machine is."""
     now = [0.0]
-    load = ScenarioSolver._load
+    load = WarmModel.set_scenario
 
     def slow(*arguments):
         now[0] += 0.01
@@ -33,7 +33,7 @@ def clock(monkeypatch):
     def sleep(seconds):
         now[0] += seconds
 
-    monkeypatch.setattr(ScenarioSolver, "_load", slow)
+    monkeypatch.setattr(WarmModel, "set_scenario", slow)
     monkeypatch.setattr(time, "sleep", sleep)
     monkeypatch.setattr(time, "perf_counter", lambda: now[0])
     monkeypatch.setattr(time, "time", lambda: now[0])

@@ -20,7 +20,7 @@ from sbbplugins.twostage._arrays import Floats, Ints
 from sbbplugins.twostage._sampling.sampler import recourse_sampler
 from sbbplugins.twostage._statement.form import extended
 from sbbplugins.twostage._statement.uncertainty import Block
-from sbbplugins.twostage._subproblem.solver import Relaxed
+from sbbplugins.twostage._subproblem.relaxation import Relaxed
 
 from .master import FEASIBILITY, Master, Solution
 from .solves import ReserveReached, Solves

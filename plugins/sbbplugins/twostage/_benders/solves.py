@@ -16,7 +16,8 @@ import sbbcore as sbb
 from sbbplugins.highs import OutOfTime
 from sbbplugins.twostage._arrays import Floats
 from sbbplugins.twostage._sampling.sampler import RecourseSampler
-from sbbplugins.twostage._subproblem.solver import Relaxed, ScenarioSolver
+from sbbplugins.twostage._subproblem.relaxation import Relaxed
+from sbbplugins.twostage._subproblem.solver import ScenarioSolver
 
 _LARGEST_CHUNK = 64  # scenarios in one task: enough to make cuts in bulk, few enough to notice the time limit
 _SMALLEST_LP_CHUNK = 4  # a single LP takes less time than sending it to a worker

@@ -16,7 +16,8 @@ from sbbplugins.twostage._statement.problem import TwoStage
 
 from .mip_search import MipSearch
 
-SCREENING_SCENARIOS = 100  # enough to rank designs, and to give each good cuts
+_SCREENING_SCENARIOS = 100  # enough to rank designs, and to give each good cuts
+_CHEAP_LIST = 4 * _SCREENING_SCENARIOS  # up to here the whole list costs little more than the screening did
 SHORTEST_SEARCH_SECONDS = 0.1  # HiGHS proves nothing in less
 _SHORT_SEARCH_SHARE = 1 / 8  # of the time left, so that screening has several rounds
 
@@ -33,6 +34,7 @@ class Candidates:
         self._problem = problem
         self._pool = pool
         self._mip_search = mip_search
+        self.are_cheap_to_value = len(pool.block.weights) <= _CHEAP_LIST
         self.found_by_highs: list[sbb.Point] = []
         self.valued: set[sbb.Point] = set()
         self._estimates: dict[sbb.Point, float] = {}  # of those that were screened, and not found to lack a recourse
@@ -64,7 +66,7 @@ class Candidates:
         self._mip_search.add_cuts_near(point)
         cost = self._problem.cost_at(point)
         levels = self._problem.first_stage.levels_at(point)
-        trial = self._pool.deepen_until(levels, cutoff - cost, enough=SCREENING_SCENARIOS)
+        trial = self._pool.deepen_until(levels, cutoff - cost, enough=_SCREENING_SCENARIOS)
         if trial.value < math.inf:
             self._estimates[point] = cost + trial.value
         return cost + trial.value
