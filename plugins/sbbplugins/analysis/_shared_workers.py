@@ -7,6 +7,7 @@ from contextlib import ExitStack
 from typing import Any
 
 import sbbcore as sbb
+from sbbplugins.executors import Serial
 
 
 class _Borrowed:
@@ -31,7 +32,7 @@ def with_shared_workers(problem: sbb.Problem, options: dict[str, Any], stack: Ex
     """A copy of the options, with an executor that lasts until the stack is closed."""
     owner = stack.enter_context(sbb.Study(problem, **options | {"checkpoint": None, "reuse": None}))
     borrowed = _Borrowed(owner)
-    if borrowed.name == "serial":
+    if isinstance(borrowed.executor, Serial):
         return dict(options)
 
     def is_the_executor(wanted: object) -> bool:

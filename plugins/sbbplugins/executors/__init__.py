@@ -4,7 +4,7 @@ import sbbcore as sbb
 from sbbplugins.executors._offers import dask, processes
 from sbbplugins.executors._serial import Serial
 
-__all__: list[str] = []
+__all__ = ["Serial"]
 
 
 @sbb.hookimpl

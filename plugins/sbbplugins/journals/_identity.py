@@ -13,6 +13,7 @@ import attrs
 import numpy as np
 
 import sbbcore as sbb
+from sbbplugins.journals._terms import terms_of
 
 _EXACTNESS = "use of listed scenarios"
 _PROBES = 16  # designs at which a cost function or a constraint function is compared
@@ -24,7 +25,7 @@ _STATEMENT = {"objective", "sense", "sign", "space", "cost", "cost_unit", "outpu
 def identity(problem: sbb.Problem, sampler: sbb.Sampler) -> dict[str, str]:
     """A digest of each part of the problem. The objective is not one: it is judged by what it returns."""
     probes = [_probe(number, problem) for number in range(_PROBES)]
-    attributes = vars(problem) | getattr(problem, "_data_for_checkpoint", dict)()
+    attributes = vars(problem) | dict(terms_of(problem).data)
     parts = {
         "variables": [(variable.name, variable.stated) for variable in problem.space.variables],
         "sense": problem.sense,

@@ -8,6 +8,7 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 import sbbcore as sbb
+from sbbplugins.journals._terms import terms_of
 
 Task = tuple[dict[str, Any], sbb.Replication]
 Outputs = dict[str, Any]  # numbers, and the sketch of each quantile's values
@@ -17,7 +18,6 @@ Rerun = Callable[[Sequence[Task]], list[Outcome]]
 SPOT_CHECKS = 6  # stored replications that are made again, to notice an edited model
 _UNKNOWN_CODE_SHARE = 0.1  # of the stored replications at most, where the code is not known to be the same
 _REFERENCES = 4  # designs; each costs a pass over all scenarios
-_ROUNDING = 1e-9  # relative: another machine or library may round differently
 
 
 class Unrepeatable(Exception):
@@ -74,7 +74,7 @@ def first_change(
     as a clock reading, says nothing about an edit. Nor does a failure that comes only once. If such an output is a
     declared one, and nothing else has changed, `Unrepeatable` is raised.
     """
-    precision = getattr(problem, "_precision", None) or _ROUNDING
+    precision = terms_of(problem).precision
 
     def is_unchanged(then: Outputs, now: Outcome) -> bool:
         return not isinstance(now, sbb.Failure) and _differing(then, now, precision).isdisjoint(compared(then, now))

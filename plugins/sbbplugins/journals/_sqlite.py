@@ -23,6 +23,7 @@ from sbbplugins.journals._identity import identity
 from sbbplugins.journals._reading import HEADER, REUSE, as_path, read
 from sbbplugins.journals._spot_check import Rerun, Unrepeatable, at_each_design, first_change, references, spread
 from sbbplugins.journals._store import Store
+from sbbplugins.journals._terms import terms_of
 from sbbplugins.journals._values import describe
 
 
@@ -101,7 +102,7 @@ class SqliteJournal:
         edition = self._editions.edition
         if not is_same_code and edition.parts is not None:
             return self._set_aside(f"the model has been edited ({edition.edits(self._parts)[0] or 'model'})")
-        if edition.parts is None and getattr(self._problem, "_needs_guarded_solves", bool)():
+        if edition.parts is None and terms_of(self._problem).distrusts_first_release:
             return self._set_aside("version 0.1.0 may have solved a model with such large or small numbers wrongly")
         try:
             change = self._change_of_outputs(store, seed, rerun, is_same_code=is_same_code)

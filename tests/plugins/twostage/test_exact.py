@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import sbbcore as sbb
-from sbbplugins.twostage import RandomEntries, Recourse, TwoStage, Uncertainty
+from sbbplugins.twostage import RandomEntries, Recourse, TwoStage, Uncertainty, preset
 from sbbplugins.twostage._benders.exact import handover, mip_search
 from tests.plugins.twostage.small import Kind, small
 
@@ -115,3 +115,9 @@ def test_a_long_list_is_sampled_for_a_gap_unless_it_has_rare_extremes(extreme, g
 def test_a_short_list_is_not_sampled_for_a_small_budget():
     result = sbb.solve(newsvendor([10, 30]), budget=19)
     assert (result.x, result.guarantee) == ({"stock": 30}, "exact")
+
+
+def test_a_sampler_that_is_named_with_options_keeps_the_safeguards_of_a_sampled_run():
+    problem = small(0, Kind()).problem()
+    assert "patient" not in preset(problem, sbb.Options()).plugins
+    assert "patient" in preset(problem, sbb.Options(use=["antithetic:size=4"])).plugins

@@ -5,9 +5,9 @@ from __future__ import annotations
 from typing import Any
 
 import sbbcore as sbb
+from sbbplugins.journals import holds_other_replications
 
 from .designs import Design
-from .resuming import holds_other_replications
 from .strata import Stratified, strata_of
 from .stream import ScenarioStream
 

@@ -53,7 +53,7 @@ def names_another_sampler(options: sbb.Options) -> bool:
         return False
     others = {offer.name for offer in sbb.installed() if offer.kind == "sampler"} - {"recourse"}
     for chosen in options.use:
-        if isinstance(chosen, str) and chosen in others:
+        if isinstance(chosen, str) and not others.isdisjoint([chosen, chosen.partition(":")[0]]):  # with options
             return True
         if isinstance(chosen, sbb.Sampler) and not getattr(chosen, "exact", False):
             return True

@@ -10,6 +10,7 @@ import numpy as np
 
 import sbbcore as sbb
 from sbbplugins.highs import Solver
+from sbbplugins.journals import CheckpointTerms
 from sbbplugins.twostage._arrays import Floats
 
 from .arguments import Limit, RandomEntries, Recourse
@@ -83,21 +84,15 @@ class TwoStage(sbb.Problem):
         super().__init__(recourse, variables, sense, cost=cost, outputs=outputs, constraints=list(constraints))
         self.first_stage = FirstStage(self, amounts)
 
-    def _data_for_checkpoint(self) -> dict[str, Any]:
-        """What a checkpoint compares in place of the attributes of these names."""
-        return {"form": as_digested(*self._as_stated)}
-
-    def _needs_guarded_solves(self) -> bool:
-        """Whether a solve that heeds only HiGHS's own tolerances may be wrong, or is in other units than `form`."""
+    def checkpoint_terms(self) -> CheckpointTerms:
+        """The first release heeded only HiGHS's own tolerances, and solved in other units than those of `form`."""
         stated, uncertainty, _ = self._as_stated
-        is_rescaled = self.form is not stated or as_digested(*self._as_stated) is not stated
+        digested = as_digested(*self._as_stated)
+        is_rescaled = self.form is not stated or digested is not stated
         rates = [term.rate for terms, *_ in self.space.rows for term in terms]
-        return is_rescaled or has_extreme_numbers(stated, uncertainty, np.r_[self.first_stage.cost, rates])
-
-    @property
-    def _precision(self) -> float | None:
-        """The share by which a replication may differ when a checkpoint makes it again, if by more than round-off."""
-        return _MIP_PRECISION if self.form.has_integer_recourse else None
+        is_extreme = has_extreme_numbers(stated, uncertainty, np.r_[self.first_stage.cost, rates])
+        terms = CheckpointTerms(data={"form": digested}, distrusts_first_release=is_rescaled or is_extreme)
+        return attrs.evolve(terms, precision=_MIP_PRECISION) if self.form.has_integer_recourse else terms
 
     def _check_types(self, random: Any, limits: Any, cost: Any, constraints: Sequence[Any]) -> None:
         if not isinstance(self.recourse, Recourse) or not isinstance(self.uncertainty, Uncertainty):

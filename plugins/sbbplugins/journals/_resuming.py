@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import sbbcore as sbb
-from sbbplugins.journals import sbb_journals
+from sbbplugins.journals._sqlite import SqliteJournal
 
 _Tasks = Sequence[tuple[dict[str, Any], sbb.Replication]]
 
@@ -30,8 +30,7 @@ def _is_accepted(sampler: sbb.Sampler, problem: sbb.Problem, options: sbb.Option
     def rerun(tasks: _Tasks) -> list[Any]:
         return [sampler.sample(x, replication) for x, replication in tasks]
 
-    factory: Callable[..., sbb.Journal] = sbb_journals()["sqlite"]
-    journal = factory(problem, options)
+    journal = SqliteJournal(problem, options)
     try:
         journal.open(sampler, options.seed or 0, rerun)
     except (sbb.Error, sbb.Infeasible):
