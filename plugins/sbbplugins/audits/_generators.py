@@ -9,7 +9,6 @@ from __future__ import annotations
 
 import gc
 import inspect
-import itertools
 import pickle
 import random
 import sys
@@ -172,9 +171,12 @@ class _WatchingLock:
 
     def _find_owner(self) -> Any:
         """Most were made a moment ago, and are among the youngest objects."""
-        objects = itertools.chain.from_iterable(map(gc.get_objects, range(3)))
-        generators = (each for each in objects if issubclass(type(each), np.random.BitGenerator))
-        return next(each for each in generators if each.lock is self)
+        for generation in range(3):
+            # An iterator that was made before the list would be in it, and that circle would keep them all alive.
+            for each in gc.get_objects(generation):
+                if issubclass(type(each), np.random.BitGenerator) and each.lock is self:
+                    return each
+        raise LookupError("no generator has this lock")
 
 
 @contextmanager

@@ -45,7 +45,10 @@ class Store:
             if is_foreign(path):
                 raise self.error(_FOREIGN)
             undo.enter_context(_locked(path))
-            self._file = sqlite3.connect(path.absolute(), timeout=_PATIENCE, check_same_thread=False)
+            # SQLite puts off closing, and so keeps its lock, for as long as anything refers to a cached statement.
+            self._file = sqlite3.connect(
+                path.absolute(), timeout=_PATIENCE, check_same_thread=False, cached_statements=0
+            )
             undo.callback(self._file.close)
             self._file.execute("PRAGMA locking_mode = EXCLUSIVE")  # so the lock outlasts each transaction
             self._file.execute("BEGIN EXCLUSIVE")

@@ -1,5 +1,6 @@
 """Other programs' databases, and other programs' claims on a checkpoint."""
 
+import gc
 import os
 import shutil
 import sqlite3
@@ -128,3 +129,13 @@ def test_a_fork_does_not_keep_the_lock(tmp_path):
     finally:
         os.write(writing, b".")
         os.waitpid(child, 0)
+
+
+def test_the_lock_ends_with_the_study_whoever_holds_its_objects(tmp_path):
+    """As a memory profiler does, or garbage that has not been collected yet."""
+    problem = sbb.Problem(lambda x, rng: rng.normal(), {"n": range(2)})
+    with sbb.Study(problem, checkpoint=tmp_path / "study.db", seed=7):
+        held = gc.get_objects()
+    with sbb.Study(problem, checkpoint=tmp_path / "study.db") as again:
+        assert again.options.seed == 7
+    held.clear()
