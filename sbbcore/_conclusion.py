@@ -103,7 +103,7 @@ class Conclusion:
         runs, gain, verdict = ending.gained.runs, ending.gained.gain, ending.verdict
         if runs is None or gain is None or runs.point in study.rejected:
             return ending
-        if not start.is_shown_worse(context, verdict, runs, gain):
+        if not start.is_shown_worse(verdict, runs, gain):
             return ending
         if (kept := start.for_the_start(context, verdict, runs, delta)) is None:
             note = "The start is not kept, since it was not confirmed to meet the limits."
@@ -176,7 +176,6 @@ class Conclusion:
         if goal is not None and problem.sign < 0:
             goal = Estimate(-goal.mean, -goal.high, -goal.low)
         has_local_gap = verdict.local_gap < math.inf
-        neighbours = problem.space.neighbours(verdict.answer or ()) if has_local_gap else []
         rejections = [
             f"The design with {', '.join(words.settings(decode(point)))} {why}."
             for point, why in list(study.rejected.items())[-_MOST_REJECTIONS_NOTED:]
@@ -201,7 +200,7 @@ class Conclusion:
             confidence=float(study.options.confidence),
             sense=problem.sense,
             limits=[limit.name for limit in problem.limits],
-            neighbours=[decode(point) for point in neighbours],
+            neighbours=[decode(point) for point in verdict.neighbours],
             excluded=[(decode(point), failure.reason) for point, failure in study.gateway.excluded.items()],
             notes=[*rejections, *ending.gained.notes, *ending.notes, *_on_reuse(study)],
             improvement=ending.gained.gain,

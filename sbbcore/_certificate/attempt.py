@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from types import MappingProxyType
 from typing import Literal, Protocol, runtime_checkable
 
@@ -77,17 +77,24 @@ def _copied(plans: Mapping[Subset, Plan]) -> Mapping[Subset, Plan]:
     return MappingProxyType(dict(plans))
 
 
+def _listed(points: Iterable[Point]) -> tuple[Point, ...]:
+    return tuple(dict.fromkeys(points))
+
+
 @frozen
 class Attempt:
     """A certificate for the incumbent. Its `scope` is a "global" gap, a "local" one, or only the "limits".
 
-    It gets this `share` of the δ that is left for that, or by default a shrinking one. A global attempt starts from the
+    It gets this `share` of the δ that is left, or by default a shrinking one. A global attempt starts from the
     search's "partition", from the "root", from an "overview", which is the root once and then the partition, or
     from the subsets that the "latest" certificate ended with.
 
     A subset is observed by its entry in `plans`, or else by the plan of the box it came from if it needs no other
     runs, or else by `plan`, which also serves to confirm the limits. Without any, it may be looked at after every
     batch. Unless the attempt `enlarges`, no δ is kept for larger batches.
+
+    `rivals` are designs that count as the answer's neighbours, beside those one step away. Whatever the scope, a local
+    gap of this answer is then against them too.
 
     With a `proof`, the core makes its runs and takes its gap, and the schedule has nothing to pursue.
     """
@@ -99,6 +106,7 @@ class Attempt:
     plans: Mapping[Subset, Plan] = field(factory=dict, converter=_copied)
     enlarges: bool = True
     proof: Proof | None = None
+    rivals: tuple[Point, ...] = field(default=(), converter=_listed, kw_only=True)
 
     def __attrs_post_init__(self) -> None:
         if self.scope not in ("global", "local", "limits"):

@@ -53,7 +53,6 @@ class Certificate:
         attempt: Attempt,
         subsets: Mapping[Subset, int],
         stream: str,
-        delta: float,
         confirmations: Confirmations,
         ruled_out: Mapping[Subset, Evidence],
     ) -> None:
@@ -66,11 +65,12 @@ class Certificate:
         self.scope: str = attempt.scope
         self.stream = stream
         self.plan = attempt.plan
+        self.rivals = attempt.rivals
         self.comparisons: dict[Comparison, None] = {}
+        self._test, self._whole_delta = confirmations.begin(answer, attempt)
         ways_to_clear = bool(problem.goal.weights) + bool(problem.limits)
-        self._delta = delta / ways_to_clear
+        self._delta = self._whole_delta / ways_to_clear
         self._pilots = {measure: context.gateway.observations.pilot(answer, measure) for measure in problem.measures}
-        self._test = confirmations.begin(answer, attempt.share if attempt.scope == "limits" else None)
 
         first = [
             Comparison(subset, size, plan=self.plan, enlarges=attempt.enlarges) for subset, size in subsets.items()

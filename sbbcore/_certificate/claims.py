@@ -8,6 +8,7 @@ own, since it rests on the subset of the best neighbour and not on that of the o
 from __future__ import annotations
 
 import math
+from collections.abc import Iterable, Iterator
 from functools import partial
 
 from attrs import evolve
@@ -20,7 +21,7 @@ from sbbcore._certificate.context import Context
 from sbbcore._certificate.intervals import Evidence
 from sbbcore._certificate.ledger import Ledger
 from sbbcore._certificate.proved import ProvedCertificate
-from sbbcore._certificate.shares import CONFIRMATION_SHARE, START_SHARE
+from sbbcore._certificate.shares import START_SHARE
 from sbbcore._certificate.verdict import Estimate, Verdict
 from sbbcore._problem.options import Options
 from sbbcore._problem.streams import SEARCH
@@ -48,11 +49,9 @@ class Claims:
         self.start_delta = 0.0 if options.start is None else START_SHARE * (1 - options.confidence)
         self._delta = 1 - options.confidence - self.start_delta
         has_limits = bool(context.problem.limits)
-        for_limits = CONFIRMATION_SHARE * self._delta if has_limits else 0.0
-        self._confirmations = Confirmations(context.intervals, for_limits, has_limits=has_limits)
-        self._ledger = Ledger(self._delta - for_limits)
+        self._confirmations = Confirmations(context.intervals, Ledger(self._delta), has_limits=has_limits)
 
-    def _rivals(self, answer: Point, attempt: Attempt, most: float) -> dict[Subset, int]:
+    def _subsets(self, answer: Point, attempt: Attempt, most: float) -> dict[Subset, int]:
         """The subsets that an answer is compared with, and their batch sizes. With more than `most` neighbours there
         is no local gap to be had, and only the limits are left to confirm."""
         partition = self._context.partition
@@ -64,24 +63,26 @@ class Claims:
             return {each.subset: each.size for each in leaves}
         if attempt.scope == "global":
             return {node.subset: node.size for node in partition}
-        neighbours = self._neighbours(answer, most) if attempt.scope == "local" else []
+        neighbours = self._neighbours(answer, attempt.rivals, most) if attempt.scope == "local" else []
         return {Subset(point, point): 1 for point in neighbours}
 
-    def _neighbours(self, answer: Point, most: float) -> list[Point]:
+    def _neighbours(self, answer: Point, rivals: Iterable[Point], most: float = math.inf) -> list[Point]:
+        """The designs one step away, and the feasible ones among the rivals; or none, if they are too many."""
+        space = self._context.problem.space
         count = int(min(most, _MOST_NEIGHBOURS))
-        neighbours = self._context.problem.space.neighbours(answer, count + 1)
+        further = [point for point in rivals if point != answer and space.allows(point)]
+        neighbours = list(dict.fromkeys([*space.neighbours(answer, count + 1), *further]))
         return neighbours if len(neighbours) <= count else []
 
     def begin(self, answer: Point, attempt: Attempt, most_rivals: float) -> Certificate:
-        subsets = self._rivals(answer, attempt, most_rivals)
-        delta = 0.0 if attempt.scope == "limits" else self._ledger.take(attempt.share)
+        subsets = self._subsets(answer, attempt, most_rivals)
         ruled_out: dict[Subset, Evidence] = {}
         for earlier in self._certificates:
             if attempt.scope == earlier.scope == "global":  # both are about one design, the optimum
                 ruled_out |= earlier._shown_to_miss_a_limit()
         stream = self._context.reused.fresh(f"certificate {len(self._certificates) + 1}")
         kind = Certificate if attempt.proof is None else ProvedCertificate
-        certificate = kind(self._context, answer, attempt, subsets, stream, delta, self._confirmations, ruled_out)
+        certificate = kind(self._context, answer, attempt, subsets, stream, self._confirmations, ruled_out)
         self._certificates.append(certificate)
         return certificate
 
@@ -97,18 +98,24 @@ class Claims:
         if not valid:
             return self._without_certificate()
         best = min(reversed(valid), key=partial(self._weakness, valid))
-        own = [each for each in valid if each.answer == best.answer]
+        rivals = dict.fromkeys(point for each in valid if each.answer == best.answer for point in each.rivals)
+        # What a certificate shows of some rivals holds only if they were named before its stream was drawn.
+        own = [each for each in valid if each.answer == best.answer and rivals.keys() <= set(each.rivals)]
         global_gap = min(self._global_gap(best.answer, each) for each in valid)
         local_gap = min((each.gap for each in own if each.scope == "local"), default=math.inf)
-        if is_final and global_gap < math.inf:
-            local_gap = min(local_gap, self._implied_local_gap(best.answer, own, global_gap))
+        has_any_gap = min(global_gap, local_gap) < math.inf
+        neighbours = self._neighbours(best.answer, rivals) if is_final and has_any_gap else []
+        if neighbours:
+            local_gap = min([local_gap, global_gap, *self._implied_local_gaps(best.answer, own, neighbours)])
         if global_gap < math.inf:
             gap, guarantee = global_gap, "global"
         else:
             gap, guarantee = local_gap, "local" if local_gap < math.inf else "none"
         running_value, target = self._running_value(best.answer, best.stream)
         verdict = Verdict(best.answer, running_value, gap, guarantee, feasible=True, target=target, local_gap=local_gap)
-        return evolve(verdict, scenarios=self._scenarios(best.answer, valid)) if is_final else verdict
+        if not is_final:
+            return verdict
+        return evolve(verdict, scenarios=self._scenarios(best.answer, valid), neighbours=neighbours)
 
     def _scenarios(self, answer: Point, valid: list[Certificate]) -> tuple[float, float]:
         """Of the certificates that give the answer's narrowest global gap and its narrowest local one."""
@@ -120,16 +127,12 @@ class Claims:
         own = max([made, *(own for each, (own, _) in zip(used, counts, strict=True) if each.answer == answer)])
         return own, min([own, *(fewest for _, fewest in counts)])
 
-    def _implied_local_gap(self, answer: Point, certificates: list[Certificate], global_gap: float) -> float:
+    def _implied_local_gaps(self, answer: Point, own: list[Certificate], neighbours: list[Point]) -> Iterator[float]:
         """What the answer's global certificates show of its neighbours, and what their costs alone do."""
         problem = self._context.problem
-        neighbours = self._neighbours(answer, math.inf)
-        if not neighbours:
-            return math.inf
-        gaps = [global_gap, *(each.gap_against(neighbours) for each in certificates if each.scope == "global")]
+        yield from (each.gap_against(neighbours) for each in own if each.scope == "global")
         if not problem.goal.weights:
-            gaps.append(max(0.0, problem.cost_at(answer) - min(map(problem.cost_at, neighbours))))
-        return min(gaps)
+            yield max(0.0, problem.cost_at(answer) - min(map(problem.cost_at, neighbours)))
 
     def _global_gap(self, answer: Point, certificate: Certificate) -> float:
         """Where the goal is all cost, a dearer design's gap serves a cheaper one, less what that saves."""

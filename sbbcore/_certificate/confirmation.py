@@ -6,18 +6,24 @@ from collections.abc import Sequence
 
 from attrs import define
 
+from sbbcore._certificate.attempt import Attempt
 from sbbcore._certificate.intervals import Evidence, Intervals, Reading
 from sbbcore._certificate.ledger import Ledger
+from sbbcore._certificate.shares import CONFIRMATION_SHARE
 from sbbcore._plugins.messages import Sample
 from sbbcore._problem.subset import Point
 
 
 @define
 class Test:
-    """Of one design on one stream, at the error probability `delta`, which is given back once it has `passed`."""
+    """Of one design on one stream, at the error probability `delta`, which is given back once it has `passed`.
+
+    It `stands_alone` if its attempt is at no gap.
+    """
 
     point: Point
     delta: float
+    stands_alone: bool
     passed: bool = False
 
 
@@ -25,18 +31,25 @@ class Confirmations:
     """A design that misses some limit is confirmed only if that one limit is misjudged. So each limit may use all of a
     test's δ (an intersection-union test)."""
 
-    def __init__(self, intervals: Intervals, delta: float, *, has_limits: bool) -> None:
+    def __init__(self, intervals: Intervals, ledger: Ledger, *, has_limits: bool) -> None:
         self._intervals = intervals
-        self._ledger = Ledger(delta)
+        self._ledger = ledger
         self._has_limits = has_limits
         self._evidence: dict[Point, list[Evidence]] = {}
 
     def holds_for(self, point: Point) -> bool:
         return not self._has_limits or point in self._evidence
 
-    def begin(self, point: Point, share: float | None) -> Test:
-        """The δ is set aside before the stream is drawn. A design that is confirmed already needs none."""
-        return Test(point, 0.0, passed=True) if self.holds_for(point) else Test(point, self._ledger.take(share))
+    def begin(self, point: Point, attempt: Attempt) -> tuple[Test, float]:
+        """The attempt's test, and the δ of its gap. Both are set aside before the stream is drawn."""
+        stands_alone = attempt.scope == "limits"
+        if self.holds_for(point):
+            return Test(point, 0.0, stands_alone, passed=True), 0.0 if stands_alone else self._ledger.take(
+                attempt.share
+            )
+        delta = self._ledger.take(attempt.share)
+        for_limits = delta if stands_alone else CONFIRMATION_SHARE * delta
+        return Test(point, for_limits, stands_alone), delta - for_limits
 
     def read(self, test: Test, samples: Sequence[Sample], share_of_look: float) -> list[Reading]:
         """One look, with a sample for each limit."""
@@ -45,7 +58,7 @@ class Confirmations:
             self._evidence[test.point] = evidence
             if not test.passed:
                 test.passed = True
-                self._ledger.give_back(test.delta)
+                self._ledger.give_back(test.delta, was_the_whole_try=test.stands_alone)
         return [each.reading for each in evidence]
 
     def read_again(self) -> None:

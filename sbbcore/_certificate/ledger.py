@@ -22,12 +22,12 @@ class Ledger:
         self.left -= taken
         return taken
 
-    def give_back(self, delta: float) -> None:
+    def give_back(self, delta: float, *, was_the_whole_try: bool) -> None:
         """For a design that has been confirmed to meet the limits. This is fixed-sequence testing.
 
         If the design does meet them, its test could not have made a false claim, and has cost nothing. If it does not,
-        the error has happened already, and nothing more can be lost. So until the first error, only the tests of
-        designs that truly miss a limit use δ up, and those never get it back.
+        the error has happened already, and nothing more can be lost. So until the first error, only gaps and the tests
+        of designs that truly miss a limit use δ up, and those never get it back.
         """
         self.left += delta
-        self._tries -= 1
+        self._tries -= was_the_whole_try

@@ -31,14 +31,12 @@ class ProvedCertificate(Certificate):
         attempt: Attempt,
         subsets: Mapping[Subset, int],
         stream: str,
-        delta: float,
         confirmations: Confirmations,
         ruled_out: Mapping[Subset, Evidence],
     ) -> None:
         everything = {context.problem.space.box: 1} if subsets else {}
         attempt = evolve(attempt, start="root")
-        super().__init__(context, answer, attempt, everything, stream, delta, confirmations, {})
-        self._whole_delta = delta
+        super().__init__(context, answer, attempt, everything, stream, confirmations, {})
         self._among = None if attempt.scope == "global" else [subset.low for subset in subsets]
         assert attempt.proof is not None
         self._proof = Handle("schedule", type(attempt.proof).__name__, attempt.proof)

@@ -16,11 +16,10 @@ from sbbcore._certificate.verdict import Estimate, Verdict
 from sbbcore._problem.streams import Runs
 
 
-def is_shown_worse(context: Context, verdict: Verdict, start: Runs, gain: Estimate) -> bool:
+def is_shown_worse(verdict: Verdict, start: Runs, gain: Estimate) -> bool:
     """Whether the answer's `gain` speaks against it. One that may be chance does, unless the start was among the
     rivals of its certificate, which has then had the better look."""
-    neighbours = context.problem.space.neighbours(verdict.answer or ()) if verdict.guarantee == "local" else []
-    was_a_rival = verdict.guarantee == "global" or start.point in neighbours
+    was_a_rival = verdict.guarantee == "global" or start.point in verdict.neighbours
     return gain.high < 0 or (gain.mean < 0 and not was_a_rival)
 
 

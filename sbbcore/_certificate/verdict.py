@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 
 from attrs import frozen
 
@@ -13,7 +14,8 @@ from sbbcore._problem.subset import Point
 class Verdict:
     """`gap` is certified. `value` is only a running estimate of the goal, and `target` is the gap asked for.
 
-    The claims rest on so many `scenarios`: those of the answer, and those of the least observed rival.
+    The claims rest on so many `scenarios`: those of the answer, and those of the least observed rival. A final
+    verdict lists the `neighbours` that its `local_gap` is against.
     """
 
     answer: Point | None
@@ -24,6 +26,7 @@ class Verdict:
     target: float = 0.0
     local_gap: float = math.inf
     scenarios: tuple[float, float] = (0, 0)
+    neighbours: Sequence[Point] = ()
 
 
 @frozen

@@ -63,7 +63,7 @@ class Partition:
 
     It is `bounded` once some box has had a valid bound, and `closed` while no such box seems to beat the incumbent.
     `forecast` is about how many observations a useful global gap would take, or 0 while that is being tried out.
-    The schedule's rounds say both. Plugins read it, and only the search changes it.
+    The schedule's rounds say both. The search splits its nodes, and so may a schedule between certificates.
     """
 
     def __init__(self, space: Space, rules: Sequence[Handle[PartitionRule]], study: Study) -> None:

@@ -112,7 +112,7 @@ def test_the_ledger_never_hands_out_more_than_it_has(steps):
         assert taken >= 0
         assert used + Fraction(taken) <= DELTA + 1e-15
         if is_given_back:
-            ledger.give_back(taken)
+            ledger.give_back(taken, was_the_whole_try=True)
         else:
             used += Fraction(taken)
         assert ledger.left == pytest.approx(DELTA - used, abs=1e-15)
@@ -129,10 +129,11 @@ def deltas_of_tests(steps):
     def read(sample, delta):
         return Evidence(sample, delta, sbb.Reading(upper=sample.values[0]))
 
-    confirmations = Confirmations(SimpleNamespace(read=read), DELTA, has_limits=True)
+    confirmations = Confirmations(SimpleNamespace(read=read), Ledger(DELTA), has_limits=True)
     deltas = []
     for design, (share, looks) in enumerate(steps):
-        test = confirmations.begin((design,), share)
+        test, for_the_gap = confirmations.begin((design,), sbb.Attempt("limits", share))
+        assert for_the_gap == 0
         deltas.append(test.delta)
         for passes in looks:
             met, other = sbb.Sample(np.array([-1.0])), sbb.Sample(np.array([-1.0 if passes else 1.0]))
@@ -153,3 +154,15 @@ def test_a_passed_confirmation_costs_nothing_and_earns_nothing(steps):
 def test_a_failed_confirmation_keeps_its_share():
     deltas = deltas_of_tests([(0.8, [True]), (0.8, [True]), (0.8, [False]), (1.0, [])])
     assert deltas == pytest.approx([0.8 * DELTA, 0.8 * DELTA, 0.8 * DELTA, 0.2 * DELTA])
+
+
+@pytest.mark.parametrize(("passes", "left"), [(True, 0.6), (False, 0.2)])
+def test_a_gap_shares_its_error_probability_with_a_confirmation_and_never_gets_it_back(passes, left):
+    ledger = Ledger(1.0)
+    intervals = SimpleNamespace(
+        read=lambda sample, delta: Evidence(sample, delta, sbb.Reading(upper=-1 if passes else 1))
+    )
+    confirmations = Confirmations(intervals, ledger, has_limits=True)
+    test, for_the_gap = confirmations.begin((0,), sbb.Attempt("global", 0.8))
+    confirmations.read(test, [sbb.Sample(np.zeros(1))], 1.0)
+    assert (test.delta, for_the_gap, ledger.left) == pytest.approx((0.4, 0.4, left))
