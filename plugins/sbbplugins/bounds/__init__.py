@@ -3,7 +3,7 @@
 import sbbcore as sbb
 
 from ._corner import Corner
-from ._directions import has_frontier, roomiest_corner, roomy_directions, slopes
+from ._directions import slopes
 from ._interchange import Interchange, wanted_gap
 from ._sampling import Sampling
 from ._subproblem import Optimum, SelfOptimizing, Subproblem
@@ -14,9 +14,6 @@ __all__ = [
     "Optimum",
     "SelfOptimizing",
     "Subproblem",
-    "has_frontier",
-    "roomiest_corner",
-    "roomy_directions",
     "slopes",
     "wanted_gap",
 ]

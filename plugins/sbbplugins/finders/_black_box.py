@@ -6,11 +6,11 @@ import math
 from collections.abc import Iterator, Sequence
 
 import sbbcore as sbb
-from sbbplugins.bounds import has_frontier
+from sbbplugins.surfaces import Lattice, can_be_fitted
 
 from ._descent import Descent
-from ._frontier import Frontier
 from ._racing._race import Race
+from ._trust_region import TrustRegion
 
 # A space is small if it has so few designs that each can have so many runs.
 _MOST_LISTED = 200
@@ -24,21 +24,21 @@ _RUNS_EACH_SCATTERED = 8
 
 
 class BlackBox:
-    """Racing in a small space, or while valid bounds point the way. Sequential quadratic programming for the cheapest
-    capacities under limits. Otherwise evolution and a Gaussian process."""
+    """A trust region under limits. Without them, racing in a small space, and otherwise evolution and a Gaussian
+    process. While valid bounds point the way, the designs that they propose are raced instead."""
 
     def search(self, study: sbb.Study) -> Iterator[Sequence[sbb.Runs]]:
         if study.exact:  # there is no noise to model
             yield from Race().search(study)
-        listed = _small_space(study)
-        if listed is None and has_frontier(study.problem):
-            yield from Frontier(study).rounds()
+        listed = None if study.problem.limits else _small_space(study)
         race = Race().search(study)
         while study.bounds_lead:
             yield next(race)
+        if study.problem.limits and can_be_fitted(Lattice(study.problem)):
+            yield from TrustRegion(study).rounds()
         for point in listed or ():
             study.propose(point)
-        yield from race if listed or has_frontier(study.problem) else Descent(study).rounds()
+        yield from race if listed else Descent(study).rounds()
 
 
 def _small_space(study: sbb.Study) -> list[sbb.Point] | None:

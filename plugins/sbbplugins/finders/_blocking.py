@@ -7,14 +7,13 @@ when they are compared. Each block takes fresh replications, so that no few scen
 from __future__ import annotations
 
 from collections import deque
-from collections.abc import Generator, Mapping, Sequence
+from collections.abc import Generator, Iterator, Mapping, Sequence
 
 import numpy as np
 from attrs import frozen
 
 import sbbcore as sbb
-
-from ._arrays import HUGE, Floats, Ints
+from sbbplugins.surfaces import HUGE, Floats, Ints
 
 PARALLEL_RUNS = 32  # experiments come in multiples of this where they can, so that so many workers are never idle
 
@@ -64,23 +63,33 @@ class Experimenter:
         With `nominate`, the best of these designs so far becomes the answer after each round.
         """
         planned = [self._assign_replications(block) for block in blocks]
+        unread = deque(planned)
+        samples: list[SampleMean] = []
+        for wanted, waiting in self._in_rounds(planned):
+            yield wanted
+            while unread and (not waiting or all(map(self._has_run, unread[0]))):
+                samples += self.read(unread.popleft())
+            if nominate:
+                self._nominate_best(samples, unread[0] if unread else [])
+        return samples
+
+    def run(self, blocks: Sequence[Mapping[sbb.Point, int]]) -> Iterator[Sequence[sbb.Runs]]:
+        """The same, for one who reads the observations itself."""
+        for wanted, _ in self._in_rounds([self._assign_replications(block) for block in blocks]):
+            yield wanted
+
+    def _in_rounds(self, planned: list[list[sbb.Runs]]) -> Iterator[tuple[list[sbb.Runs], int]]:
+        """Each round's runs, and how many are left waiting."""
         waiting = [
             sbb.Runs(runs.point, replication, replication + 1)
             for block in planned
             for runs in block
             for replication in range(runs.start, runs.stop)
         ]
-        unread = deque(planned)
-        samples: list[SampleMean] = []
         while waiting:
             size = self._round_size(len(waiting))
-            yield waiting[:size]
-            waiting = waiting[size:]
-            while unread and (not waiting or all(map(self._has_run, unread[0]))):
-                samples += self.read(unread.popleft())
-            if nominate:
-                self._nominate_best(samples, unread[0] if unread else [])
-        return samples
+            wanted, waiting = waiting[:size], waiting[size:]
+            yield wanted, len(waiting)
 
     def _nominate_best(self, samples: list[SampleMean], unfinished_block: list[sbb.Runs]) -> None:
         finished = [runs for runs in unfinished_block if self._has_run(runs)]

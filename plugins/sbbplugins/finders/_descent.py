@@ -9,12 +9,12 @@ import numpy as np
 
 import sbbcore as sbb
 from sbbplugins.schedules import WARM_SHARE
+from sbbplugins.surfaces import Lattice
 
 from ._blocking import PARALLEL_RUNS, Experimenter, SampleMean
 from ._evolution._leader import Leader
 from ._evolution._population import MANY_VARIABLES, WIDE_SPREAD, Population
 from ._evolution._restarts import Restarts
-from ._lattice import Lattice
 from ._reused import reused_samples
 from ._surrogate._initial_design import initial_design
 from ._surrogate._search import SurrogateSearch
@@ -76,7 +76,7 @@ class Descent:
         assert study.start is not None
         start = study.reused.answer or study.start
         study.nominate(start)
-        if self._lattice.dimension > MANY_VARIABLES:
+        if self._lattice.dimension > MANY_VARIABLES or study.problem.limits:
             yield from self._separable_cma_es(start)
         else:
             yield from self._cycles(start)

@@ -12,9 +12,7 @@ from collections.abc import Iterator
 import numpy as np
 
 import sbbcore as sbb
-
-from ._arrays import Floats, Ints
-from ._lattice import Lattice
+from sbbplugins.surfaces import Floats, Ints, Lattice
 
 _Pair = tuple[sbb.Point, sbb.Point]  # two neighbours of one design
 

@@ -1,4 +1,4 @@
-"""An earlier study's runs, as the finders need them: sample means for a metamodel, and planes for the limits."""
+"""An earlier study's runs, as sample means for a metamodel."""
 
 from __future__ import annotations
 
@@ -6,16 +6,13 @@ from bisect import bisect_right
 from collections import Counter, defaultdict
 
 import numpy as np
-from attrs import evolve, frozen
+from attrs import evolve
 
 import sbbcore as sbb
 
-from ._arrays import Floats
 from ._blocking import Experimenter, SampleMean
 
 _BACKGROUND_SHARE = 1 / 4  # of the samples are spread over all that were run, in case the optimum has moved far
-_REACH = 2  # spans in any variable, beyond which a design says nothing about a slope
-_MOST_COUNTED = 100  # runs of one design. With more, a plane's own error matters more than theirs
 
 
 def reused_samples(study: sbb.Study, experimenter: Experimenter, centre: sbb.Point, capacity: int) -> list[SampleMean]:
@@ -56,44 +53,3 @@ def _blocks(study: sbb.Study) -> list[list[sbb.Runs]]:
         for (start, point), length in sorted(lengths.items()):
             blocks[stream, start].append(sbb.Runs(point, start, start + length, stream))
     return list(blocks.values())
-
-
-@frozen(eq=False)
-class Plane:
-    """For each limit: its mean at the centre, its slope by position in each variable, and one run's deviation."""
-
-    levels: Floats
-    slopes: Floats
-    spreads: Floats
-
-
-class ReusedPlanes:
-    """Local linear regression of the limits on the reused runs of all streams."""
-
-    def __init__(self, study: sbb.Study) -> None:
-        observations = study.gateway.observations
-        rows: dict[sbb.Point, list[int]] = defaultdict(list)
-        for row, (_, _, point, _) in enumerate(study.reused.runs):  # they are the first observations
-            rows[point].append(row)
-        limits = study.problem.limits
-        values = [np.array([observations.at(point, limit, rows[point]) for limit in limits]) for point in rows]
-        self._designs = np.reshape(list(rows), (len(rows), len(study.problem.space.variables)))
-        self._counts = np.array([len(each) for each in rows.values()])
-        self._means = np.array([each.mean(axis=1) for each in values])
-        self._variances = np.array([each.var(axis=1) for each in values])
-
-    def at(self, centre: sbb.Point, spans: Floats) -> Plane | None:
-        """None unless the designs within reach vary in every variable."""
-        offsets = (self._designs - centre) / spans
-        is_near = (np.abs(offsets) <= _REACH).all(axis=1)
-        offsets = offsets[is_near]
-        weights = np.minimum(self._counts[is_near], _MOST_COUNTED) * np.exp(-(offsets**2).mean(axis=1) * _REACH)
-        regressors = np.column_stack([np.ones(len(offsets)), offsets])
-        if len(offsets) <= regressors.shape[1]:
-            return None
-        roots = np.sqrt(weights)[:, None]
-        fitted, _, rank, _ = np.linalg.lstsq(roots * regressors, roots * self._means[is_near])
-        if rank < regressors.shape[1]:
-            return None
-        spreads = np.sqrt(np.average(self._variances[is_near], axis=0, weights=weights))
-        return Plane(fitted[0], fitted[1:].T / spans, spreads)

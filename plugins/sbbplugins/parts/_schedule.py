@@ -243,6 +243,8 @@ class _ByTables:
         if runs >= 2 and design not in self._study.rejected and not self._is_confirmed(design):
             self._study.nominate(design)
             yield sbb.Attempt("limits", _CONFIRMING_DELTA, plan=sbb.Plan(int(runs), final=True))
+            if not self._is_confirmed(design) and design not in self._study.rejected:
+                self._study.reject(design, "was not confirmed by fresh runs")
 
     def _is_confirmed(self, design: sbb.Point) -> bool:
         study = self._study

@@ -10,8 +10,8 @@ import sbbcore as sbb
 
 from ._census import Census
 from ._course import Decision
-from ._elimination import FIRST_LOOK, THOROUGH_LOOK
 from ._gaps import MOST_NEIGHBOURS
+from ._looks import FIRST_LOOK, THOROUGH_LOOK
 from ._ripeness import is_due, is_hopeless, is_ripe, seems_infeasible
 
 _AFTER_REJECTION = 1 / 4  # of what is left, for the search to settle on another answer

@@ -8,7 +8,7 @@ from attrs import frozen
 
 import sbbcore as sbb
 
-from ._elimination import FIRST_LOOK
+from ._looks import FIRST_LOOK
 from ._prospects import has_valid_bounds
 
 _MOST_COMPARED = 20_000  # subsets that a global certificate may start from

@@ -4,35 +4,21 @@ from __future__ import annotations
 
 import math
 
-import numpy as np
-
 import sbbcore as sbb
 
 from ._certifying import can_certify
 from ._floor import local_runs, says_little
+from ._limit_test import TOO_CLOSE, LimitTest
+from ._looks import ERRORS_AT_EVERY_LOOK, FIRST_LOOK, THOROUGH_LOOK, grown, growth
 from ._refinement import refinement
 
-FIRST_LOOK = 10  # batches, without a plan
-THOROUGH_LOOK = 200  # replications, which meet a 2% event 98% of the time
 # A rare gain that one design alone enjoys shows in no other's noise. So without a plan, designs are cleared only after
 # a thorough look, as far as so many observations or this share of the rest will go.
 _THOROUGH_TOTAL = 4000
 _THOROUGH_SHARE = 1 / 3
-# Without a plan, the next look is longer by a factor between these two, as near as may be to what seems needed.
-_LEAST_GROWTH = 1.2
-_MOST_GROWTH = 1.6
-_MOST_FORESEEN = 4  # times the present length: a forecast beyond that rests on too little
-# About how many standard errors a confidence bound lies above the mean: at every look, and at a later planned one.
-_ERRORS_AT_EVERY_LOOK = 4.0
-_ERRORS_AT_A_PLANNED_LOOK = 2.8
-_MOST_ERRORS = 40  # a bound that is further out is all allowance for jumps, which the next values will shrink
-# Standard errors by which a limit is clearly missed, a rival clearly better, and a rival's limit likely met.
-_CLEARLY_MISSED = 3.0
+# Standard errors by which a rival is clearly better, and a rival's limit likely met.
 _CLEARLY_BETTER = 2.5
 _LIKELY_MET = 2.0
-# A single look at the limits is given up once its chance of passing is so many standard errors against it (2%).
-_FUTILE = 2.05
-_ERRORS_AT_A_SINGLE_LOOK = 2.0
 _LEAST_WORTH = 10 * FIRST_LOOK  # batches: a box that needs fewer is observed, since its pieces would cost as much
 _LONGEST_FIRST_GAP = 2 * THOROUGH_LOOK  # replications. A bound that is withheld even then lacks more than length
 _DUEL_SHARE = 1 / 6  # of an attempt's runs. After a half, `guarantees unmet` finds the outage's backup less often
@@ -42,8 +28,6 @@ _FREE_LOOKS = 8
 _LOOKS_SHARE = 1 / 4
 _RENEWAL_SHARE = 0.1  # of the run, at most, that is kept for confirming the answer anew,
 _LONGER_RENEWAL = 1.5  # if that is so many times the first confirmation. A shorter one would fail as that did
-
-_TOO_CLOSE = "is too close to a limit to tell"
 
 Tasks = dict[object, None]
 
@@ -61,7 +45,7 @@ class Elimination:
         self._began_confirmed = certificate.confirmed
         self._compared = max(compared, len(study.partition) if certificate.scope == "global" else 0, 1)
         self._thorough_runs = 0.0  # fixed once the answer is confirmed
-        self._confirming_runs = 0
+        self._test = LimitTest(certificate, study)
         self._undecided_gap = 0.0  # that is left by a design which cannot be decided
 
     def step(self, target: float) -> bool:
@@ -69,7 +53,7 @@ class Elimination:
         certificate = self._certificate
         if not certificate.confirmed:
             was_withdrawn = self._began_confirmed and certificate.plan is not None
-            return False if was_withdrawn else self._confirm()  # that takes a new attempt, with a δ of its own
+            return False if was_withdrawn else self._test.step()  # that takes a new attempt, with a δ of its own
         aim = self._aim(target)
         waiting = [each for each in certificate.comparisons if each.gap > max(aim, self._undecided_gap)]
         if not waiting:
@@ -123,60 +107,6 @@ class Elimination:
                 tasks = with_it
         return looks
 
-    def _confirm(self) -> bool:
-        """Observe the answer's limits, and reject it once they seem missed, or too close to tell."""
-        study = self._study
-        certificate = self._certificate
-        runs = self._next_confirming_look()
-        if runs is None:
-            study.reject(certificate.answer, _TOO_CLOSE)
-            return True
-        if self._is_futile(runs):
-            study.reject(certificate.answer, "seemed to miss a limit on fresh runs")
-            return True
-        self._confirming_runs = runs
-        readings = certificate.confirm(runs)
-        if certificate.confirmed:
-            return True
-        growth = max(_growth(reading, 0.0, certificate.plan) for reading in readings)
-        # A plan's first look was sized for this design, so patience does not run out there.
-        patience = max(self._patience, _MOST_FORESEEN**2 * certificate.plan.first if certificate.plan else 0)
-        if any(reading.mean > _CLEARLY_MISSED * reading.error for reading in readings):
-            study.reject(certificate.answer, "missed a limit on fresh runs")
-        elif runs * min(_MOST_FORESEEN, max(1, growth)) >= patience:
-            has_no_noise = any(reading.upper == math.inf for reading in readings)
-            why = "showed no noise to judge by" if has_no_noise else _TOO_CLOSE
-            study.reject(certificate.answer, why)
-        return True
-
-    def _is_futile(self, runs: int) -> bool:
-        """Make the first runs of a plan's only look, and see whether the rest is in vain. Giving up costs no δ.
-
-        With a share t of the runs made and their mean z standard errors above the limit, the look will pass with the
-        chance Φ(-(z + c·√t) / √(1 - t)), where c is its critical value (predictive power; Spiegelhalter et al. 1986).
-        """
-        certificate = self._certificate
-        if certificate.plan is None or not certificate.plan.final:
-            return False
-        for halvings in range((runs // FIRST_LOOK).bit_length() - 1, 0, -1):
-            made = runs >> halvings
-            share = made / runs
-            most_errors = _FUTILE * math.sqrt(1 - share) - _ERRORS_AT_A_SINGLE_LOOK * math.sqrt(share)
-            for limit in self._study.problem.limits:
-                values = self._study.gateway.values(sbb.Runs(certificate.answer, 0, made, certificate.stream), limit)
-                if np.isfinite(values).all() and values.mean() > most_errors * values.std(ddof=1) / math.sqrt(made):
-                    return True
-        return False
-
-    def _next_confirming_look(self) -> int | None:
-        made = self._confirming_runs
-        affordable = made + self._study.gateway.left
-        if (plan := self._certificate.plan) is not None:
-            runs = plan.after(made)
-            return runs if runs is not None and runs <= affordable else None
-        wanted = _grown(made) if made else max(FIRST_LOOK, min(THOROUGH_LOOK, self._patience / 2))
-        return int(max(made + 1, min(wanted, affordable)))
-
     def _aim(self, target: float) -> float:
         """The target, or the gap that the budget and the time seem to allow if that is wider."""
         gap = self._certificate.gap
@@ -221,7 +151,7 @@ class Elimination:
         """Not a design that should be the answer instead, nor one that patience has run out on."""
         study = self._study
         point = comparison.subset.low
-        if comparison.subset.is_point and study.rejected.get(point) == _TOO_CLOSE and comparison.gap < math.inf:
+        if comparison.subset.is_point and study.rejected.get(point) == TOO_CLOSE and comparison.gap < math.inf:
             self._undecided_gap = max(self._undecided_gap, comparison.gap)
             return False
         if not comparison.subset.is_point or not comparison.batches or _is_final(comparison):
@@ -259,14 +189,14 @@ class Elimination:
         slack = rival.slack
         if not slack.mean > _LIKELY_MET * slack.error:
             return False
-        return rival.batches * (_ERRORS_AT_EVERY_LOOK * slack.error / slack.mean) ** 2 < left / 2
+        return rival.batches * (ERRORS_AT_EVERY_LOOK * slack.error / slack.mean) ** 2 < left / 2
 
     def _next_look(self, comparison: sbb.Comparison, target: float, tasks: Tasks) -> tuple[int, Tasks]:
         """How many batches to look at, or 0 if its plan has no more; and the round's tasks with theirs added."""
         if comparison.plan is not None:
             batches = comparison.plan.after(comparison.batches) or 0
             return batches, self._with_look(tasks, comparison, batches) if batches else tasks
-        batches = max(_grown(comparison.batches, _effort(comparison, target)), self._thorough_look(comparison))
+        batches = max(grown(comparison.batches, _effort(comparison, target)), self._thorough_look(comparison))
         while True:
             with_it = self._with_look(tasks, comparison, batches)
             if len(with_it) <= self._study.gateway.left or batches <= max(FIRST_LOOK, comparison.batches + 1):
@@ -312,21 +242,6 @@ def _effort(comparison: sbb.Comparison, target: float) -> float:
     """About how many batches it takes to clear the subset as it is."""
     if not comparison.batches:
         return 0.0
-    by_the_goal = _growth(comparison.advantage, target, comparison.plan)
-    by_a_limit = _growth(comparison.slack, 0.0, comparison.plan)
+    by_the_goal = growth(comparison.advantage, target, comparison.plan)
+    by_a_limit = growth(comparison.slack, 0.0, comparison.plan)
     return comparison.batches * min(by_the_goal, by_a_limit)
-
-
-def _growth(reading: sbb.Reading, target: float, plan: sbb.Plan | None) -> float:
-    """About how many times longer the sample must be for its confidence bound to come down to the target."""
-    room = target - reading.mean + reading.error / 2  # a subset that is still open has more likely been unlucky
-    if not 0 < room < math.inf:
-        return 0.0 if reading.upper <= target else math.inf
-    # The bound's normal part shrinks with the root of the length, and its allowance for jumps with the length.
-    errors = _ERRORS_AT_EVERY_LOOK if plan is None else _ERRORS_AT_A_PLANNED_LOOK
-    width = min(reading.upper - reading.mean, _MOST_ERRORS * reading.error or math.inf)
-    return max((errors * reading.error / room) ** 2, width / room)
-
-
-def _grown(batches: int, needed: float = math.inf) -> int:
-    return max(FIRST_LOOK, math.ceil(min(_MOST_GROWTH * batches, max(_LEAST_GROWTH * batches, needed))))

@@ -8,9 +8,10 @@ from collections.abc import Sequence
 import sbbcore as sbb
 from sbbplugins.intervals import Forecaster, fewest_values
 
-from ._elimination import FIRST_LOOK, THOROUGH_LOOK
+from ._looks import FIRST_LOOK, THOROUGH_LOOK
 from ._pilot import run_pilot, survey_far_corners
 from ._plans import first_looks, rival, shrunk
+from ._prospects import designs_per_look
 from ._reuse import SearchLeft
 from ._ripeness import seen_value
 from ._shared_corners import share_corners
@@ -42,8 +43,10 @@ def glance(study: sbb.Study, subsets: float) -> sbb.Attempt | None:
     """One cheap look at the whole space, where its bounds are too weak for more to be worth it."""
     allowance = GLANCE_SHARE * study.capacity
     least = max(SHORTEST_LOOK, fewest_values(study))
-    from_partition = least * (len(study.partition) + subsets) <= allowance
-    looks = 1 + subsets + (len(study.partition) - 1 if from_partition else 0)
+    designs_each = designs_per_look(study, (node.subset for node in study.partition))
+    from_partition = least * designs_each * (len(study.partition) + subsets) <= allowance
+    boxes = subsets + (len(study.partition) - 1 if from_partition else 0)
+    looks = 1 + boxes * designs_each
     runs = int(max(least, min(_LONGEST_GLANCE, allowance / looks)))
     if study.problem.goal.weights and runs * looks > study.gateway.left / 2:  # the rest is a local gap's
         return None
@@ -51,12 +54,17 @@ def glance(study: sbb.Study, subsets: float) -> sbb.Attempt | None:
     return sbb.Attempt("global", _GLANCE_DELTA, "partition" if from_partition else "root", plan, enlarges=False)
 
 
-def pilot_neighbours(study: sbb.Study, answer: sbb.Point) -> sbb.Point:
+def neighbours_of(study: sbb.Study, answer: sbb.Point, rivals: Sequence[sbb.Point]) -> list[sbb.Point]:
+    """The designs that a local gap is against, up to `MOST_NEIGHBOURS`."""
+    return list(dict.fromkeys([*study.problem.space.neighbours(answer, MOST_NEIGHBOURS), *rivals]))[:MOST_NEIGHBOURS]
+
+
+def pilot_neighbours(study: sbb.Study, answer: sbb.Point, rivals: Sequence[sbb.Point]) -> sbb.Point:
     """The runs that prepare a single stage. Returns the answer, which gives way to a clearly better neighbour."""
     problem = study.problem
     least = max(SHORTEST_LOOK, fewest_values(study))
     for moves in range(_MOST_MOVES + 1):
-        neighbours = problem.space.neighbours(answer, MOST_NEIGHBOURS)
+        neighbours = neighbours_of(study, answer, rivals)
         spare = _left(study) - least * (len(neighbours) + 1)
         if not problem.goal.weights or spare < 0 or not 0 < len(neighbours) < MOST_NEIGHBOURS:
             break
@@ -90,9 +98,9 @@ def _clearly_better(study: sbb.Study, answer: sbb.Point, neighbours: Sequence[sb
     return best if best is not None and gains[best] > 0 else None
 
 
-def single_stage(study: sbb.Study, answer: sbb.Point) -> sbb.Attempt | None:
+def single_stage(study: sbb.Study, answer: sbb.Point, rivals: Sequence[sbb.Point]) -> sbb.Attempt | None:
     """A local gap from all the runs that are left, with one look at each neighbour and all of δ."""
-    neighbours = study.problem.space.neighbours(answer, MOST_NEIGHBOURS)
+    neighbours = neighbours_of(study, answer, rivals)
     least = max(SHORTEST_LOOK, fewest_values(study))
     if not neighbours or len(neighbours) == MOST_NEIGHBOURS:
         return None
@@ -100,27 +108,30 @@ def single_stage(study: sbb.Study, answer: sbb.Point) -> sbb.Attempt | None:
         return None
     forecaster = Forecaster(study, 1 - study.options.confidence)
     subsets = [sbb.Subset(point, point) for point in neighbours]
-    rivals = {subset: rival(subset, answer, forecaster, study) for subset in subsets}
+    known = {subset: rival(subset, answer, forecaster, study) for subset in subsets}
     if study.problem.goal.weights:
-        rivals = shrunk(rivals)
+        known = shrunk(known)
     left = _left(study)
     even = left / (len(neighbours) + 1)
     # No plan is trusted so far that a neighbour gets less than half of an even share, or the runs are not used.
     target = None if study.problem.goal.weights else 0.0
-    lengths = first_looks(rivals, target, left, int(max(least, even / 2)), int(left / 2))
+    lengths = first_looks(known, target, left, int(max(least, even / 2)), int(left / 2))
     planned = sum(lengths.values()) + max(lengths.values(), default=0)
     stretch = max(1.0, left / planned) if planned and study.problem.goal.weights else 1.0  # so that no run is wasted
     plans = {subset: sbb.Plan(int(stretch * length), final=True) for subset, length in lengths.items()}
-    return sbb.Attempt("local", 1.0, plan=sbb.Plan(least, final=True), plans=plans, enlarges=False)
+    share = _SEQUENTIAL_DELTA if study.problem.limits else 1.0  # the answer may have to be confirmed anew
+    return sbb.Attempt("local", share, plan=sbb.Plan(least, final=True), plans=plans, enlarges=False, rivals=rivals)
 
 
-def sequential(study: sbb.Study, answer: sbb.Point, scope: str, subsets: float) -> sbb.Attempt:
+def sequential(
+    study: sbb.Study, answer: sbb.Point, scope: str, subsets: float, rivals: Sequence[sbb.Point]
+) -> sbb.Attempt:
     """Looks that go on until the gap is reached, the first of them planned to do that for most rivals."""
     problem = study.problem
-    neighbours = problem.space.neighbours(answer, MOST_NEIGHBOURS)
+    neighbours = neighbours_of(study, answer, rivals)
     fewest = fewest_values(study)
     delta = FIRST_LOOK_DELTA * (1 - study.options.confidence)
-    compared = compared_subsets(study, answer, scope)
+    compared = compared_subsets(study, answer, scope, rivals)
     count = max(len(compared), subsets if scope == "global" else 0, 1)
     spare = _left(study) - max(FIRST_LOOK, fewest) * count
     if problem.goal.weights and spare > 0:
@@ -134,23 +145,27 @@ def sequential(study: sbb.Study, answer: sbb.Point, scope: str, subsets: float) 
             survey_far_corners(study, _SURVEY_SHARE * spare)
         if scope == "global":
             share_corners(study, answer, compared, target_gap(study, answer), delta)
-    allowance = _FIRST_LOOKS_SHARE * _left(study)
+    allowance = _FIRST_LOOKS_SHARE * _left(study) / designs_per_look(study, compared)
     thorough = min(THOROUGH_LOOK * min(1, _HANDFUL / count) ** 2, allowance / count)
     if any(each.scope == scope for each in study.certificates):
         thorough = 0  # an earlier attempt has seen to that
     thorough -= min((study.reused.counts[each.low] for each in compared), default=0)  # or an earlier study
     least = int(max(fewest, SHORTEST_LOOK, min(FIRST_LOOK, allowance / count), thorough))
     if least * (count + 1) > _left(study) and scope == "global":  # too many to look at each
-        return sbb.Attempt("global", _SEQUENTIAL_DELTA, "root", sbb.Plan(least), enlarges=_can_merge(study))
+        return sbb.Attempt(
+            "global", _SEQUENTIAL_DELTA, "root", sbb.Plan(least), enlarges=_can_merge(study), rivals=rivals
+        )
 
     forecaster = Forecaster(study, delta)
-    rivals = {subset: rival(subset, answer, forecaster, study) for subset in compared}
+    known = {subset: rival(subset, answer, forecaster, study) for subset in compared}
     target = target_gap(study, answer)
-    lengths = first_looks(rivals, target, allowance, least, int(max(least, min(study.patience, allowance / 2))))
+    lengths = first_looks(known, target, allowance, least, int(max(least, min(study.patience, allowance / 2))))
     plans = {subset: sbb.Plan(min(length, _trusted(subset, least, study))) for subset, length in lengths.items()}
     if scope == "local":
-        return sbb.Attempt("local", _SEQUENTIAL_DELTA, plan=sbb.Plan(least), plans=plans, enlarges=False)
-    return sbb.Attempt("global", _SEQUENTIAL_DELTA, plan=sbb.Plan(least), plans=plans, enlarges=_can_merge(study))
+        return sbb.Attempt("local", _SEQUENTIAL_DELTA, plan=sbb.Plan(least), plans=plans, enlarges=False, rivals=rivals)
+    return sbb.Attempt(
+        "global", _SEQUENTIAL_DELTA, plan=sbb.Plan(least), plans=plans, enlarges=_can_merge(study), rivals=rivals
+    )
 
 
 def target_gap(study: sbb.Study, answer: sbb.Point) -> float:
@@ -173,10 +188,12 @@ def _prepare(
         study.gateway.run(sbb.Runs(point, 0, runs) for point in (answer, *neighbours))
 
 
-def compared_subsets(study: sbb.Study, answer: sbb.Point, scope: str) -> list[sbb.Subset]:
+def compared_subsets(
+    study: sbb.Study, answer: sbb.Point, scope: str, rivals: Sequence[sbb.Point] = ()
+) -> list[sbb.Subset]:
     """Those that a certificate will first observe: the neighbours, or the partition split until each has a bound."""
     if scope == "local":
-        return [sbb.Subset(point, point) for point in study.problem.space.neighbours(answer, MOST_NEIGHBOURS)]
+        return [sbb.Subset(point, point) for point in neighbours_of(study, answer, rivals)]
     leaves: list[sbb.Subset] = []
     boxes = [node.subset for node in study.partition]
     while boxes and len(leaves) < _left(study):

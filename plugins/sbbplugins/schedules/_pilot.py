@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 import sbbcore as sbb
 
-from ._elimination import THOROUGH_LOOK
+from ._looks import THOROUGH_LOOK
 
 _REPLAYED = 3  # scenarios at each end of the answer's range: with a 2% event, a full pilot holds about as many
 _MOST_REPLAYING = 24  # rivals. What they show counts for all that make the same change to the design
@@ -32,6 +32,13 @@ def run_pilot(study: sbb.Study, answer: sbb.Point, rivals: Sequence[sbb.Point], 
         replays = [sbb.Runs(rival, index, index + 1) for rival in rivals[:_MOST_REPLAYING]]
         if gateway.spent + len(gateway.missing(replays)) <= until:
             gateway.run(replays)
+
+
+def look_for_noise(study: sbb.Study) -> Iterator[None]:
+    """Equal values certify nothing. A rare event may yet show itself; if none does, an audit ends the run."""
+    if study.answer is not None and not study.gateway.observations.is_noisy:
+        study.gateway.run([sbb.Runs(study.answer, 0, int(min(THOROUGH_LOOK, study.gateway.left / 2)))])
+        yield None
 
 
 def survey_far_corners(study: sbb.Study, allowance: float) -> None:

@@ -6,9 +6,10 @@ the answer. So bounds get a short trial, and after that are judged by what they 
 
 from __future__ import annotations
 
+import itertools
 import math
 import statistics
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 
 import numpy as np
 
@@ -29,6 +30,7 @@ _HOPELESS = 1.5
 _HOPELESS_FOR_A_GAP = 10
 _AFFORDABLE_LOOK = 30  # batches, on which a box must be cleared by so many standard errors:
 _CLEARLY = 3
+_SAMPLED_SUBSETS = 8  # a provider needs much the same for each
 _LARGEST = 1e300
 
 
@@ -58,9 +60,24 @@ def is_promising(study: sbb.Study) -> bool:
         return False
     if is_on_trial(study):
         return True
-    hopeless = _HOPELESS_FOR_A_GAP if study.options.wants_global_gap else _HOPELESS
     is_forecast = study.partition.bounded and (study.partition.forecast > 0 or study.closed)
-    return is_forecast and study.partition.forecast <= hopeless * (study.capacity - study.gateway.spent)
+    return is_forecast and is_within_reach(study, _HOPELESS_FOR_A_GAP if study.options.wants_global_gap else _HOPELESS)
+
+
+def is_within_reach(study: sbb.Study, times: float = _HOPELESS) -> bool:
+    """Whether the forecast is at most so many times the runs that are left."""
+    return study.partition.forecast <= times * (study.capacity - study.gateway.spent)
+
+
+def designs_per_look(study: sbb.Study, subsets: Iterable[sbb.Subset]) -> float:
+    """How many designs a look at one of these subsets runs, on average. A corner is one, and a subgradient several."""
+    providers = [each for each in study.plugins["bound"] if each.validity != "heuristic"]
+    counts = []
+    for subset in itertools.islice(subsets, _SAMPLED_SUBSETS):
+        query = sbb.Query(subset, study.problem.goal, sbb.SEARCH, 0, 1)
+        needs = [] if subset.is_point else [each.needs(query, study) or () for each in providers]
+        counts.append(max(1, len({runs[0] for each in needs for runs in each})))
+    return statistics.fmean(counts or [1])
 
 
 def deserves_runs(study: sbb.Study) -> bool:
@@ -90,4 +107,5 @@ def forecast(shortfalls: Mapping[sbb.Node, float], study: sbb.Study) -> float:
     ]
     final_size = math.sqrt(statistics.median(cleared)) if cleared else 1.0
     open_designs = min(sum(node.subset.size for node in open_boxes), _LARGEST)
-    return RUNS_PER_SUBSET * (len(study.partition) + open_designs / final_size)
+    runs_each = RUNS_PER_SUBSET * designs_per_look(study, (node.subset for node in shortfalls))
+    return runs_each * (len(study.partition) + open_designs / final_size)

@@ -7,7 +7,6 @@ import numpy as np
 import sbbcore as sbb
 
 WARM_SHARE = 1 / 4  # of a search from nothing: about its last stretch, which settles among close designs
-_WARM_SHARE_UNDER_LIMITS = 1 / 3  # noise does not cancel against a limit, so that stretch is longer
 _NEAR = 1 / 8  # of each range, or one step if that is more
 _LEAST_NEAR_SHARE = 1 / 10  # of its runs, that a search makes near its answer
 
@@ -28,12 +27,9 @@ class SearchLeft:
         return self._after(len(self._study.reused))
 
     def at(self, answer: sbb.Point) -> float:
-        """For one that would go on. If a large change has led it where few runs were made, little has been done.
-
-        Where the goal is all cost, the search is one campaign towards the limits, whose length must not change.
-        """
-        if not self._study.reused or not self._study.problem.goal.weights:
-            return max(_WARM_SHARE_UNDER_LIMITS, self.if_settled())
+        """For one that would go on. If a large change has led it where few runs were made, little has been done."""
+        if not self._study.reused:
+            return 1.0
         is_near = (np.abs(self._designs - answer) <= self._reach).all(axis=1)
         return self._after(min(len(self._study.reused), self._counts[is_near].sum() / _LEAST_NEAR_SHARE))
 

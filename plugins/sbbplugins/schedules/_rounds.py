@@ -38,6 +38,9 @@ class RoundPlanner:
         self._own_aim = OwnAim()
 
     def plan(self, asked: int, last_cost: int, study: sbb.Study) -> sbb.Round | None:
+        follows_a_limit = asked and study.problem.limits and not self._trusts_bounds
+        if follows_a_limit and not (study.problem.goal.weights and deserves_runs(study)):
+            return None  # costs rank the boxes without a run, and every run that is spared makes the answer cheaper
         self._earn_credit(asked, last_cost, study)
         if self._credit < study.pace // 2:
             return None

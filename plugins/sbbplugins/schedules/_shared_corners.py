@@ -17,7 +17,7 @@ import sbbcore as sbb
 from sbbplugins.bounds import Corner, slopes
 from sbbplugins.intervals import Forecaster
 
-from ._elimination import FIRST_LOOK
+from ._looks import FIRST_LOOK
 
 Floats = NDArray[np.float64]
 

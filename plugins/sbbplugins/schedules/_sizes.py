@@ -7,7 +7,7 @@ import math
 import sbbcore as sbb
 
 from ._census import Census
-from ._elimination import THOROUGH_LOOK
+from ._looks import THOROUGH_LOOK
 from ._prospects import has_valid_bounds, is_on_trial, is_promising
 from ._rounds import RoundPlanner
 
@@ -68,6 +68,8 @@ class StandardSizes:
         are few enough to compare singly, it must have cleared them all by the end of its trial."""
         if self._trusts_bounds or not has_valid_bounds(study):
             return has_valid_bounds(study)
+        if study.problem.limits:  # the best design of a box's corner misses them, or has room to spare
+            return False
         if not is_on_trial(study) and self.census.listing(study) is not None:
             return study.closed and study.partition.bounded
         return is_promising(study)
@@ -81,7 +83,9 @@ class StandardSizes:
     def reserve(self, budget: float, seconds: float, study: sbb.Study) -> tuple[int, float]:
         least, wanted, most = _VALUE_RUNS
         small_share, smallest_share = _SMALL_VALUE_SHARES
-        runs = max(least, min(budget * small_share, wanted), budget * _VALUE_SHARE)
+        runs = max(least, budget * _VALUE_SHARE)
+        if not study.problem.limits:  # under limits, each run taken from their tests is paid for in a dearer design
+            runs = max(runs, min(budget * small_share, wanted))
         self._reserved = int(min(runs, budget * smallest_share / _valued(study), most))
         audit_share = _audit_share(study.problem)
         for_audits = int(min(audit_share * budget, _MOST_AUDITED)) if audit_share else 0

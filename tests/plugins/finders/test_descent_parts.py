@@ -6,10 +6,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import sbbcore as sbb
-from sbbplugins.finders._arrays import points_of
 from sbbplugins.finders._blocking import Experimenter
-from sbbplugins.finders._lattice import Lattice
 from sbbplugins.finders._surrogate._metamodel import Metamodel
+from sbbplugins.surfaces import Lattice, points_of
 
 VARIABLES = {"a": range(-6, 12, 2), "b": [1, 2, 5, 10, 20], "c": ["p", "q", "r"], "d": range(7)}
 rates = st.integers(-4, 4)

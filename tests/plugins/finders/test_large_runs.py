@@ -8,8 +8,8 @@ import pytest
 import sbbcore as sbb
 from sbbcore._simulation import budget
 from sbbcore._tree.partition import Partition
-from sbbplugins.finders._lattice import Lattice
 from sbbplugins.finders._surrogate import _search
+from sbbplugins.surfaces import Lattice
 
 NAMES = [f"n{at}" for at in range(100)]
 

@@ -11,10 +11,9 @@ from typing import Any
 import numpy as np
 
 import sbbcore as sbb
+from sbbplugins.surfaces import HALF_STEP, HUGE, Floats, Ints, Lattice, points_of
 
-from .._arrays import HUGE, Floats, Ints, points_of
 from .._blocking import Experiment, Experimenter, SampleMean
-from .._lattice import HALF_STEP, Lattice
 
 MANY_VARIABLES = 60  # beyond this, the work on a full covariance or a Gaussian process outweighs most simulations
 WIDE_SPREAD = 0.25  # a standard deviation, as a share of each range, with which a population covers the whole box

@@ -13,10 +13,9 @@ from collections.abc import Callable, Generator, Sequence
 import numpy as np
 
 import sbbcore as sbb
+from sbbplugins.surfaces import Ints, Lattice
 
-from .._arrays import Ints
 from .._blocking import PARALLEL_RUNS, Experiment, Experimenter, SampleMean, is_clearly_better
-from .._lattice import Lattice
 from ._leader import Leader
 from ._population import WIDE_SPREAD, Population
 from ._termination import Trend, is_noise

@@ -6,7 +6,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .._arrays import HUGE
+from sbbplugins.surfaces import HUGE
+
 from .._blocking import SampleMean
 
 _NOTABLE_GAIN = 1 / 2  # of a generation's own spread

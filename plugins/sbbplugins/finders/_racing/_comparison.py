@@ -8,8 +8,7 @@ import numpy as np
 
 import sbbcore as sbb
 from sbbplugins.intervals import CONFIRMING_DELTA, Forecaster
-
-from .._arrays import Floats
+from sbbplugins.surfaces import Floats
 
 # A short sample's variance is shrunk towards a running geometric mean of those of its kind.
 _PRIOR_OBSERVATIONS = 3  # what that mean counts for: as much as the first sample's own degrees of freedom

@@ -7,8 +7,7 @@ import math
 import numpy as np
 
 import sbbcore as sbb
-
-from .._arrays import Floats
+from sbbplugins.surfaces import Floats
 
 _ROUNDING = 1e-9  # by which a limit may be missed, as in the core's own test
 

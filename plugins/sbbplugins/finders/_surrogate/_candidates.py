@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 from attrs import frozen
 
-from .._arrays import Floats, Ints, distinct, points_of
-from .._lattice import Lattice
+from sbbplugins.surfaces import Floats, Ints, Lattice, distinct, points_of
+
 from .._neighbourhood import random_moves
 from ._metamodel import Metamodel
 

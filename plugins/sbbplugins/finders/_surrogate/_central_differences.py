@@ -8,8 +8,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from .._arrays import Floats, Ints
-from .._lattice import HALF_STEP, Lattice
+from sbbplugins.surfaces import HALF_STEP, Floats, Ints, Lattice
+
 from ._metamodel import GOAL, Metamodel
 from ._quadratic import Quadratic
 

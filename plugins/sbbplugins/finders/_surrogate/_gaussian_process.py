@@ -9,7 +9,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from .._arrays import TINY, Floats
+from sbbplugins.surfaces import TINY, Floats
+
 from ._kernels import KERNELS, Component, Features
 from ._training_data import TrainingData
 

@@ -7,9 +7,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from .._arrays import Floats, Ints, distinct, points_of
+from sbbplugins.surfaces import HALF_STEP, Floats, Ints, Lattice, distinct, points_of
+
 from .._blocking import Experiment, Experimenter, rank_samples
-from .._lattice import HALF_STEP, Lattice
 
 _BLOCK_SIZE = 24  # designs: enough for a block's median to stand for its common noise
 

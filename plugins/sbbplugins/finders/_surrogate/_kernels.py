@@ -5,8 +5,7 @@ from __future__ import annotations
 import numpy as np
 from attrs import frozen
 
-from .._arrays import Flags, Floats, Ints
-from .._lattice import HALF_STEP, Lattice
+from sbbplugins.surfaces import HALF_STEP, Flags, Floats, Ints, Lattice
 
 
 @frozen

@@ -8,10 +8,9 @@ from collections.abc import Sequence
 import numpy as np
 
 import sbbcore as sbb
+from sbbplugins.surfaces import TINY, Floats, Ints, Lattice, points_of
 
-from .._arrays import TINY, Floats, Ints, points_of
 from .._blocking import SampleMean
-from .._lattice import Lattice
 from ._gaussian_process import GaussianProcess
 from ._kernels import FeatureMap, interaction_matrices, kernel_matrices
 from ._training_data import TrainingData

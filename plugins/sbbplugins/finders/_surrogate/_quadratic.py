@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from .._arrays import TINY, Floats, Ints
+from sbbplugins.surfaces import TINY, Floats, Ints
+
 from ._metamodel import GOAL, Metamodel
 
 _MOST_AXES = 32  # of one stencil, whose size grows with their square

@@ -9,10 +9,9 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 import sbbcore as sbb
+from sbbplugins.surfaces import TINY, Floats, Lattice, points_of
 
-from .._arrays import TINY, Floats, points_of
 from .._blocking import PARALLEL_RUNS, Experimenter, SampleMean, misses_a_limit
-from .._lattice import Lattice
 from ._acquisition import Acquisition
 from ._candidates import shortlist
 from ._central_differences import antithetic_pairs

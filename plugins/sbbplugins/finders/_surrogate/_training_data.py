@@ -7,7 +7,8 @@ from collections.abc import Sequence
 import numpy as np
 from attrs import frozen
 
-from .._arrays import Floats, Ints
+from sbbplugins.surfaces import Floats, Ints
+
 from .._blocking import SampleMean
 
 _PLAUSIBLE_ERRORS = 3  # standard errors: a sample mean further than this from its guess is believed over the guess

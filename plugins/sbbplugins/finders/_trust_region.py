@@ -1,0 +1,106 @@
+"""The search under limits: experiment in a region, fit surfaces to it, and move to their best design.
+
+A limit is followed, and not kept away from: the best design has just the room that a test of it will need.
+"""
+
+from __future__ import annotations
+
+import math
+from collections import Counter
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+from attrs import evolve
+
+import sbbcore as sbb
+from sbbplugins.intervals import CONFIRMING_DELTA
+from sbbplugins.surfaces import (
+    HALF_STEP,
+    Aim,
+    Ints,
+    Lattice,
+    Region,
+    Shortlist,
+    Surface,
+    has_runs,
+    points_of,
+    shortlist,
+)
+
+from ._blocking import Experimenter
+from ._radii import next_region
+
+_ROUND_A_START = 1 / 8  # of each range: the first radius, where the user has named a design that is worth a look
+
+# A step has this share of the runs so far, so that the steps grow only with the logarithm of the budget.
+_STEP_SHARE = 1 / 6
+_FIRST_STEP_SHARE = 1 / 30  # of the search
+_MOST_DESIGNS = 128  # of a step. More runs go to replications, which cost a fit nothing
+# A block is the centre and some pairs, which share a scenario. Small blocks meet the many scenarios that a level
+# needs, and large ones show more slopes for their runs.
+_VARIABLES_PER_PAIR = 4
+_MOST_PAIRS = 3
+_SETTLED_STEPS = 3  # that leave the best design as it was. Where designs lie close together, noise keeps it moving
+
+
+class TrustRegion:
+    def __init__(self, study: sbb.Study) -> None:
+        self._study = study
+        self._lattice = Lattice(study.problem, is_late=lambda: study.gateway.seconds_left <= 0)
+        self._experimenter = Experimenter(study)
+        self._rng = study.rng("trust region")
+
+    def rounds(self) -> Iterator[Sequence[sbb.Runs]]:
+        study = self._study
+        region = self._first_region()
+        study.nominate(points_of(region.centre[None])[0])
+        found = None
+        idle_steps = 0
+        while True:
+            if found is not None or not study.reused:  # an earlier study's runs make the first step
+                yield from self._experimenter.run(self._blocks(region, found))
+            while not has_runs(study):  # every design has failed
+                region = evolve(region, radii=self._lattice.sizes)
+                yield from self._experimenter.run(self._blocks(region, None))
+            surface = Surface(study, region)
+            delta = CONFIRMING_DELTA * (1 - study.options.confidence)
+            found = shortlist(Aim.of_a_test(surface, study.patience, delta, caution=0.0), 1, self._rng)
+            idle_steps = idle_steps + 1 if np.array_equal(found.best, region.centre) else 0
+            study.nominate(found.best, settled=idle_steps >= _SETTLED_STEPS)
+            region = next_region(surface, found.best)
+
+    def _first_region(self) -> Region:
+        study, lattice = self._study, self._lattice
+        assert study.start is not None
+        if study.reused.answer is not None:
+            return Region.of_latest_runs(study, lattice, study.reused.answer)
+        start = np.array(study.start)
+        widths = lattice.sizes - 1
+        if study.options.start is not None:
+            return Region(lattice, start, np.maximum(1.0, _ROUND_A_START * widths))
+        middle = np.where(lattice.ordinal, lattice.low + widths / 2, start)
+        return Region(lattice, lattice.towards(middle[None], lattice.sizes, start)[0], np.maximum(1.0, widths / 2))
+
+    def _blocks(self, region: Region, found: Shortlist | None) -> list[Counter[sbb.Point]]:
+        """Antithetic pairs, which give central differences. Their labels are those of designs that may be the best."""
+        study, lattice, rng = self._study, self._lattice, self._rng
+        horizon = study.horizon if study.horizon < math.inf else 0.0
+        runs = max(2 * lattice.dimension + 2, _STEP_SHARE * study.gateway.spent, _FIRST_STEP_SHARE * horizon)
+        pairs = min(math.ceil(max(1, lattice.dimension) / _VARIABLES_PER_PAIR), _MOST_PAIRS)
+        size = 1 + 2 * pairs
+        blocks = math.ceil(min(runs, _MOST_DESIGNS) / size)
+        replications = max(1, round(runs / (size * blocks)))
+
+        moves = rng.uniform(-1, 1, (blocks, pairs, len(region.centre))) * (region.radii + HALF_STEP)
+        targets = region.centre + np.hstack([0 * moves[:, :1], moves, -moves]).reshape(blocks * size, -1)
+        if lattice.categorical:
+            targets[:, lattice.categorical] = self._labels(len(targets), found)
+        designs = lattice.towards(targets, region.radii, region.centre)
+        return [Counter(replications * points_of(block)) for block in np.split(designs, blocks)]
+
+    def _labels(self, count: int, found: Shortlist | None) -> Ints:
+        lattice = self._lattice
+        if found is None:
+            anywhere = self._rng.integers(lattice.low, lattice.high, (count, len(lattice.low)), endpoint=True)
+            return anywhere[:, lattice.categorical]
+        return found.contenders(count, self._rng)[:, lattice.categorical]

@@ -1,0 +1,47 @@
+"""The boxes from which a global certificate starts, where the goal is all cost.
+
+A cheaper box is cleared only if its bound's design misses a limit. A surface shows which boxes cannot be, and those are
+split before any run is spent on them.
+"""
+
+from __future__ import annotations
+
+import heapq
+
+import numpy as np
+
+import sbbcore as sbb
+from sbbplugins.surfaces import Surface
+
+from ._looks import FIRST_LOOK
+
+
+def split_cheaper_boxes(answer: sbb.Point, surface: Surface, study: sbb.Study) -> None:
+    """The cheapest first, for as long as the runs that are left could look at all that seem to miss."""
+    problem = study.problem
+    cost = problem.cost_at(answer)
+    looks = (study.capacity - study.gateway.spent) / FIRST_LOOK
+    waiting: list[tuple[float, sbb.Point, sbb.Node]] = []
+    nodes = list(study.partition)
+    while True:
+        for node in nodes:
+            least = problem.least_cost(node.subset)
+            if least is not None and least < cost and not node.subset.is_point and study.can_bound(node.subset):
+                if _seems_to_miss(node.subset, surface, study):
+                    looks -= 1
+                else:
+                    heapq.heappush(waiting, (least, node.subset.low, node))
+        if not waiting or len(waiting) >= looks:
+            return
+        nodes = study.partition.split(heapq.heappop(waiting)[-1])
+
+
+def _seems_to_miss(box: sbb.Subset, surface: Surface, study: sbb.Study) -> bool:
+    """A design beyond the region is taken to be like the nearest one within it."""
+    providers = [each for each in study.plugins["bound"] if each.validity != "heuristic"]
+    for limit, fit in zip(study.problem.limits, surface.limits, strict=True):
+        query = sbb.Query(box, limit, sbb.SEARCH, 0, 1)
+        designs = [runs[0] for each in providers for runs in each.needs(query, study) or ()]
+        if designs and (fit.levels(surface.basis.features(np.clip(designs, *surface.region.ends(2)))[0]) > 0).all():
+            return True
+    return False

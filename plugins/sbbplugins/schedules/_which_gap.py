@@ -1,0 +1,70 @@
+"""Which gap a simulation's runs go to, and the attempts at it."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Generator, Sequence
+
+import sbbcore as sbb
+
+from . import _gaps as gaps
+from ._census import Census
+from ._course import Decision, is_ended_by_time
+from ._floor import says_little
+from ._looks import FIRST_LOOK
+from ._prospects import is_promising, is_within_reach
+from ._rehearsal import rehearse
+
+
+class WhichGap:
+    """A global gap gets the runs if it is asked for, if the designs are few, or if the bounds are forecast to make it
+    useful. Otherwise a local gap gets them, and valid bounds get one cheap look."""
+
+    def __init__(self, study: sbb.Study, census: Census) -> None:
+        self._study = study
+        self._census = census
+        self._has_target = study.options.gap is not None
+
+    def scope(self, answer: sbb.Point) -> str:
+        study = self._study
+        if study.options.certify in ("local", "none"):
+            return study.options.certify
+        count = self._census.count(study, answer)
+        if count.subsets < math.inf and (count.all_points or study.options.certify == "global" or is_promising(study)):
+            return "global"
+        return "local"
+
+    def certify(self, answer: sbb.Point, rivals: Sequence[sbb.Point] = ()) -> Generator[Decision, None, bool]:
+        """False if the answer has lost its place on the way. A local gap counts the `rivals` too."""
+        study = self._study
+        scope = self.scope(answer)
+        count = self._census.count(study, answer)
+        subsets = count.subsets
+        if scope == "global" and not (count.all_points or study.options.certify == "global" or is_within_reach(study)):
+            scope = "local"  # the search has given the bounds their chance
+        if scope == "none":
+            return True
+        is_bounded = subsets < math.inf and study.options.certify != "local"
+        if scope == "global" or (is_bounded and not study.problem.goal.weights):  # costs alone give that a local gap
+            answer = rehearse(study, answer, "global") if self._has_target else answer
+            yield gaps.sequential(study, answer, "global", subsets, rivals)
+            if not says_little(study.certificates[-1], study):
+                return study.answer == answer
+        elif is_bounded and (glance := gaps.glance(study, subsets)) is not None:
+            yield glance
+        return study.answer == answer and (yield from self._certify_locally(answer, rivals))
+
+    def _certify_locally(self, answer: sbb.Point, rivals: Sequence[sbb.Point]) -> Generator[Decision, None, bool]:
+        study = self._study
+        designs = len(gaps.neighbours_of(study, answer, rivals)) + 1
+        has_room_for_more_looks = study.capacity - study.gateway.spent > 3 * FIRST_LOOK * designs
+        # A single stage claims nothing until it is finished, and a clock is too vague to plan one by.
+        has_open_end = is_ended_by_time(study) or self._has_target
+        if has_open_end and has_room_for_more_looks and 1 < designs <= gaps.MOST_NEIGHBOURS:
+            answer = rehearse(study, answer, "local") if self._has_target else answer
+            yield gaps.sequential(study, answer, "local", designs, rivals)
+        else:
+            answer = gaps.pilot_neighbours(study, answer, rivals)
+            if (attempt := gaps.single_stage(study, answer, rivals)) is not None:
+                yield attempt
+        return study.answer == answer

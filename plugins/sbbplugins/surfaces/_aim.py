@@ -1,0 +1,84 @@
+"""The room that a design needs at the limits, for a test to confirm it."""
+
+from __future__ import annotations
+
+import math
+from statistics import NormalDist
+
+import numpy as np
+from attrs import frozen
+
+import sbbcore as sbb
+from sbbplugins.intervals import Forecaster
+
+from ._arrays import TINY, Floats, Ints, points_of
+from ._surface import Surface
+
+_LIKE_RUNS = 200  # that show the shape of the noise at a limit: enough for its tail, and still near to it
+
+
+@frozen
+class Jump:
+    """The size of the jumps that a confidence bound allows for, at a design whose runs have this `spread`. It shrinks
+    with the spread, unless it `is_fixed` by a known range."""
+
+    size: float = 0.0
+    spread: float = 0.0
+    is_fixed: bool = True
+
+    def at(self, spreads: Floats) -> Floats | float:
+        return self.size if self.is_fixed else self.size * spreads / self.spread
+
+
+@frozen(eq=False)
+class Aim:
+    """To pass a test of so many `runs`, even with `caution` standard errors of bad luck in the fit and in the test.
+
+    The test's bound is taken to lie w above its mean, where n·w² = z²·(s² + c·w), as in Wilson's score interval. Here z
+    is the `critical_value`, and c is one of the `jumps`. Without them the aim is only to meet the limits.
+    """
+
+    surface: Surface
+    runs: float
+    caution: float
+    critical_value: float = 0.0
+    jumps: tuple[Jump, ...] = ()
+
+    @classmethod
+    def of_a_test(cls, surface: Surface, runs: float, delta: float, caution: float) -> Aim:
+        """At this error probability. The study's own interval plugins are asked what they would allow for."""
+        study = surface.study
+        observations = study.gateway.observations
+        forecaster = Forecaster(study, delta)
+        critical_value = NormalDist().inv_cdf(1 - delta)
+        (best_known,) = points_of(surface.nearby.most_run(1))
+        jumps = []
+        for number, limit in enumerate(study.problem.limits):
+            values = surface.nearest_the_limit(number, _LIKE_RUNS)
+            source = sbb.Source(observations, limit, best_known, None)
+            ends = observations.range_of(limit, limit.offset)
+            forecast = forecaster.of(sbb.Sample(values, ends, values - values.mean(), source=source))
+            if forecast is None or not 0 < (width := forecast.width(runs)) < math.inf:
+                jumps.append(Jump())
+                continue
+            size = max(0.0, runs * width / critical_value**2 - forecast.spread**2 / width)
+            jumps.append(Jump(size, forecast.spread, is_fixed=ends is not None or not forecast.spread))
+        return cls(surface, runs, caution, critical_value, tuple(jumps))
+
+    def scores(self, designs: Floats | Ints) -> Floats:
+        """For each design (row) and limit, the level at which the test's bound would end. It passes at or below 0."""
+        features, left_open = self.surface.basis.features(designs)
+        scores = np.empty((len(designs), len(self.surface.limits)))
+        for number, fit in enumerate(self.surface.limits):
+            scale = fit.scale
+            levels, errors = fit.levels(features), fit.errors(features, left_open)
+            spreads = fit.noise * scale.spread(levels)
+            of_test, of_fit = spreads / math.sqrt(self.runs), errors * scale.slope(levels)
+            jump = self.jumps[number].at(spreads) if self.jumps else 0.0
+            shift = self.critical_value**2 * jump / (2 * self.runs)
+            width = shift + np.hypot(shift, self.critical_value * of_test)
+            # The bad luck is shared between the fit and the test in proportion to their variances.
+            luck = self.caution / (np.hypot(of_test, of_fit) + TINY)
+            beyond = np.maximum(0.0, width + luck * of_test**2)
+            scores[:, number] = scale.levels(scale.heights(levels + luck * of_fit * errors) + beyond / scale.depth)
+        return scores

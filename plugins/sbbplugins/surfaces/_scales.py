@@ -1,0 +1,137 @@
+"""The scales on which measures are fitted: the link and the variance function of a generalised linear model."""
+
+from __future__ import annotations
+
+import math
+from typing import Protocol, TypeVar
+
+import numpy as np
+from attrs import frozen
+
+import sbbcore as sbb
+
+from ._arrays import Floats, Ints
+
+_LOWEST = -20.0  # a height of a billionth is as good as the floor, and its square is not yet lost to rounding
+_KNEE = 4.0  # heights, for one variable. The sum of d alike queues turns straight at a d-th of that
+
+
+class Scale(Protocol):
+    """A design's *level* is its mean on this scale."""
+
+    @property
+    def most_signal(self) -> float:
+        """The greatest variance of the levels in a region that is expected before any run."""
+
+    def mean(self, levels: Floats) -> Floats: ...
+
+    def slope(self, levels: Floats) -> Floats:
+        """Of the mean, by the level."""
+
+    def spread(self, levels: Floats) -> Floats:
+        """Of one run, up to a factor."""
+
+    def first_levels(self, totals: Floats, counts: Ints) -> Floats:
+        """From each design's own runs."""
+
+    def towards(self, levels: Floats, fitted: Floats) -> Floats:
+        """The levels at which to linearise next."""
+
+
+AnyScale = TypeVar("AnyScale", bound=Scale)
+
+
+class Plain:
+    """A mean as it is, with the same noise at every design."""
+
+    most_signal = np.inf
+
+    def mean(self, levels: Floats) -> Floats:
+        return levels
+
+    def slope(self, levels: Floats) -> Floats:
+        return np.ones_like(levels)
+
+    spread = slope
+
+    def first_levels(self, totals: Floats, counts: Ints) -> Floats:
+        return totals / counts
+
+    def towards(self, levels: Floats, fitted: Floats) -> Floats:
+        return fitted
+
+
+@frozen
+class AboveFloor:
+    """A limit's height above its floor, on a scale (softplus) that is logarithmic up to a `knee` and straight beyond.
+
+    Waits, shortages and chances fall towards a floor by a like factor for each unit of capacity, while those of
+    crowded stations add up. A measure that is far from any floor is hardly changed. Heights are shares of the floor's
+    `depth` below the limit. At the limit the level is 0, and it rises as fast as the height does.
+
+    The noise is a negative binomial's: like that of rare events near the floor, and in proportion to the mean far
+    above it. The floor has an `unevenness` of its own from run to run.
+    """
+
+    depth: float
+    unevenness: float
+    knee: float
+    most_signal = 4.0  # heights that vary by a factor of e² either way
+
+    @classmethod
+    def of(cls, limit: sbb.Measure, study: sbb.Study, variables: int) -> AboveFloor:
+        """The floor is the least value of any run. Until one has met the limit, it is as far on the other side.
+
+        A pooled output has its floor for each customer, and so a lower one in a busier run.
+        """
+        observations = study.gateway.observations
+        rows = range(len(observations))
+        values = observations.at((), limit, rows)
+        name = study.problem.output_of(limit.weights[0][0])
+        sizes = observations.pools.sizes(name, rows) if study.problem.outputs[name].is_pooled else np.ones(len(rows))
+        knee = _KNEE / max(1, variables)
+        if not (sizes > 0).any():
+            return cls(1.0, 0.0, knee)
+        depth = abs((values[sizes > 0] / sizes[sizes > 0]).min() * sizes.mean())
+        return cls(depth or 1.0, sizes.std() / sizes.mean(), knee)
+
+    def heights(self, levels: Floats) -> Floats:
+        return self.knee * np.logaddexp(0.0, self._exponents(levels))
+
+    def levels(self, heights: Floats) -> Floats:
+        return self.knee * self._steepness * (_inverse_softplus(heights / self.knee) - self._at_the_limit)
+
+    def _exponents(self, levels: Floats) -> Floats:
+        return np.maximum(_LOWEST, self._at_the_limit + levels / (self.knee * self._steepness))
+
+    @property
+    def _at_the_limit(self) -> float:
+        return math.log(math.expm1(1 / self.knee))
+
+    @property
+    def _steepness(self) -> float:
+        """Of the softplus there."""
+        return -math.expm1(-1 / self.knee)
+
+    def mean(self, levels: Floats) -> Floats:
+        return self.depth * (self.heights(levels) - 1)
+
+    def slope(self, levels: Floats) -> Floats:
+        return self.depth / self._steepness / (1 + np.exp(-self._exponents(levels)))
+
+    def spread(self, levels: Floats) -> Floats:
+        heights = self.heights(levels)
+        return np.asarray(self.depth * np.sqrt(heights * (heights + 1) / 2 + self.unevenness**2))
+
+    def first_levels(self, totals: Floats, counts: Ints) -> Floats:
+        """Half a run at the limit keeps the logarithm finite."""
+        return self.levels((np.maximum(0.0, counts + totals / self.depth) + 1 / 2) / (counts + 1 / 2))
+
+    def towards(self, levels: Floats, fitted: Floats) -> Floats:
+        """A step up would overshoot a convex curve, so it goes only to the mean that the tangent has reached."""
+        rises = np.maximum(0.0, fitted - levels) * self.slope(levels) / self.depth
+        return np.minimum(fitted, self.levels(self.heights(levels) + rises))
+
+
+def _inverse_softplus(values: Floats) -> Floats:
+    return np.asarray(values + np.log(-np.expm1(-values)))

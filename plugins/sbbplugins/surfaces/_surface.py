@@ -1,0 +1,120 @@
+"""The goal and the limits over a region, as the runs so far suggest them."""
+
+from __future__ import annotations
+
+import functools
+
+import numpy as np
+
+import sbbcore as sbb
+from sbbplugins.bounds import slopes
+
+from ._arrays import Flags, Floats, Ints, points_of
+from ._basis import BUMPS, Basis
+from ._lattice import Lattice
+from ._nearby import Nearby
+from ._region import Region
+from ._regression import Fit, fit
+from ._scales import AboveFloor, AnyScale, Plain
+
+
+class Surface:
+    """`limits` has a fit for each limit, and `goal` one for the simulated part of the goal, if there is any.
+
+    The study must have runs: see `has_runs`.
+    """
+
+    def __init__(self, study: sbb.Study, region: Region) -> None:
+        problem = study.problem
+        self.study = study
+        self.region = region
+        self.nearby = nearby = Nearby(study, region)
+        self.roomy = roomy_ways(problem)
+        self.basis = Basis(region, self.roomy, nearby.most_run(BUMPS))
+        self._features = self.basis.features(nearby.designs)
+        self._cost_at = functools.cache(problem.cost_at)
+        self.goal = self._fit(problem.goal, Plain()) if problem.goal.weights else None
+        self.limits = [self._fit(each, AboveFloor.of(each, study, region.lattice.dimension)) for each in problem.limits]
+
+    def _fit(self, measure: sbb.Measure, scale: AnyScale) -> Fit[AnyScale]:
+        return fit(self.nearby, self.nearby.values(measure), scale, *self._features, self.basis.groups)
+
+    def costs(self, designs: Ints) -> Floats:
+        """Of feasible designs."""
+        if callable(self.study.problem.cost):
+            return np.array([self._cost_at(point) for point in points_of(designs)], dtype=float)
+        return self.prices(designs)
+
+    def prices(self, designs: Ints) -> Floats:
+        """The cost of any designs in the box, if it is a sum of prices; and else 0."""
+        costs = np.zeros(len(designs))
+        for term in self.study.problem.price_terms:
+            positions, inverse = np.unique(designs[:, term.axis], return_inverse=True)
+            costs += np.array([term.at(position) for position in positions.tolist()], dtype=float)[inverse]
+        return costs
+
+    def goals(self, designs: Ints) -> Floats:
+        """With the cost."""
+        simulated = 0.0 if self.goal is None else self.goal.levels(self.basis.features(designs)[0])
+        return self.costs(designs) + simulated
+
+    def gain(self, design: sbb.Point, on: sbb.Point) -> tuple[float, float]:
+        """What the design gains on the other in the goal, and the standard error of that."""
+        pair = np.array([on, design])
+        features, _ = self.basis.features(pair)
+        error = 0.0 if self.goal is None else self.goal.errors(features[:1] - features[1:]).item()
+        return -np.diff(self.goals(pair)).item(), error
+
+    def nearest_the_limit(self, limit: int, count: int) -> Floats:
+        """The values of about so many runs, at the designs whose means are nearest to this limit."""
+        nearby = self.nearby
+        distances = np.abs(self.limits[limit].levels(self._features[0])) / nearby.weights
+        runs = np.argsort(distances[nearby.design_of], kind="stable")[:count]
+        return nearby.values(self.study.problem.limits[limit])[runs]
+
+    def is_usable(self, designs: Ints) -> Flags:
+        """Not a design that was rejected, nor one that is nearer to a failed design than to any that has run."""
+        study = self.study
+        barred = study.rejected.keys() | study.gateway.excluded.keys()
+        usable = np.array([point not in barred for point in points_of(designs)] if barred else [True] * len(designs))
+        if study.gateway.excluded and self.region.lattice.ordinal_count:
+            failed = np.array(list(study.gateway.excluded))
+            usable &= self._distance_to(self.nearby.designs, designs) <= self._distance_to(failed, designs)
+        return usable
+
+    def _distance_to(self, others: Ints, designs: Ints) -> Floats:
+        from scipy.spatial import KDTree
+
+        units = np.where(self.region.lattice.ordinal, self.region.radii, 1.0)
+        return np.asarray(KDTree(others / units).query(designs / units)[0])
+
+
+def has_runs(study: sbb.Study) -> bool:
+    """Whether any design has been run, and has not failed."""
+    excluded = study.gateway.excluded
+    return any(point not in excluded for points in study.gateway.observations.rows.values() for point in points)
+
+
+def roomiest_design(problem: sbb.Problem, lattice: Lattice, anchor: sbb.Point) -> sbb.Point:
+    """With each variable as far along its roomy way as the constraints allow, and the dearest labels."""
+    ways = roomy_ways(problem)
+    target = np.select([ways > 0, ways < 0], [lattice.high, lattice.low], anchor)
+    for term in problem.price_terms:
+        if not problem.space.variables[term.axis].ordered:
+            target[term.axis] = np.argmax(term.amounts)
+    return points_of(lattice.towards(target[None].astype(float), lattice.sizes, np.array(anchor)))[0]
+
+
+def roomy_ways(problem: sbb.Problem) -> Floats:
+    """For each variable, the way (1, -1 or 0) in which it should make room at the limits.
+
+    Declared directions say that. Where they do not, a price does: nobody pays for what buys nothing.
+    """
+    ways = np.zeros(len(problem.space.variables))
+    for limit in problem.limits:
+        for name, weight in limit.weights:
+            ways -= np.sign(weight) * np.array(slopes(problem, name))
+    for term in problem.price_terms:
+        if not ways[term.axis]:
+            ways[term.axis] = term.at(-1) - term.at(0)
+    return np.sign(ways)
