@@ -130,7 +130,7 @@ class AboveFloor:
     def towards(self, levels: Floats, fitted: Floats) -> Floats:
         """A step up would overshoot a convex curve, so it goes only to the mean that the tangent has reached."""
         rises = np.maximum(0.0, fitted - levels) * self.slope(levels) / self.depth
-        return np.minimum(fitted, self.levels(self.heights(levels) + rises))
+        return np.asarray(np.minimum(fitted, self.levels(self.heights(levels) + rises)))
 
 
 def _inverse_softplus(values: Floats) -> Floats:
