@@ -32,6 +32,7 @@ class Observations:
     def __init__(self, problem: Problem) -> None:
         self._problem = problem
         self._length = 0
+        self.space = problem.space
         self.rows: dict[str, dict[Point, dict[int, int]]] = defaultdict(dict)
         self.columns = Columns(list(problem.outputs), list(problem._excesses))
         self.pools = Pools(problem, self.columns)

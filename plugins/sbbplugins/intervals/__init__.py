@@ -5,10 +5,22 @@ import sbbcore as sbb
 from ._binomial import Binomial, clopper_pearson
 from ._bounded import Bernstein, Betting
 from ._forecast import CONFIRMING_DELTA, Forecast, Forecaster, fewest_values
-from ._rare_events import RareEvents
+from ._jumps import paired_jumps, unpaired_jumps
+from ._rare_events import RareEvents, worth_replaying
 from ._skew_aware import SkewAware
+from ._table import Table
 
-__all__ = ["CONFIRMING_DELTA", "Forecast", "Forecaster", "clopper_pearson", "fewest_values"]
+__all__ = [
+    "CONFIRMING_DELTA",
+    "Forecast",
+    "Forecaster",
+    "Table",
+    "clopper_pearson",
+    "fewest_values",
+    "paired_jumps",
+    "unpaired_jumps",
+    "worth_replaying",
+]
 
 
 @sbb.hookimpl

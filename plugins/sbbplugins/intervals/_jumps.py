@@ -1,194 +1,169 @@
-"""The record of the jumps that a run has met, output by output, at all designs and on all streams.
+"""The size c of the jumps to allow for in each cell of a table, for the bound n·w² = z²·(s² + c·w).
 
-A jump is a deviation that the rest of its sample does not explain. Its size is what it exceeds that by.
+There is one rule. c is how fast the variance grows with the mean, which is the third moment over the second: the mean
+deviation, where each counts by its part of the variance. That is 0 for normal noise, twice the spread for exponential
+noise, and the event's size where a rare event makes most of the variance.
+
+The moments are those of the cell's own runs, together with the jumps that it has not met and that could recur there,
+each as often as the table has met it. So a jump counts in full where it would outweigh the ordinary noise, and hardly
+at all where it is just the far end of that.
 """
 
 from __future__ import annotations
 
-import math
-from collections import Counter
-from collections.abc import Callable
-from typing import Any, TypeVar
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
-from attrs import frozen
-from numpy.typing import NDArray
 
-import sbbcore as sbb
+from ._table import Floats, Ints, Table
+from ._tails import FEWEST, Jumps, Tails
 
-from ._skew_aware import EXPONENTIAL_SKEW, tail_jump
-
-Floats = NDArray[np.float64]
-Scenarios = NDArray[np.int64]  # each a stream's number and a replication's, in one integer
-_Found = TypeVar("_Found")
-
-FEWEST = 4  # values, for a sample to have a centre and a scale
-_MOST_DESIGNS = 200  # the most observed. The others have too few replications to show a jump
-_RARE = 0.1  # an event that is more frequent shows in any sample's own spread, and counts towards its scale
-# So many scales are ordinary. The largest of a few hundred exponential values lies at about 3, and a short sample's
-# scale is uncertain, so the threshold is 3 + 24 / n.
-_ORDINARY = 3.0
-_SHORT_SAMPLE = 8
-_POOLED = 100  # values, from which a light tail is believed
-_LONG = 40  # values, from which a sample's own skewness is believed
-_JUMP_PER_SKEWNESS = 0.8
-_LEAST_SKEW = 0.3
-_STREAM_BITS = 40
+# A short sample that has missed its tail looks less skewed than it is. So a cell starts with so many imagined runs of
+# its own ordinary spread. Their skew is the one that a bound on exponential noise needs: by Cornish and Fisher's
+# expansion, three quarters of its skewness of 2.
+_PRIOR_RUNS = 20
+_PRIOR_SKEW = 1.5
+COMPARABLE = 1 / 2  # of a jump. Runs that have met so much show what becomes of such ones
+UNCANCELLED = 1 / 3  # of the answer's noise: what may fail to cancel in a pair that has never differed
+ROUNDING = 1e-9  # of the noise: a smaller deviation is none
+_FAR_NOISIER = 3  # times a cell's noise. A sample that has missed its tail easily looks quieter by less
+_BEYOND_ANY_TAIL = 50  # scales. Lognormal noise with σ = 1 gets so far less than once in a million runs
+_MOST_JUMPS = 50  # the largest of a table; smaller ones could hardly add to them
 
 
-def ordinary_rank(count: Any) -> Any:
-    """The rank of the absolute deviation that is a sample's scale: the largest but for a rare few. It takes arrays."""
-    return np.maximum(0, count - 2 - np.floor(_RARE * count).astype(np.int64))
+class _Unmet(NamedTuple):
+    """Jumps, with the chance of each and a row of its sizes in every cell."""
+
+    chances: Floats
+    sizes: Floats
 
 
-def ordinary_reach(count: Any) -> Any:
-    """How many scales a deviation may span, in a sample of this length, and be no jump."""
-    return _ORDINARY * (1 + _SHORT_SAMPLE / count)
+def unpaired_jumps(table: Table) -> Floats:
+    """For each cell's own values, upward. A jump in any other cell could recur in it."""
+    tails = Tails.of(table)
+    return allowing_for(tails.jumps, tails)
 
 
-@frozen(eq=False)
-class Jump:
-    """It was met at the `design`, in that `scenario` and `column`, whose ordinary deviations have that `scale`."""
+def allowing_for(jumps: Jumps, tails: Tails) -> Floats:
+    """`unpaired_jumps`, where the table's jumps are given."""
+    jumps = _largest(jumps)
+    lent = jumps.rises[:, None] * _shrinkage(jumps, tails.noise)
+    sizes = _by_moments(tails, [_unmet(jumps, lent, tails, tails.deviations)])
+    # Equal values are no certainty. They get the allowance of the quietest cell that has any noise.
+    quietest = _quietest(tails)
+    least = 0.0 if quietest is None else max(sizes[quietest], tails.spreads[quietest])
+    return np.where(tails.spreads > 0, sizes, np.maximum(sizes, least))
 
-    design: sbb.Point
-    scenario: int
-    column: int
-    size: float
-    scale: float
 
+def paired_jumps(table: Table, own: int, positions: Ints, outputs: Sequence[Table] = ()) -> Floats:
+    """For what each cell gains on the answer's, which is `own`. `positions` has a row of variables for each cell.
 
-class Series:
-    """A design's observations, or two designs' paired differences, in the order of their `scenarios`.
-
-    There is a column for each weighted output of a measure, and the last is their sum.
+    Noise that cancels needs no allowance. But a pair may yet meet a loss that was seen in any cell; or a gain, seen in
+    a cell or in a pair, as far as it makes the same change to the answer. Where the values are a sum of `outputs`, a
+    jump in one of them may hide in the noise of the others.
     """
+    steps = np.abs(positions - positions[own])
+    pairs = Tails.of(table.gains_on(own))
+    jumps = _largest(pairs.jumps)
+    unmet = [_unmet(jumps, jumps.rises[:, None] * _likeness(steps, jumps.cells), pairs, pairs.deviations)]
+    total = Tails.of(table)
+    for tails in [total, *map(Tails.of, outputs)]:
+        unmet += [_losses_of_the_answer(tails, own), _gains_of_the_rivals(-tails, own, steps, pairs.noise)]
+    sizes = _by_moments(pairs, unmet)
 
-    def __init__(self, design: sbb.Point, scenarios: Scenarios, values: Floats) -> None:
-        self.design = design
-        self.scenarios = scenarios
-        self.values = values
-        count = len(values)
-        self.deviations: Floats = values - np.sort(values, axis=0)[count // 2]
-        self.scales: Floats = np.sort(np.abs(self.deviations), axis=0)[ordinary_rank(count)]
-        total = self.deviations[:, -1]
-        self.centred: Floats = total - total.mean()
-        self.spread = math.sqrt(float(self.centred @ self.centred) / max(count - 1, 1))
-        self._jumps: dict[int, Jump | None] = {}
-
-    def skew(self, sign: int, pooled: float) -> float:
-        """The jump, in standard deviations, that would give its skewness; or the pooled one, unless it is long enough
-        to show less. By Cornish and Fisher's expansion that is 0.8 times the skewness."""
-        count = len(self.centred)
-        if count < _LONG or not self.spread:
-            return pooled
-        skewness = sign * float((self.centred**3).mean()) / self.spread**3
-        at_most = skewness + 2 * math.sqrt(6 / count)  # two standard errors
-        return min(pooled, max(_LEAST_SKEW, _JUMP_PER_SKEWNESS * at_most))
-
-    def jump(self, sign: int) -> Jump | None:
-        """The largest jump, upward or downward."""
-        if sign not in self._jumps:
-            self._jumps[sign] = self._largest_jump(sign) if len(self.values) >= FEWEST else None
-        return self._jumps[sign]
-
-    def _largest_jump(self, sign: int) -> Jump | None:
-        excess = sign * self.deviations - ordinary_reach(len(self.values)) * self.scales
-        row, column = divmod(int(excess.argmax()), excess.shape[1])
-        if excess[row, column] <= 0:
-            return None
-        return Jump(
-            self.design, int(self.scenarios[row]), column, float(excess[row, column]), float(self.scales[column])
-        )
+    quietest = _quietest(total)
+    noise = total.spreads[own] or (0.0 if quietest is None else total.spreads[quietest])
+    has_differed = pairs.spreads > ROUNDING * noise
+    return np.where(has_differed, sizes, np.maximum(sizes, UNCANCELLED * noise))
 
 
-class JumpRecord:
-    """For one measure. It catches up with the observations whenever it is asked, and redoes only what has changed."""
-
-    def __init__(self, observations: Any, measure: sbb.Measure) -> None:
-        self._observations = observations
-        self._measure = measure
-        self._length = -1
-        self._counts: Counter[sbb.Point] = Counter()
-        self._most_observed: list[sbb.Point] = []
-        self._series: dict[sbb.Point, Series] = {}
-        self._pairs: dict[tuple[sbb.Point, sbb.Point], tuple[Series, Series, Series | None]] = {}
-        self._summaries: dict[object, Any] = {}
-
-    def series(self, design: sbb.Point) -> Series | None:
-        self._catch_up()
-        count = self._counts[design]
-        if not count:
-            return None
-        if design not in self._series or len(self._series[design].values) != count:
-            self._series[design] = self._read(design)
-        return self._series[design]
-
-    def pair(self, own: sbb.Point, rival: sbb.Point) -> Series | None:
-        """`own` less `rival` in the scenarios that they share; None if there are too few."""
-        first, second = self.series(own), self.series(rival)
-        if first is None or second is None:
-            return None
-        old_first, old_second, paired = self._pairs.get((own, rival), (None, None, None))
-        is_complete = paired is not None and len(paired.values) == len(second.values)
-        if second is not old_second or (first is not old_first and not is_complete):
-            shared, mine, theirs = np.intersect1d(first.scenarios, second.scenarios, True, return_indices=True)
-            paired = (
-                Series(rival, shared, first.values[mine] - second.values[theirs]) if len(shared) >= FEWEST else None
-            )
-            self._pairs[own, rival] = first, second, paired
-        return paired
-
-    def unpaired(self, sign: int) -> tuple[list[Jump], float]:
-        """The jumps of all designs in this direction, the largest first; and their pooled skew."""
-        return self.remembered(sign, lambda: _summary([self.series(each) for each in self._most_observed], sign))
-
-    def paired(self, own: sbb.Point) -> tuple[list[Jump], float]:
-        """The same of the differences by which other designs gain on this one."""
-        return self.remembered(own, lambda: _summary(self.pairs(own), 1))
-
-    def pairs(self, own: sbb.Point) -> list[Series | None]:
-        return [self.pair(own, design) for design in self._most_observed if design != own]
-
-    def remembered(self, key: object, compute: Callable[[], _Found]) -> _Found:
-        """What `compute` gives, worked out once for as long as there is no new observation."""
-        self._catch_up()
-        if key not in self._summaries:
-            self._summaries[key] = compute()
-        found: _Found = self._summaries[key]
-        return found
-
-    def _catch_up(self) -> None:
-        if len(self._observations) == self._length:
-            return
-        self._length = len(self._observations)
-        self._counts.clear()
-        for points in self._observations.rows.values():
-            self._counts.update({point: len(rows) for point, rows in points.items()})
-        self._most_observed = [point for point, count in self._counts.most_common(_MOST_DESIGNS) if count >= FEWEST]
-        self._summaries.clear()
-
-    def _read(self, design: sbb.Point) -> Series:
-        scenarios: list[int] = []
-        rows: list[int] = []
-        for number, points in enumerate(self._observations.rows.values()):
-            made = points.get(design, {})
-            scenarios += [(number << _STREAM_BITS) + index for index in made]
-            rows += made.values()
-        order = np.argsort(scenarios)
-        indices = np.array(rows)[order]
-        stored = self._observations.columns
-        columns = [weight * np.frombuffer(stored[name])[indices] for name, weight in self._measure.weights]
-        if len(columns) > 1:
-            columns.append(np.sum(columns, axis=0))
-        return Series(design, np.array(scenarios)[order], np.nan_to_num(np.column_stack(columns)))
+def _losses_of_the_answer(tails: Tails, own: int) -> _Unmet:
+    """The answer has had many runs, so the pairs have shown what becomes of all that is ordinary in it."""
+    jumps = _largest(tails.jumps)
+    lent = jumps.sizes[:, None] * _shrinkage(jumps, tails.noise[own])
+    return _unmet(jumps, lent, tails, tails.deviations.holding(tails.deviations.at(own)), own)
 
 
-def _summary(samples: list[Series | None], sign: int) -> tuple[list[Jump], float]:
-    """The skew is in standard deviations, from 1 for a light tail to that of exponential noise."""
-    present = [each for each in samples if each is not None]
-    jumps = [jump for each in present if (jump := each.jump(sign)) is not None]
-    jumps.sort(key=lambda jump: -jump.size)
-    standardised = [sign * each.centred / each.spread for each in present if each.spread]
-    if sum(map(len, standardised)) < _POOLED:
-        return jumps, EXPONENTIAL_SKEW
-    return jumps, min(EXPONENTIAL_SKEW, max(1.0, tail_jump(np.concatenate(standardised))))
+def _gains_of_the_rivals(tails: Tails, own: int, steps: Ints, paired_noise: Floats) -> _Unmet:
+    """A rival has had few runs, the fewer if they missed its gains. So it may be noisier than it looks, and the
+    ordinary part of a gain counts too, as far as its noise does not cancel in the pair."""
+    jumps = _largest(tails.jumps)
+    unpaired_noise = np.hypot(tails.noise, tails.noise[own])
+    uncancelled = np.minimum(paired_noise, unpaired_noise) / np.where(unpaired_noise > 0, unpaired_noise, 1.0)
+    sizes = jumps.sizes[:, None] + np.outer(jumps.rises - jumps.sizes, uncancelled)
+    likeness = np.where((jumps.cells == own)[:, None], 1.0, _likeness(steps, jumps.cells))
+    lent = sizes * likeness * _shrinkage(jumps, _FAR_NOISIER * tails.noise)
+    table = tails.deviations
+    return _unmet(jumps, lent, tails, table.holding(np.where(np.isnan(table.at(own)), np.nan, table.values)))
+
+
+def _by_moments(tails: Tails, unmet: Sequence[_Unmet]) -> Floats:
+    table = tails.deviations
+    ordinary = tails.ordinary[table.cells]
+    body = table.holding(np.clip(table.values, -ordinary, ordinary))
+    # A rare fall says nothing against a rare rise, so it counts only as far as is ordinary.
+    deviations = np.maximum(table.values, -ordinary) - body.means[table.cells]
+    chances, jumps = map(np.concatenate, zip(*unmet, strict=True))
+
+    own_parts = deviations**2
+    prior_part = _PRIOR_RUNS * body.variances
+    unmet_parts = (table.counts + _PRIOR_RUNS) * chances[:, None] * jumps**2
+    whole = table.sums(own_parts) + prior_part + unmet_parts.sum(axis=0)
+    whole[whole == 0] = 1.0
+    own = table.sums(own_parts / whole[table.cells] * deviations)
+    prior = prior_part / whole * _PRIOR_SKEW * np.sqrt(body.variances)
+    return np.asarray(np.maximum(0.0, own + prior + (unmet_parts / whole * jumps).sum(axis=0)))
+
+
+def _shrinkage(jumps: Jumps, noise: Floats) -> Floats:
+    """A row for each jump, with the share of it that cells of this noise would feel.
+
+    A cell that is noisier in every run lends the shape of its tail, and not the size. An event far beyond any tail has
+    nothing to do with the cell's noise, and is lent whole.
+    """
+    scales = jumps.scales[:, None]
+    is_of_a_noisier_tail = (scales > noise) & (jumps.sizes < _BEYOND_ANY_TAIL * jumps.scales)[:, None]
+    return np.where(is_of_a_noisier_tail, noise / np.where(scales > 0, scales, 1.0), 1.0)
+
+
+def _unmet(jumps: Jumps, sizes: Floats, tails: Tails, met: Table, by: int | slice = slice(None)) -> _Unmet:
+    """A size becomes 0 where the deviations that a cell has `met` speak for the jump: one is comparable, or its very
+    scenario has struck there too. A scenario that spared the cell shows nothing, since the noise may not be shared."""
+    if not len(sizes):
+        return _Unmet(np.zeros(0), np.zeros((0, met.size)))
+    has_met_its_like = met.maxima(met.values) >= COMPARABLE * sizes
+    has_struck = met.across(jumps.scenarios) > np.maximum(COMPARABLE * tails.ordinary[by], ROUNDING * sizes)
+    return _Unmet(_chances(jumps, tails), np.where(has_met_its_like | has_struck, 0.0, sizes))
+
+
+def _chances(jumps: Jumps, tails: Tails) -> Floats:
+    """Each scenario is one try, shared among its runs, unless only far quieter cells have met it."""
+    table = tails.deviations
+    noisiest = np.full(table.scenarios.max() + 1, -np.inf)
+    np.maximum.at(noisiest, table.scenarios, tails.scales[table.cells])
+    scales = np.minimum(jumps.scales, tails.scales[jumps.cells])
+    tries = len(noisiest) - np.searchsorted(np.sort(noisiest), scales / _FAR_NOISIER)
+    return np.asarray(1 / (tries * np.bincount(table.scenarios)[jumps.scenarios]))
+
+
+def _likeness(steps: Ints, cells: Ints) -> Floats:
+    """How much of the change from the answer to each of these cells every cell makes, in the variable where it is most.
+
+    A step of one where the other took ten gets a tenth of its jump, and the same switch gets all of it.
+    """
+    likeness = np.zeros((len(cells), len(steps)))
+    for axis in np.flatnonzero(steps[cells].any(axis=0)):
+        theirs = steps[cells, axis][:, None]
+        likeness = np.maximum(likeness, np.minimum(steps[:, axis], theirs) / np.maximum(theirs, 1))
+    return likeness
+
+
+def _largest(jumps: Jumps) -> Jumps:
+    return jumps[np.argsort(-jumps.sizes, kind="stable")[:_MOST_JUMPS]]
+
+
+def _quietest(tails: Tails) -> int | None:
+    """The cell with the least noise, of those that have shown any."""
+    noisy = np.flatnonzero((tails.spreads > 0) & (tails.deviations.counts >= FEWEST))
+    return int(noisy[tails.spreads[noisy].argmin()]) if len(noisy) else None

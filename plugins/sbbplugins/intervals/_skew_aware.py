@@ -5,22 +5,19 @@ from __future__ import annotations
 import math
 
 import numpy as np
-from numpy.typing import NDArray
 
 import sbbcore as sbb
 
-Floats = NDArray[np.float64]
+from ._jumps import COMPARABLE, ROUNDING, UNCANCELLED
+from ._table import Floats
 
 # A jump of k standard deviations gives the bound the allowance that a skewness of k calls for.
-EXPONENTIAL_SKEW = 2.0  # that of exponential noise, which is assumed until a lighter tail has been shown
+_EXPONENTIAL_SKEW = 2.0  # that of exponential noise, which is assumed until a lighter tail has been shown
 _LEAST_SKEW = 1.0  # however light the tail looks
 _LONG_PILOT = 100  # values, from which a light tail is believed
 _FEWEST_PLANNED = 2  # values; a variance needs two
 _FEWEST_UNPLANNED = 10  # values; the normal mixture makes no allowance for an estimated variance
 _MIXTURE_PRECISION = 4.0  # the boundary is tightest at about ten times this many values
-UNCANCELLED = 1 / 3  # of the pilot's noise: what may fail to cancel in a rare pair
-COMPARABLE = 1 / 2  # of the pilot's largest deviation. Pairs that have met so much show what becomes of such ones
-_ROUNDING = 1e-9  # of the pilot's noise: a smaller spread is none
 _RULE_OF_THREE = 3  # an event with a chance of 3 / n is met in n replications 95% of the time, since exp(-3) = 0.05
 
 
@@ -83,16 +80,16 @@ class SkewAware:
         None if neither has shown any noise.
         """
         pilot = sample.pilot
-        own_tail = tail_jump(deviations) if spread else 0.0
+        own_tail = _tail_jump(deviations) if spread else 0.0
         pilot_noise = _root_mean_square(pilot)
         if not pilot_noise:
             if not spread:
                 return None
-            lower_tail = tail_jump(-deviations)
-            return max(own_tail, lower_tail, EXPONENTIAL_SKEW * spread)
+            lower_tail = _tail_jump(-deviations)
+            return max(own_tail, lower_tail, _EXPONENTIAL_SKEW * spread)
 
-        pilot_tail = tail_jump(pilot)
-        skew = EXPONENTIAL_SKEW
+        pilot_tail = _tail_jump(pilot)
+        skew = _EXPONENTIAL_SKEW
         if len(pilot) >= _LONG_PILOT:
             skew = min(skew, max(_LEAST_SKEW, pilot_tail / pilot_noise))
         uncancelled = _uncancelled_jump(sample, spread, pilot_noise, pilot_tail)
@@ -103,7 +100,7 @@ def _uncancelled_jump(sample: sbb.Sample, spread: float, pilot_noise: float, pil
     """For one replication. Noise that cancels in most pairs of common random numbers may fail to in a rare one."""
     largest = float(sample.pilot.max())
     rare = pilot_tail
-    has_varied = spread > _ROUNDING * pilot_noise
+    has_varied = spread > ROUNDING * pilot_noise
     if not has_varied:  # then the sample says nothing of its own tail
         rare = max(pilot_tail, COMPARABLE * largest)
     # This falls to zero as the pairs meet deviations that are comparable with the pilot's.
@@ -127,7 +124,7 @@ def _critical_value(count: int, delta: float, *, planned: bool) -> float:
     return math.sqrt(2 * (1 + _MIXTURE_PRECISION / count) * logarithm)
 
 
-def tail_jump(deviations: Floats) -> float:
+def _tail_jump(deviations: Floats) -> float:
     """The size of rare upward jumps. Normal noise has none.
 
     For jumps of size c, the cumulants have κ₄ / κ₂ = c². They are taken of the upper half and its mirror image, whose

@@ -9,8 +9,8 @@ import numpy as np
 from attrs import frozen
 
 import sbbcore as sbb
+from sbbplugins.intervals import paired_jumps
 
-from ._jumps import paired_jumps
 from ._tables import RunLog
 from ._terms import FIRST_LOOK, Floats, Term
 
@@ -169,7 +169,7 @@ def wrong_directions(study: sbb.Study, terms: Sequence[Term], answer: sbb.Point)
         # A few equal differences prove little, so each also carries one observation's worth of the usual variance.
         variances = gains.variances[cells] + gains.variances[cells].mean() / counts
         errors = np.sqrt(variances / counts) + _ROUNDING * (np.abs(gains.values).max() or 1.0)
-        jumps = np.where(should_gain, paired_jumps(term, table, gains, own), paired_jumps(term, -table, -gains, own))
+        jumps = np.where(should_gain, *(paired_jumps(each, own, term.positions) for each in (table, -table)))
         unmet = _UNMET_EVENTS * jumps[cells] / counts
         scores = (np.where(should_gain[cells], 1, -1) * gains.means[cells] + unmet) / errors
         clear = cells[stdtr(counts - 1, scores) < _FALSE_ALARM / tests]

@@ -8,9 +8,9 @@ import numpy as np
 from attrs import frozen
 
 import sbbcore as sbb
+from sbbplugins.intervals import Table, paired_jumps, unpaired_jumps
 
-from ._jumps import paired_jumps, unpaired_jumps
-from ._tables import RunLog, Table
+from ._tables import RunLog
 from ._terms import FIRST_LOOK, Flags, Floats, Ints, Term
 
 
@@ -36,7 +36,7 @@ class Estimates:
         if term.is_limit:
             return cls.unpaired(term, own, -table, _negated(_range(term, study)))
         gains = table.gains_on(own)
-        jumps = paired_jumps(term, table, gains, own)
+        jumps = paired_jumps(table, own, term.positions)
         if (ends := _range(term, study)) is not None:  # an output may cross all of it, whatever has been seen
             jumps = np.maximum(jumps, ends[1] - ends[0])
         jumps[own] = 0.0

@@ -2,65 +2,14 @@
 
 from __future__ import annotations
 
-from functools import cached_property
-
 import numpy as np
-from attrs import evolve, frozen
 
 import sbbcore as sbb
+from sbbplugins.intervals import Table
 
 from ._terms import Floats, Ints, Term
 
 _STREAM_BITS = 40  # a scenario's key is its stream's number and its replication's, in one integer
-
-
-@frozen(eq=False, slots=False)
-class Table:
-    """Observations of a table of `size` cells: one entry for each cell and scenario, in order of the cells."""
-
-    size: int
-    cells: Ints
-    scenarios: Ints
-    values: Floats
-
-    def __neg__(self) -> Table:
-        return evolve(self, values=-self.values)
-
-    @cached_property
-    def counts(self) -> Ints:
-        return np.bincount(self.cells, minlength=self.size)
-
-    @cached_property
-    def means(self) -> Floats:
-        """NaN for a cell that has no observation."""
-        return np.where(self.counts > 0, self.sums(self.values) / np.maximum(self.counts, 1), np.nan)
-
-    @cached_property
-    def variances(self) -> Floats:
-        return self.sums((self.values - self.means[self.cells]) ** 2) / np.maximum(self.counts - 1, 1)
-
-    def sums(self, amounts: Floats) -> Floats:
-        """Of an amount for each entry, cell by cell."""
-        return np.bincount(self.cells, amounts, minlength=self.size).astype(float)
-
-    def maxima(self, amounts: Floats) -> Floats:
-        """Likewise, but at least 0."""
-        largest = np.zeros(self.size)
-        np.maximum.at(largest, self.cells, amounts)
-        return largest
-
-    def at(self, cell: int) -> Floats:
-        """For each entry, this cell's value in the same scenario; NaN where it has none."""
-        by_scenario = np.full(self.scenarios.max(initial=0) + 1, np.nan)
-        own = self.cells == cell
-        by_scenario[self.scenarios[own]] = self.values[own]
-        return by_scenario[self.scenarios]
-
-    def gains_on(self, cell: int) -> Table:
-        """The paired differences: this cell's value less each cell's, in the scenarios that the two share."""
-        gains = self.at(cell) - self.values
-        shared = np.isfinite(gains)
-        return Table(self.size, self.cells[shared], self.scenarios[shared], gains[shared])
 
 
 class RunLog:

@@ -1,0 +1,115 @@
+"""The record of the jumps that a run has met, at all designs and on all streams."""
+
+from __future__ import annotations
+
+from array import array
+from itertools import islice
+from typing import Any, NamedTuple
+
+import numpy as np
+
+import sbbcore as sbb
+
+from ._jumps import COMPARABLE, allowing_for, paired_jumps
+from ._seldom import jumps_of
+from ._table import Floats, Ints, Table
+from ._tails import FEWEST, Jumps, Tails
+
+
+class Allowance(NamedTuple):
+    """The size of the `jump` to allow for, from values whose largest and least are `span` apart."""
+
+    jump: float
+    span: float
+
+
+class Record:
+    """The run's observations as tables, with a cell for each design. It catches up whenever it is asked."""
+
+    def __init__(self, observations: Any) -> None:
+        self.observations = observations
+        self._length = 0
+        self._read: dict[tuple[str, sbb.Point], int] = {}
+        self._cell_of: dict[sbb.Point, int] = {}
+        self._scenario_of: dict[tuple[str, int], int] = {}
+        self._entries = array("q")  # a cell, a scenario and a row for each observation
+        self._unpaired: dict[tuple[sbb.Measure, int], dict[sbb.Point, Allowance]] = {}
+        self._paired: dict[tuple[sbb.Measure, sbb.Point], dict[sbb.Point, Allowance]] = {}
+
+    def allowance(self, measure: sbb.Measure, own: sbb.Point | None, rival: sbb.Point | None) -> Allowance | None:
+        """For the measure at `own` less that at `rival`; None if there is too little to go by."""
+        self._catch_up()
+        if own is not None and rival is not None:
+            if (measure, own) not in self._paired:
+                self._paired[measure, own] = self._of_pairs(measure, own)
+            return self._paired[measure, own].get(rival)
+        sign = 1 if rival is None else -1
+        if (measure, sign) not in self._unpaired:
+            self._unpaired[measure, sign] = self._of_designs(measure, sign)
+        return self._unpaired[measure, sign].get(own or rival or ())
+
+    def replays(self, measure: sbb.Measure, design: sbb.Point) -> list[sbb.Runs]:
+        """See `worth_replaying`. Some may have been made."""
+        self._catch_up()
+        table = self._table(measure.weights)
+        jumps, doubtful = self._jumps(table, Tails.of(table))
+        designs, scenarios = list(self._cell_of), list(self._scenario_of)
+        runs = []
+        for each in (jumps, doubtful):
+            # One that is barely a jump weighs little, and to replay it would only make the design look more skewed.
+            clear = each[each.sizes > COMPARABLE * each.rises]
+            for at in np.argsort(-clear.sizes, kind="stable"):
+                stream, index = scenarios[clear.scenarios[at]]
+                runs.append(sbb.Runs(design, index, index + 1, stream))
+                if table.counts[clear.cells[at]] == 1:
+                    runs.append(sbb.Runs(designs[clear.cells[at]], index + 1, index + 2))
+        return runs
+
+    def _of_designs(self, measure: sbb.Measure, sign: int) -> dict[sbb.Point, Allowance]:
+        table = self._table(tuple((name, sign * weight) for name, weight in measure.weights))
+        tails = Tails.of(table)
+        sizes = allowing_for(self._jumps(table, tails)[0], tails)
+        return self._by_design(sizes, np.arange(table.size), table)
+
+    def _of_pairs(self, measure: sbb.Measure, own: sbb.Point) -> dict[sbb.Point, Allowance]:
+        cells = np.flatnonzero(self._table(measure.weights).counts >= FEWEST)
+        if self._cell_of.get(own, -1) not in cells:
+            return {}
+        answer = int(np.searchsorted(cells, self._cell_of[own]))
+        table = self._table(measure.weights).of_cells(cells)
+        outputs = [self._table((each,)).of_cells(cells) for each in measure.weights if len(measure.weights) > 1]
+        sizes = paired_jumps(table, answer, self._positions()[cells], outputs)
+        return self._by_design(sizes, cells, table.gains_on(answer))
+
+    def _by_design(self, sizes: Floats, cells: Ints, table: Table) -> dict[sbb.Point, Allowance]:
+        designs = list(self._cell_of)
+        known = np.flatnonzero((table.counts >= FEWEST) & ((sizes > 0) | (table.spans > 0)))
+        return {designs[cells[at]]: Allowance(float(sizes[at]), float(table.spans[at])) for at in known}
+
+    def _jumps(self, table: Table, tails: Tails) -> tuple[Jumps, Jumps]:
+        ordered = [variable.ordered for variable in self.observations.space.variables]
+        return jumps_of(table, tails, self._positions(), ordered)
+
+    def _positions(self) -> Ints:
+        return np.array(list(self._cell_of), dtype=np.int64)
+
+    def _table(self, weights: tuple[tuple[str, float], ...]) -> Table:
+        cells, scenarios, rows = np.array(self._entries, dtype=np.int64).reshape(-1, 3).T
+        values = np.zeros(len(rows))
+        for name, weight in weights:
+            values += weight * np.frombuffer(self.observations.columns[name])[rows]
+        return Table(len(self._cell_of), cells, scenarios, values).holding(values)
+
+    def _catch_up(self) -> None:
+        if len(self.observations) == self._length:
+            return
+        self._unpaired.clear()
+        self._paired.clear()
+        for stream, points in self.observations.rows.items():
+            for point, made in points.items():
+                for index, row in islice(made.items(), self._read.get((stream, point), 0), None):
+                    cell = self._cell_of.setdefault(point, len(self._cell_of))
+                    scenario = self._scenario_of.setdefault((stream, index), len(self._scenario_of))
+                    self._entries.extend((cell, scenario, row))
+                self._read[stream, point] = len(made)
+        self._length = len(self.observations)
