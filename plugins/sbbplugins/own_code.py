@@ -65,14 +65,18 @@ def find_source(name: str, parent: Source | None) -> Source | None:
 
 def own_modules() -> dict[str, ModuleType]:
     """The loaded modules whose source lies outside the installation, and those registered with cloudpickle."""
+    import cloudpickle
+
     libraries = _libraries()
+    any_is_registered = bool(cloudpickle.list_registry_pickle_by_value())  # asked once, for thousands of modules
     own = {}
     for name, module in list(sys.modules.items()):
         if type(module) is not ModuleType or vars(module).get("__name__") != name:
             continue  # a module that loads itself when it is touched, or an alias
         if name.partition(".")[0] in OURS:
             continue
-        if name == "__main__" or _is_own(*_location(module), () if is_registered(name) else libraries):
+        travels_by_value = any_is_registered and is_registered(name)
+        if name == "__main__" or _is_own(*_location(module), () if travels_by_value else libraries):
             own[name] = module
     return own
 
@@ -132,8 +136,9 @@ def blocks(code: CodeType) -> Iterator[CodeType]:
 def _location(module: ModuleType) -> tuple[str | None, list[str] | None]:
     names = vars(module)
     folders = None
-    with suppress(KeyError, TypeError):  # no package, or one whose parent has been unloaded
-        folders = list(names["__path__"])
+    if "__path__" in names:
+        with suppress(KeyError, TypeError):  # no package after all, or one whose parent has been unloaded
+            folders = list(names["__path__"])
     return names.get("__file__"), folders
 
 

@@ -3,8 +3,12 @@
 from __future__ import annotations
 
 import contextlib
+import inspect
+import os
+import sys
 import warnings
 from collections.abc import Callable, Mapping
+from functools import lru_cache
 from importlib.metadata import EntryPoint, entry_points
 from typing import Any
 
@@ -33,20 +37,25 @@ class Defect:
     names: tuple[str, ...] = ()
 
 
+class _Manager(pluggy.PluginManager):
+    def parse_hookimpl_opts(self, plugin: object, name: str) -> pluggy.HookimplOpts | None:
+        """Only functions can be hooks, and pluggy is slow to rule out a module's other names."""
+        if inspect.ismodule(plugin) and not inspect.isroutine(vars(plugin).get(name)):
+            return None
+        return super().parse_hookimpl_opts(plugin, name)
+
+
 def installed() -> list[Offer]:
     """Every plugin in the entry-point group `sbbcore`. A module that fails to load is named in a warning."""
     return discover()[0]
 
 
 def discover() -> tuple[list[Offer], list[Defect]]:
-    entries = sorted(entry_points(group="sbbcore"), key=lambda entry: entry.value)
-    packages = {dist: dist.name for dist in {entry.dist for entry in entries} if dist}  # a name is slow to read
-    manager = pluggy.PluginManager("sbbcore")
+    manager = _Manager("sbbcore")
     manager.add_hookspecs(Hooks)
     offers: list[Offer] = []
     defects = []
-    for entry in entries:
-        package = packages[entry.dist] if entry.dist else entry.module
+    for entry, package in _entries(tuple(map(_stamp, sys.path))):
         found = _load(entry, package, manager)
         if isinstance(found, Defect):
             warnings.warn(found.message, stacklevel=3)
@@ -54,6 +63,22 @@ def discover() -> tuple[list[Offer], list[Defect]]:
         else:
             offers += found
     return offers, defects
+
+
+def _stamp(folder: str) -> tuple[str, int | None]:
+    """It changes when a package is installed in the folder, or removed from it."""
+    try:
+        return os.path.abspath(folder), os.stat(folder or ".").st_mtime_ns
+    except OSError:
+        return folder, None
+
+
+@lru_cache(maxsize=1)
+def _entries(stamps: object) -> list[tuple[EntryPoint, str]]:
+    """Each with its package. To read every package's metadata takes longer than a small study does."""
+    entries = sorted(entry_points(group="sbbcore"), key=lambda entry: entry.value)
+    packages = {dist: dist.name for dist in {entry.dist for entry in entries} if dist}  # a name is slow to read
+    return [(entry, packages[entry.dist] if entry.dist else entry.module) for entry in entries]
 
 
 def _load(entry: EntryPoint, package: str, manager: pluggy.PluginManager) -> list[Offer] | Defect:
