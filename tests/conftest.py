@@ -1,4 +1,5 @@
 import os
+import sys
 from pathlib import Path
 
 import pytest
@@ -6,9 +7,17 @@ from hypothesis import settings
 
 # Tests run side by side, and threads of linear algebra that compete for the cores make them several times slower.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+# They start hundreds of processes, each of which would otherwise compile every module anew.
+os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
+sys.dont_write_bytecode = False
 
 settings.register_profile("sbbcore", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("sbbcore")
+
+
+def pytest_collection_modifyitems(items):
+    """Many short tests go last, or one worker would idle while another runs the manual's long pages."""
+    items.sort(key=lambda item: item.path.parent.name == "twostage")
 
 
 @pytest.fixture(scope="session")

@@ -13,7 +13,7 @@ from sbbcore._certificate.value import estimate_output
 from sbbcore._problem.pooled import Excess
 from sbbcore._simulation.sketch import STRATA, count_below, sketch_of
 from sbbplugins.audits._inside_boxes import _clearly_negative, _evidence, _Suspect
-from sbbplugins.testing import check_plugins
+from sbbplugins.testing import Fault, assert_conforms
 
 # One day in ten is busy. For each kind of day: its chance, its patients, and how fast servers cut the waits.
 DAYS = [(0.1, 400, 0.028), (0.9, 10, 0.12)]
@@ -144,12 +144,10 @@ def valley(x, rng):
 
 
 def test_the_conformance_kit_holds_a_corner_to_its_sign_only():
-    def fault(problem):
-        with sbb.Study(problem, seed=1) as study:
-            return next(each.fault for each in check_plugins(study) if each.name == "corner")
-
-    assert fault(staffing({"answered": attrs.evolve(ANSWERED["answered"], at_least=0.3)}, calls)) is None
-    assert "declared direction" in fault(staffing(SHARE, valley))
+    sound = staffing({"answered": attrs.evolve(ANSWERED["answered"], at_least=0.3)}, calls)
+    assert "bounds do not exceed the minimum" in assert_conforms("corner", sound, budget=60).checked
+    with pytest.raises(Fault, match=r"could cut off the optimum.*declared direction"):
+        assert_conforms("corner", staffing(SHARE, valley), budget=60)
 
 
 def test_a_ratio_may_rise_where_its_total_falls():
@@ -194,7 +192,8 @@ def test_workers_checkpoints_and_batches_change_nothing(tmp_path):
     problem = staffing(SHARE | PERCENTILE)
     plain = sbb.solve(problem, budget=300, seed=1)
     stored = {"checkpoint": tmp_path / "clinic.db"}
-    for options in ({"workers": 2, **stored}, stored, {"use": [Batches()]}):
+    in_a_worker = {"timeout": 60}
+    for options in (in_a_worker | stored, stored, {"use": [Batches()]}):
         result = sbb.solve(problem, budget=300, seed=1, **options)
         assert (result.outputs, result.table()) == (plain.outputs, plain.table())
     with pytest.raises(sbb.Error, match="differs in its outputs"):

@@ -4,6 +4,7 @@ import math
 import pickle
 import subprocess
 import sys
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -82,8 +83,12 @@ def test_a_run_with_no_limits_ends_at_a_gap_of_one_percent():
     assert result.gap <= 0.01 * result.value
 
 
-def test_a_time_limit_ends_a_run_that_cannot_close_its_gap():
-    result = sbb.solve(flat_valley("normal").problem, time_limit=0.5, seed=0)
+def test_a_time_limit_ends_a_run_that_cannot_close_its_gap(monkeypatch):
+    """Each call of the model takes a millisecond, however busy the machine is."""
+    problem, calls = flat_valley("normal").problem, []
+    model, problem.objective = problem.objective, lambda x, rng: calls.append(x) or model(x, rng)
+    monkeypatch.setattr("sbbcore._simulation.budget.time", SimpleNamespace(perf_counter=lambda: len(calls) / 1000))
+    result = sbb.solve(problem, time_limit=0.5, seed=0)
     assert result.stop_reason == "time"
     assert result.x is not None
 

@@ -47,7 +47,7 @@ def test_json_is_alone_on_standard_output_whatever_the_model_prints(model):
 
 def test_solve_passes_its_flags_on_and_writes_its_files(model, tmp_path):
     files = ["--report", tmp_path / "page.html", "--csv", tmp_path / "runs.csv"]
-    done = run("solve", model(), "--budget", 300, "--confidence", 0.9, "--use", "widest,uniform", *files)
+    done = run("solve", model(), "--budget", 300, "--seed", 0, "--confidence", 0.9, "--use", "widest,uniform", *files)
     assert done.stdout.startswith("Best design: staff = 3\n")
     assert "Global guarantee: with 90% confidence" in done.stdout
     assert "--use widest,uniform" in (tmp_path / "page.html").read_text(encoding="utf-8")
@@ -139,5 +139,6 @@ def test_the_clinic_example_ends_with_a_global_guarantee():
 
 
 def test_the_treatment_centre_example_runs():
-    done = run("solve", Path(__file__).parents[3] / "docs/examples/treatment_centre.py", "--budget", 25, "--json")
+    file = Path(__file__).parents[3] / "docs/examples/treatment_centre.py"
+    done = run("solve", file, "--budget", 25, "--seed", 0, "--json")
     assert json.loads(done.stdout)["outputs"]["09_throughput"]["mean"] > 50

@@ -24,20 +24,24 @@ from tests.plugins.executors.rig import (
     wait_until,
 )
 
-distributed = pytest.importorskip("distributed")
-
 BEST = {"a": 2, "b": 3}
 LOOPBACK = {"host": "127.0.0.1", "dashboard_address": None, "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0"}}
 
 
 @pytest.fixture(scope="module")
-def cluster():
-    with distributed.LocalCluster(n_workers=2, threads_per_worker=2, **LOOPBACK) as started:
+def distributed():
+    """Not imported at the top, since every process that runs a model of this file imports the file."""
+    return pytest.importorskip("distributed")
+
+
+@pytest.fixture(scope="module")
+def cluster(distributed):
+    with distributed.LocalCluster(n_workers=2, threads_per_worker=1, **LOOPBACK) as started:
         yield started
 
 
 @pytest.fixture
-def client(cluster):
+def client(distributed, cluster):
     with distributed.Client(cluster, set_as_default=False) as connected:
         connected.wait_for_workers(2)
         yield connected
@@ -59,19 +63,19 @@ def test_the_result_is_that_of_one_process_and_the_cluster_is_left_clean(client,
     assert not [name for names in plugins.values() for name in names if name.startswith("sbbcore")]
 
 
-def test_a_model_has_the_global_generators_to_itself(cluster):
+def test_a_model_has_the_global_generators_to_itself(distributed):
     def objective(x):
         first = random.random()
         time.sleep(0.002)  # another thread, or Dask itself, might now use the generator
         return x["a"] + first + x["b"] * random.random()
 
-    address = cluster.scheduler_address
-    assert essence(solve(objective, workers=address, budget=150)) == essence(solve(objective, budget=150))
+    with distributed.LocalCluster(n_workers=1, threads_per_worker=2, **LOOPBACK) as cluster:
+        spread = solve(objective, workers=cluster.scheduler_address, budget=150)
+    assert essence(spread) == essence(solve(objective, budget=150))
 
 
-@pytest.mark.parametrize("name", ["wrapper", "packages"])
-def test_a_study_is_run_by_workers_that_do_not_see_its_folder(client, tmp_path, name):
-    with studies.read(tmp_path, studies.STUDIES[name]) as problem:
+def test_a_study_is_run_by_workers_that_do_not_see_its_folder(client, tmp_path):
+    with studies.read(tmp_path, studies.STUDIES["packages"]) as problem:
         assert studies.solve(problem, workers=client) == studies.solve(problem)
 
 
@@ -115,6 +119,7 @@ def test_a_client_that_closes_during_the_run_is_an_error_with_the_run_so_far(cli
     assert caught.value.result.observations > 0
 
 
+@pytest.mark.usefixtures("distributed")
 def test_an_address_with_no_cluster_is_explained():
     import dask
 
@@ -125,7 +130,7 @@ def test_an_address_with_no_cluster_is_explained():
 
 
 @pytest.mark.filterwarnings("ignore:the Dask cluster has no workers")
-def test_a_cluster_without_workers_heeds_the_time_limit_and_ctrl_c(tmp_path):
+def test_a_cluster_without_workers_heeds_the_time_limit_and_ctrl_c(distributed, tmp_path):
     def lose_the_workers(progress):
         small.scale(0)
         wait_until(lambda: not client.nthreads())

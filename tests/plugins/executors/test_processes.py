@@ -211,10 +211,12 @@ def test_a_model_may_have_a_pool_of_its_own(tmp_path):
     assert float(output) == pytest.approx(2 * bowl(BEST, sbb.Replication(1, sbb.SEARCH, 0).seed) + 5)
 
 
-@pytest.mark.parametrize(("ending", "workers"), [("exit 3", None), ("exit 3", 2), ("exec sleep 60", None)])
-def test_a_program_that_fails_shows_its_stderr(ending, workers):
+@pytest.mark.parametrize(
+    ("ending", "wait", "workers"), [("exit 3", None, None), ("exit 3", None, 2), ("exec sleep 60", 1, None)]
+)
+def test_a_program_that_fails_shows_its_stderr(ending, wait, workers):
     def objective(x, seed):
-        subprocess.run(["sh", "-c", f"echo no $((6 * 7)) >&2; {ending}"], capture_output=True, check=True, timeout=0.5)
+        subprocess.run(["sh", "-c", f"echo no $((6 * 7)) >&2; {ending}"], capture_output=True, check=True, timeout=wait)
 
     with pytest.raises(sbb.ModelError, match=r"(?s)(CalledProcessError|TimeoutExpired).*stderr:\nno 42"):
         solve(objective, workers=workers)

@@ -22,7 +22,8 @@ def test_a_problem_file(tmp_path, name):
 def test_a_script(tmp_path, name):
     write(tmp_path, STUDIES[name])
     source = (tmp_path / "study.py").read_text()
-    source += "from tests.plugins.executors.studies import solve as run\nassert run(problem, workers=2) == run(problem)"
+    source += "from tests.plugins.executors.studies import solve as run\n"
+    source += "assert run(problem, timeout=60) == run(problem)"
     with rig.script(tmp_path, source) as run:
         _, errors = run.communicate(timeout=rig.PATIENCE)
     assert run.returncode == 0, errors

@@ -162,7 +162,7 @@ def test_plugins_may_recall_numpy_values_but_not_objects(file):
 SLOW = """
 def objective(x, seed):
     log("calls", os.getpid())
-    time.sleep(0.01)
+    time.sleep(float(os.environ["PAUSE"]))
     return bowl(x, seed)
 
 print(essence(solve(objective, checkpoint="run.db", workers={workers})))
@@ -170,14 +170,16 @@ print(essence(solve(objective, checkpoint="run.db", workers={workers})))
 
 
 @pytest.mark.parametrize("workers", [None, 2])
-def test_kill_9_at_random_moments(tmp_path, workers):
+def test_kill_9_at_random_moments(tmp_path, monkeypatch, workers):
     rng = random.Random(workers or 0)
+    monkeypatch.setenv("PAUSE", "0.01")
     for _ in range(3):
         (tmp_path / "calls").unlink(missing_ok=True)
         with rig.script(tmp_path, SLOW.format(workers=workers)) as run:
             calls = rng.randrange(1, 90)
             wait_until(lambda calls=calls, run=run: len(lines(tmp_path / "calls")) >= calls or run.poll() == 0)
             run.kill()
+    monkeypatch.setenv("PAUSE", "0")
     with rig.script(tmp_path, SLOW.format(workers=None)) as run:
         output, errors = run.communicate()
     assert (output.strip(), errors) == (repr(essence(solve())), "")

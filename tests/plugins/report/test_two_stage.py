@@ -36,7 +36,7 @@ def test_a_scenario_is_named_by_its_arguments_and_their_labels():
     """The listed argument stands first in a scenario, though it is the model's last."""
     income = Scenarios(pd.DataFrame({"dam": [9.0, 1.0], "road": [8.0, 7.0]}))
     problem = ProjectFinancing(pd.Series({"road": 1, "dam": 1}), [10], stats.uniform([[1, 3]], 0.1), income)
-    for scenario in spread(sbb.solve(problem, gap="20%", seed=1)).worst:
+    for scenario in spread(sbb.solve(problem, budget=300, seed=1)).worst:
         named = dict(re.findall(r"(\w+\[.*?\]) = ([\d.]+)", scenario.data))
         assert (float(named["income[road]"]), float(named["income[dam]"])) == (7, 1)
         assert 1 <= float(named["usage[resource_0, road]"]) <= 1.1

@@ -82,8 +82,22 @@ MODELS = [
 ]
 
 
-def cheapest(model, staff=(2, 3), budget=600, seed=1, **outputs):
-    return sbb.minimize(model, {"n": staff}, cost={"n": 1}, outputs=outputs, budget=budget, seed=seed)
+def cheapest(model, *use, budget=600, **outputs):
+    return sbb.minimize(model, {"n": (2, 3)}, cost={"n": 1}, outputs=outputs, use=use, budget=budget, seed=1)
+
+
+class TwoNurses:
+    """A schedule that only tests the limits at 2 nurses, so that no search decides which runs the audit gets."""
+
+    RUNS = 300
+
+    def decide(self, study):
+        study.nominate((0,))
+        return "tested" if study.certificates else sbb.Attempt("limits", 1.0, plan=sbb.Plan(self.RUNS, final=True))
+
+    def pursue(self, certificate, target, study):
+        certificate.confirm(self.RUNS)
+        return False
 
 
 @pytest.mark.parametrize("model", MODELS)
@@ -106,7 +120,7 @@ def test_draining_gives_the_waits_of_lindleys_recursion(model):
     ("model", "name", "output"),
     [
         *[(model, "total", sbb.Output(per="seen", at_most=12)) for model in MODELS],
-        (SimPyModel(lambda env, x, rng: clinic(env, x, rng, closes=True), 120), "total", sbb.Output(at_most=190)),
+        (SimPyModel(lambda env, x, rng: clinic(env, x, rng, closes=True), 120), "total", sbb.Output(at_most=150)),
         (MODELS[0], "hours", sbb.Output(at_most=3.2)),
         (MODELS[0], "waits", sbb.Output(quantile=0.9, at_most=38)),
         (MODELS[0], "prompt", sbb.Output(per="seen", at_least=0.79)),
@@ -115,17 +129,37 @@ def test_draining_gives_the_waits_of_lindleys_recursion(model):
 def test_a_limit_that_the_whole_waits_miss_is_refused(model, name, output):
     """Whole, they total 3.5 hours a day, their 90th percentile is 45 minutes, and 76% are prompt."""
     with pytest.raises(sbb.Refuted, match=r"was met at \{'n': 2\}.*still queue.*Meter"):
-        cheapest(model, **{name: output})
+        cheapest(model, TwoNurses(), **{name: output})
+
+
+def crowded(env, x, rng):
+    """All 40 come at once. Those who are seen in 20 minutes have waited about 9, and all of them about 19."""
+    desk, waits = simpy.Resource(env, x["n"]), []
+
+    def visit():
+        with desk.request() as turn:
+            yield turn
+            waits.append(env.now)
+            yield env.timeout(rng.uniform(1, 3))
+
+    for _ in range(40):
+        env.process(visit())
+    return lambda: {"wait": np.mean(waits)}
+
+
+def test_a_default_run_leaves_the_audit_enough_runs():
+    with pytest.raises(sbb.Refuted, match="still queue"):
+        cheapest(SimPyModel(crowded, 20), budget=200, wait=sbb.Output(at_most=12))
 
 
 def test_a_limit_that_the_whole_waits_meet_too_is_confirmed():
-    result = cheapest(MODELS[0], total=sbb.Output(per="seen", at_most=25))
+    result = cheapest(MODELS[0], TwoNurses(), total=sbb.Output(per="seen", at_most=25))
     assert (result.x, result.feasible) == ({"n": 2}, True)
 
 
 def test_time_at_work_by_the_end_is_no_wait():
     """It averages 95 minutes by closing, and 127 when all have been seen."""
-    result = cheapest(MODELS[0], busy=sbb.Output(at_most=115))
+    result = cheapest(MODELS[0], TwoNurses(), busy=sbb.Output(at_most=115))
     assert (result.x, result.feasible) == ({"n": 2}, True)
 
 

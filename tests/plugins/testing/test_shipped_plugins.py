@@ -8,10 +8,15 @@ import sbbcore as sbb
 from sbbplugins.models import EXAMPLES, FacilityLocation, Knapsack, ProjectFinancing, Scenarios
 from sbbplugins.samplers import SimPyModel
 from sbbplugins.testing import assert_conforms
+from sbbplugins.testing._benches import Candidate
+from sbbplugins.testing._bound import answers_are_well_formed, bounds_do_not_exceed_the_minimum
 from sbbplugins.testing._problems import standard_problems
+from sbbplugins.testing._run import a_run_with_it_repeats_under_a_seed
 from sbbplugins.twostage import Limit, RandomEntries, Recourse, TwoStage, Uncertainty
 
 SHIPPED = [offer for offer in sbb.installed() if offer.package == "sbbcore"]
+# There these solve a program for each of a replication's 32 scenarios, and a run takes thousands to reach a guarantee.
+DEAR_ON_FINANCING = ["dual-cuts", "lagrangian", "relaxation"]
 FILES = {
     "python": {"model.py": "import sbbcore as sbb\nproblem = sbb.Problem(lambda x: x['a'], {'a': [1, 2]})\n"},
     "smps": {
@@ -49,6 +54,11 @@ def two_queues():
 
 
 @cache
+def sampled_financing():
+    return EXAMPLES["project-financing"](projects=3)
+
+
+@cache
 def problems():
     return [
         *standard_problems(),
@@ -57,7 +67,7 @@ def problems():
         FacilityLocation([9, 7, 8], [6, 5, 7], [[1, 2, 3], [3, 1, 2]], 8, Scenarios([[2, 5], [4, 3], [6, 4]])),
         EXAMPLES["knapsack"](items=5),
         Knapsack(Scenarios([[3, 5, 4, 1], [6, 1, 2, 3]]), [2, 3, 2, 1], 5),
-        EXAMPLES["project-financing"](projects=3),
+        sampled_financing(),
         ProjectFinancing([1, 2, 1], [5], [[2, 3, 4]], Scenarios([[4, 6, 1], [2, 3, 9]])),
         EXAMPLES["pollution-control"](sources=2, receptors=2),
         limited_newsvendor(),
@@ -79,7 +89,7 @@ def options(offer):
         distributed = pytest.importorskip("distributed")
         from tests.plugins.executors.test_dask import LOOPBACK
 
-        with distributed.Client(n_workers=1, set_as_default=False, **LOOPBACK) as client:
+        with distributed.Client(n_workers=1, threads_per_worker=1, set_as_default=False, **LOOPBACK) as client:
             yield {"workers": client}
     else:
         yield {"workers": 2} if offer.name == "processes" else {}
@@ -96,7 +106,10 @@ def test_a_shipped_plugin_conforms(offer, options, tmp_path):
     else:  # a wrong bound is a wrong guarantee, so a bound meets every model that it serves
         tried = [each for each in problems() if accepts(offer, each)]
         tried = tried if offer.kind == "bound" and offer.name != "sampling" else tried[:1]
+        tried = [each for each in tried if each is not sampled_financing() or offer.name not in DEAR_ON_FINANCING]
         assert tried, "no problem here is one that it serves: add one"
+    if offer.kind == "bound":  # a run that needs more than the budget for a guarantee then ends once it has one
+        options["gap"] = "10%"
     finding = assert_conforms(offer.name, *tried, **options, budget=400 if offer.kind == "schedule" else 60)
     assert finding.kind == offer.kind
     assert len(finding.checked) > (offer.kind == "schedule")
@@ -104,3 +117,13 @@ def test_a_shipped_plugin_conforms(offer, options, tmp_path):
         assert {"covers at every look", "covers at a planned look"} <= set(finding.checked)
     if offer.kind == "bound" and offer.factory(tried[0], sbb.Options()).validity != "heuristic":
         assert "bounds do not exceed the minimum" in finding.checked
+
+
+@pytest.mark.parametrize("name", DEAR_ON_FINANCING)
+def test_a_dear_bound_is_valid_and_repeats(name):
+    """`tests/benchmarks/conformance.py` runs the whole suite on it."""
+    bench = Candidate.of(name).bench(sampled_financing(), {"budget": 60})
+    with bench.open() as subject:
+        assert answers_are_well_formed(subject)
+        assert bounds_do_not_exceed_the_minimum(subject)
+    assert a_run_with_it_repeats_under_a_seed(bench)

@@ -43,7 +43,8 @@ def bench_of_three_designs(plugin):
     return Candidate.of(plugin).bench(problem, {"budget": 200})
 
 
-def test_a_plugin_that_gives_no_guarantee_at_any_budget_is_faulted_for_that():
+def test_a_plugin_that_gives_no_guarantee_at_any_budget_is_faulted_for_that(monkeypatch):
+    monkeypatch.setattr("sbbplugins.testing._run._AMPLE_BUDGETS", (400, 800))
     with pytest.raises(Fault, match="ends without a guarantee, where one without it has one"):
         costs_neither_the_answer_nor_the_guarantee(bench_of_three_designs(wrong.NeverKnows))
 

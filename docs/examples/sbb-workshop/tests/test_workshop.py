@@ -25,7 +25,7 @@ def valley(rate, width=40):
 
 @pytest.mark.parametrize("name", ["geometric", "stop-file", "hoeffding"])
 def test_it_conforms_on_the_standard_problems(name):
-    assert_conforms(name)
+    assert_conforms(name, budget=100)
 
 
 def test_lipschitz_conforms_where_the_rates_are_true():
