@@ -31,7 +31,8 @@ _PLAIN_PROPERTIES = (BaseResource.capacity, simpy.Container.level)
 
 def watch(env: simpy.Environment, resource: Any, listener: Listener) -> None:
     """Call the listener before any change to the resource. A resource takes one listener."""
-    if _keeps_plain_state(resource):
+    kind: type = type(resource)
+    if _keeps_plain_state(kind):
         resource._sbb_on_access = lambda: listener(env.now)
         resource.__class__ = _reporting_subclass(resource.__class__)
     else:
@@ -43,8 +44,9 @@ def after_each_step(env: simpy.Environment, call: Callable[[], None]) -> None:
     _Steps.of(env).after.append(call)
 
 
-def _keeps_plain_state(resource: Any) -> bool:
-    defined = [inspect.getattr_static(type(resource), name, None) for name in (*_STATE, "capacity", "level")]
+@lru_cache(CLASSES_KEPT)
+def _keeps_plain_state(kind: type) -> bool:
+    defined = [inspect.getattr_static(kind, name, None) for name in (*_STATE, "capacity", "level")]
     return all(each is None or each in _PLAIN_PROPERTIES for each in defined)
 
 
