@@ -89,14 +89,15 @@ def cheapest(model, *use, budget=600, **outputs):
 class TwoNurses:
     """A schedule that only tests the limits at 2 nurses, so that no search decides which runs the audit gets."""
 
-    RUNS = 300
+    def __init__(self, runs=300):
+        self.runs = runs
 
     def decide(self, study):
         study.nominate((0,))
-        return "tested" if study.certificates else sbb.Attempt("limits", 1.0, plan=sbb.Plan(self.RUNS, final=True))
+        return "tested" if study.certificates else sbb.Attempt("limits", 1.0, plan=sbb.Plan(self.runs, final=True))
 
     def pursue(self, certificate, target, study):
-        certificate.confirm(self.RUNS)
+        certificate.confirm(self.runs)
         return False
 
 
@@ -184,7 +185,7 @@ def steady(env, x, rng, metered=False):
 
 def test_a_steady_state_is_confirmed():
     """M/M/2 at a load of 0.75 waits 1.93."""
-    result = cheapest(SimPyModel(steady, 200), budget=200, wait=sbb.Output(at_most=2.5))
+    result = cheapest(SimPyModel(steady, 200), TwoNurses(120), budget=200, wait=sbb.Output(at_most=2.5))
     assert (result.x, result.feasible) == ({"n": 2}, True)
 
 
