@@ -166,3 +166,28 @@ def test_a_gap_shares_its_error_probability_with_a_confirmation_and_never_gets_i
     test, for_the_gap = confirmations.begin((0,), sbb.Attempt("global", 0.8))
     confirmations.read(test, [sbb.Sample(np.zeros(1))], 1.0)
     assert (test.delta, for_the_gap, ledger.left) == pytest.approx((0.4, 0.4, left))
+
+
+class NamesRivals:
+    """Certifies the design 5 once for each list of rivals."""
+
+    def __init__(self, *lists):
+        self.attempts = [sbb.Attempt("local", 0.5, plan=sbb.Plan(20, final=True), rivals=each) for each in lists]
+
+    def decide(self, study):
+        study.nominate((5,))
+        return self.attempts.pop(0) if self.attempts else "done"
+
+    def pursue(self, certificate, target, study):
+        certificate.observe(dict.fromkeys(certificate.comparisons, 20))
+        return False
+
+
+@pytest.mark.parametrize("lists", [[[(0,)]], [[], [(0,)]], [[(0,)], []]])
+def test_a_local_gap_is_against_every_rival_that_was_named(lists):
+    def model(x, seed):
+        return x["n"] + np.random.default_rng([seed, x["n"]]).normal(0, 0.1)
+
+    result = sbb.minimize(model, {"n": range(10)}, use=[NamesRivals(*lists)], budget=500, seed=1)
+    assert sorted(each["n"] for each in result.neighbours) == [0, 4, 6]
+    assert 5 < result.local_gap < 5.5
