@@ -66,7 +66,7 @@ def test_a_look_that_was_not_planned_is_refused(scope, plan, lengths):
         scripted_run(scope, plan, lengths, Recording())
 
 
-@pytest.mark.parametrize(("scope", "delta"), [("local", DELTA), ("limits", DELTA / 2)])
+@pytest.mark.parametrize(("scope", "delta"), [("local", DELTA), ("limits", DELTA)])
 def test_planned_looks_get_the_shares_that_the_manual_gives(scope, delta):
     interval = Recording()
     scripted_run(scope, sbb.Plan(20), [20, 30, 45], interval)

@@ -36,10 +36,8 @@ _ROUND_A_START = 1 / 8  # of each range: the first radius, where the user has na
 _STEP_SHARE = 1 / 6
 _FIRST_STEP_SHARE = 1 / 30  # of the search
 _MOST_DESIGNS = 128  # of a step. More runs go to replications, which cost a fit nothing
-# A block is the centre and some pairs, which share a scenario. Small blocks meet the many scenarios that a level
-# needs, and large ones show more slopes for their runs.
-_VARIABLES_PER_PAIR = 4
-_MOST_PAIRS = 3
+# Three designs in a scenario show a slope and a curve. With more, the runs would meet too few scenarios for a level.
+_SIDES = -1, 0, 1
 _SETTLED_STEPS = 3  # that leave the best design as it was. Where designs lie close together, noise keeps it moving
 
 
@@ -82,17 +80,15 @@ class TrustRegion:
         return Region(lattice, lattice.towards(middle[None], lattice.sizes, start)[0], np.maximum(1.0, widths / 2))
 
     def _blocks(self, region: Region, found: Shortlist | None) -> list[Counter[sbb.Point]]:
-        """Antithetic pairs, which give central differences. Their labels are those of designs that may be the best."""
+        """The centre with an antithetic pair. Their labels are those of designs that may be the best."""
         study, lattice, rng = self._study, self._lattice, self._rng
         horizon = study.horizon if study.horizon < math.inf else 0.0
         runs = max(2 * lattice.dimension + 2, _STEP_SHARE * study.gateway.spent, _FIRST_STEP_SHARE * horizon)
-        pairs = min(math.ceil(max(1, lattice.dimension) / _VARIABLES_PER_PAIR), _MOST_PAIRS)
-        size = 1 + 2 * pairs
-        blocks = math.ceil(min(runs, _MOST_DESIGNS) / size)
-        replications = max(1, round(runs / (size * blocks)))
+        blocks = math.ceil(min(runs, _MOST_DESIGNS) / len(_SIDES))
+        replications = max(1, round(runs / (len(_SIDES) * blocks)))
 
-        moves = rng.uniform(-1, 1, (blocks, pairs, len(region.centre))) * (region.radii + HALF_STEP)
-        targets = region.centre + np.hstack([0 * moves[:, :1], moves, -moves]).reshape(blocks * size, -1)
+        moves = rng.uniform(-1, 1, (blocks, len(region.centre))) * (region.radii + HALF_STEP)
+        targets = np.array([region.centre + side * move for move in moves for side in _SIDES])
         if lattice.categorical:
             targets[:, lattice.categorical] = self._labels(len(targets), found)
         designs = lattice.towards(targets, region.radii, region.centre)

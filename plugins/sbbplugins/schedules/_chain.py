@@ -11,15 +11,17 @@ import math
 from collections.abc import Generator, Iterator
 
 import numpy as np
+from attrs import evolve
 
 import sbbcore as sbb
-from sbbplugins.intervals import Forecaster, fewest_values
+from sbbplugins.intervals import Forecaster, fewest_values, worth_replaying
 from sbbplugins.surfaces import Aim, Lattice, Region, Shortlist, Surface, has_runs, roomiest_design, shortlist
 
 _GROWTH = 3  # from one test's runs to the next's. The last then has two thirds of them all
 _TESTS = 3  # a fourth would be too short to be worth its design's price
 _SHORTEST = 12  # runs. Fewer show too little of a tail
 _MOST_DELTA = 0.85  # of what is left. The rest is for a gap, or for another test, should this one fail
+_REPLAYED_SHARE = 1 / 10  # of a test's runs, at most
 _REACH = 2  # radii of the search's last region
 # Standard errors of bad luck that a design must survive: while nothing is confirmed, while a longer test is to follow,
 # and in the last test. If no cheaper design survives that, the last goes to one that has a chance of 1 in 4.
@@ -92,9 +94,12 @@ class Chain:
             return False
         for runs, caution in tries:
             share = _MOST_DELTA * runs / left
-            found = self.best(Aim.of_a_test(surface, runs, share * self._delta, caution))
+            aim = Aim.of_a_test(surface, runs, share * self._delta, caution)
+            found = self.best(aim)
+            # If none is safe, the best is the roomiest. A short test is worth even odds, lest the long one must be safe.
+            bar = evolve(aim, caution=0.0) if caution == _SAFE and runs <= left / _GROWTH else aim
             is_new = runs >= _GROWTH / 2 * self._failed.get(found.best, 0)
-            if found.meets_aim and is_new and self._improves(found.best, surface):
+            if (bar.scores(found.designs[:1]) <= 0).all() and is_new and self._improves(found.best, surface):
                 yield from self._test(found.best, self._enough(found.best, surface, runs, share), share)
                 return True
         return False
@@ -145,6 +150,10 @@ class Chain:
 
     def _test(self, design: sbb.Point, runs: float, share: float) -> Iterator[sbb.Attempt]:
         study = self._study
+        if not is_confirmed(design, study):  # a jump that was met at a crowded design may be far smaller here
+            replays = worth_replaying(study, design)[: int(_REPLAYED_SHARE * runs)]
+            study.gateway.run(replays)
+            runs -= len(replays)
         study.nominate(design, fallbacks=study.fallbacks)
         yield sbb.Attempt("limits", share, plan=sbb.Plan(int(runs), final=True))
         if not is_confirmed(design, study):

@@ -117,6 +117,8 @@ def single_stage(study: sbb.Study, answer: sbb.Point, rivals: Sequence[sbb.Point
     target = None if study.problem.goal.weights else 0.0
     lengths = first_looks(known, target, left, int(max(least, even / 2)), int(left / 2))
     planned = sum(lengths.values()) + max(lengths.values(), default=0)
+    if planned > left:  # some are not forecast to be cleared at any length
+        lengths = dict.fromkeys(lengths, max(least, int(left / (len(lengths) + 1))))
     stretch = max(1.0, left / planned) if planned and study.problem.goal.weights else 1.0  # so that no run is wasted
     plans = {subset: sbb.Plan(int(stretch * length), final=True) for subset, length in lengths.items()}
     share = _SEQUENTIAL_DELTA if study.problem.limits else 1.0  # the answer may have to be confirmed anew

@@ -22,8 +22,11 @@ MOST_RIVALS = 2 + _ALONG + _SEEN
 
 
 def plausible(surface: Surface) -> Aim:
-    """To meet the limits, given the benefit of the doubt."""
-    return Aim(surface, math.inf, -_DOUBT)
+    """To meet the limits, given the benefit of the doubt. That is the doubt at the region's centre: a design is no
+    rival just because little is known of it."""
+    at_the_centre = surface.basis.features(surface.region.centre[None])
+    leeway = _DOUBT * np.concatenate([fit.errors(*at_the_centre) for fit in surface.limits])
+    return Aim(surface, math.inf, caution=0.0, leeway=leeway)
 
 
 def rivals_of(answer: sbb.Point, chain: Chain) -> list[sbb.Point]:
@@ -34,7 +37,8 @@ def rivals_of(answer: sbb.Point, chain: Chain) -> list[sbb.Point]:
         return []
     own = surface.goals(np.array([answer])).item()
     likely, doubtful = chain.best(Aim(surface, math.inf, 0.0)), chain.best(plausible(surface))
-    seen = surface.nearby.designs[(plausible(surface).scores(surface.nearby.designs) <= 0).all(axis=1)]
+    seen = surface.nearby.designs[surface.region.distances(surface.nearby.designs) <= 1]
+    seen = seen[(plausible(surface).scores(seen) <= 0).all(axis=1)]
     seen = seen[[surface.study.problem.space.allows(point) for point in points_of(seen)]]
     goals = surface.goals(seen)
     best_seen = seen[np.argsort(goals)[: min(_SEEN, int((goals < own).sum()))]]

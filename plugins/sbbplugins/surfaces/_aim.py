@@ -35,7 +35,8 @@ class Aim:
     """To pass a test of so many `runs`, even with `caution` standard errors of bad luck in the fit and in the test.
 
     The test's bound is taken to lie w above its mean, where n·w² = z²·(s² + c·w), as in Wilson's score interval. Here z
-    is the `critical_value`, and c is one of the `jumps`. Without them the aim is only to meet the limits.
+    is the `critical_value`, and c is one of the `jumps`. Without them the aim is only to meet the limits, or to miss
+    each by no more than its `leeway`, as a level.
     """
 
     surface: Surface
@@ -43,6 +44,7 @@ class Aim:
     caution: float
     critical_value: float = 0.0
     jumps: tuple[Jump, ...] = ()
+    leeway: Floats | float = 0.0
 
     @classmethod
     def of_a_test(cls, surface: Surface, runs: float, delta: float, caution: float) -> Aim:
@@ -81,4 +83,4 @@ class Aim:
             luck = self.caution / (np.hypot(of_test, of_fit) + TINY)
             beyond = np.maximum(0.0, width + luck * of_test**2)
             scores[:, number] = scale.levels(scale.heights(levels + luck * of_fit * errors) + beyond / scale.depth)
-        return scores
+        return scores - self.leeway
