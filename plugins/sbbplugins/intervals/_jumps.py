@@ -48,7 +48,7 @@ def unpaired_jumps(table: Table) -> Floats:
 def allowing_for(jumps: Jumps, tails: Tails) -> Floats:
     """`unpaired_jumps`, where the table's jumps are given."""
     jumps = _largest(jumps)
-    lent = jumps.rises[:, None] * _shrinkage(jumps, tails.noise)
+    lent = jumps.rises[:, None] * shrinkage(jumps, tails.noise)
     sizes = _by_moments(tails, [_unmet(jumps, lent, tails, tails.deviations)])
     # Equal values are no certainty. They get the allowance of the quietest cell that has any noise.
     quietest = _quietest(tails)
@@ -81,7 +81,7 @@ def paired_jumps(table: Table, own: int, positions: Ints, outputs: Sequence[Tabl
 def _losses_of_the_answer(tails: Tails, own: int) -> _Unmet:
     """The answer has had many runs, so the pairs have shown what becomes of all that is ordinary in it."""
     jumps = _largest(tails.jumps)
-    lent = jumps.sizes[:, None] * _shrinkage(jumps, tails.noise[own])
+    lent = jumps.sizes[:, None] * shrinkage(jumps, tails.noise[own])
     return _unmet(jumps, lent, tails, tails.deviations.holding(tails.deviations.at(own)), own)
 
 
@@ -93,7 +93,7 @@ def _gains_of_the_rivals(tails: Tails, own: int, steps: Ints, paired_noise: Floa
     uncancelled = np.minimum(paired_noise, unpaired_noise) / np.where(unpaired_noise > 0, unpaired_noise, 1.0)
     sizes = jumps.sizes[:, None] + np.outer(jumps.rises - jumps.sizes, uncancelled)
     likeness = np.where((jumps.cells == own)[:, None], 1.0, _likeness(steps, jumps.cells))
-    lent = sizes * likeness * _shrinkage(jumps, _FAR_NOISIER * tails.noise)
+    lent = sizes * likeness * shrinkage(jumps, _FAR_NOISIER * tails.noise)
     table = tails.deviations
     return _unmet(jumps, lent, tails, table.holding(np.where(np.isnan(table.at(own)), np.nan, table.values)))
 
@@ -116,7 +116,7 @@ def _by_moments(tails: Tails, unmet: Sequence[_Unmet]) -> Floats:
     return np.asarray(np.maximum(0.0, own + prior + (unmet_parts / whole * jumps).sum(axis=0)))
 
 
-def _shrinkage(jumps: Jumps, noise: Floats) -> Floats:
+def shrinkage(jumps: Jumps, noise: Floats | float) -> Floats:
     """A row for each jump, with the share of it that cells of this noise would feel.
 
     A cell that is noisier in every run lends the shape of its tail, and not the size. An event far beyond any tail has
@@ -138,13 +138,14 @@ def _unmet(jumps: Jumps, sizes: Floats, tails: Tails, met: Table, by: int | slic
 
 
 def _chances(jumps: Jumps, tails: Tails) -> Floats:
-    """Each scenario is one try, shared among its runs, unless only far quieter cells have met it."""
+    """Once in all runs; or, since the runs of one scenario may be no more than one try, its share of once in all
+    scenarios. Those that only far quieter cells have met are no try."""
     table = tails.deviations
     noisiest = np.full(table.scenarios.max() + 1, -np.inf)
     np.maximum.at(noisiest, table.scenarios, tails.scales[table.cells])
     scales = np.minimum(jumps.scales, tails.scales[jumps.cells])
     tries = len(noisiest) - np.searchsorted(np.sort(noisiest), scales / _FAR_NOISIER)
-    return np.asarray(1 / (tries * np.bincount(table.scenarios)[jumps.scenarios]))
+    return np.asarray(1 / np.minimum(len(table.values), tries * np.bincount(table.scenarios)[jumps.scenarios]))
 
 
 def _likeness(steps: Ints, cells: Ints) -> Floats:

@@ -10,10 +10,13 @@ import numpy as np
 
 import sbbcore as sbb
 
-from ._jumps import COMPARABLE, allowing_for, paired_jumps
-from ._seldom import jumps_of
+from ._jumps import allowing_for, paired_jumps, shrinkage
+from ._seldom import jumps_of, noise_near
 from ._table import Floats, Ints, Table
-from ._tails import FEWEST, Jumps, Tails
+from ._tails import FEWEST, Tails
+
+# Times the design's noise. A test soon meets the like of a smaller jump, and a replay would only make it look skewed.
+_WORTH_REPLAYING = 10
 
 
 class Allowance(NamedTuple):
@@ -28,6 +31,7 @@ class Record:
 
     def __init__(self, observations: Any) -> None:
         self.observations = observations
+        self._ordered = [variable.ordered for variable in observations.space.variables]
         self._length = 0
         self._read: dict[tuple[str, sbb.Point], int] = {}
         self._cell_of: dict[sbb.Point, int] = {}
@@ -52,23 +56,26 @@ class Record:
         """See `worth_replaying`. Some may have been made."""
         self._catch_up()
         table = self._table(measure.weights)
-        jumps, doubtful = self._jumps(table, Tails.of(table))
+        if len(table.values) < FEWEST:
+            return []
+        certain, doubtful = jumps_of(table, Tails.of(table), self._positions(), self._ordered)
+        jumps = certain + doubtful
+        noise = noise_near(np.array(design), table, self._positions(), self._ordered)
+        sizes = jumps.rises * shrinkage(jumps, noise)[:, 0]
         designs, scenarios = list(self._cell_of), list(self._scenario_of)
         runs = []
-        for each in (jumps, doubtful):
-            # One that is barely a jump weighs little, and to replay it would only make the design look more skewed.
-            clear = each[each.sizes > COMPARABLE * each.rises]
-            for at in np.argsort(-clear.sizes, kind="stable"):
-                stream, index = scenarios[clear.scenarios[at]]
-                runs.append(sbb.Runs(design, index, index + 1, stream))
-                if table.counts[clear.cells[at]] == 1:
-                    runs.append(sbb.Runs(designs[clear.cells[at]], index + 1, index + 2))
+        for at in sorted(np.flatnonzero(sizes > _WORTH_REPLAYING * noise), key=lambda at: -sizes[at]):
+            stream, index = scenarios[jumps.scenarios[at]]
+            runs.append(sbb.Runs(design, index, index + 1, stream))
+            if table.counts[jumps.cells[at]] == 1:
+                runs.append(sbb.Runs(designs[jumps.cells[at]], index + 1, index + 2))
         return runs
 
     def _of_designs(self, measure: sbb.Measure, sign: int) -> dict[sbb.Point, Allowance]:
         table = self._table(tuple((name, sign * weight) for name, weight in measure.weights))
         tails = Tails.of(table)
-        sizes = allowing_for(self._jumps(table, tails)[0], tails)
+        jumps, _ = jumps_of(table, tails, self._positions(), self._ordered)
+        sizes = allowing_for(jumps, tails)
         return self._by_design(sizes, np.arange(table.size), table)
 
     def _of_pairs(self, measure: sbb.Measure, own: sbb.Point) -> dict[sbb.Point, Allowance]:
@@ -85,10 +92,6 @@ class Record:
         designs = list(self._cell_of)
         known = np.flatnonzero((table.counts >= FEWEST) & ((sizes > 0) | (table.spans > 0)))
         return {designs[cells[at]]: Allowance(float(sizes[at]), float(table.spans[at])) for at in known}
-
-    def _jumps(self, table: Table, tails: Tails) -> tuple[Jumps, Jumps]:
-        ordered = [variable.ordered for variable in self.observations.space.variables]
-        return jumps_of(table, tails, self._positions(), ordered)
 
     def _positions(self) -> Ints:
         return np.array(list(self._cell_of), dtype=np.int64)

@@ -23,9 +23,8 @@ def jumps_of(table: Table, tails: Tails, positions: Ints, ordered: Sequence[bool
     if not len(suspects) or len(table.values) <= _NEAREST:
         return tails.jumps, tails.jumps[:0]
     cells = table.cells[suspects]
-    nearest = _nearest_runs(table, suspects, _distances(positions, cells, ordered))
-    centres = np.median(table.values[nearest], axis=1)
-    scales = np.abs(table.values[nearest] - centres[:, None]).max(axis=1)
+    nearest = _nearest_runs(table, suspects, _distances(positions[cells], positions, ordered))
+    centres, scales = _centres_and_scales(table.values[nearest])
     sizes = table.values[suspects] - centres - ordinary_reach(_NEAREST) * scales
     rises = Jumps(cells, table.scenarios[suspects], sizes, scales)
 
@@ -34,6 +33,19 @@ def jumps_of(table: Table, tails: Tails, positions: Ints, ordered: Sequence[bool
     is_surrounded = np.where(ordered, is_between, (steps == 0).any(axis=1)).all(axis=1)
     of_the_well_run = tails.jumps[table.counts[tails.jumps.cells] > _NEAREST]
     return of_the_well_run + rises[(sizes > 0) & is_surrounded], rises[(sizes > 0) & ~is_surrounded]
+
+
+def noise_near(design: Ints, table: Table, positions: Ints, ordered: Sequence[bool]) -> float:
+    """The scale to expect at a design, which need not have been run."""
+    distances = _distances(design[None], positions, ordered)[0, table.cells]
+    nearest = np.argsort(distances, kind="stable")[:_NEAREST]
+    values = np.sort(table.values[nearest])[:-1]  # the highest may be a jump
+    return float(_centres_and_scales(values)[1]) if len(values) else 0.0
+
+
+def _centres_and_scales(values: Floats) -> tuple[Floats, Floats]:
+    centres = np.median(values, axis=-1)
+    return centres, np.abs(values - centres[..., None]).max(axis=-1)
 
 
 def _suspects(table: Table) -> Ints:
@@ -48,11 +60,11 @@ def _suspects(table: Table) -> Ints:
     return highest[heights[highest] > 0]
 
 
-def _distances(positions: Ints, cells: Ints, ordered: Sequence[bool]) -> Floats:
+def _distances(designs: Ints, positions: Ints, ordered: Sequence[bool]) -> Floats:
     """From each of these designs to every design. Another label is as far off as the other end of a range."""
-    distances = np.zeros((len(cells), len(positions)))
-    for column, is_ordered in zip(positions.T, ordered, strict=True):
-        steps = np.abs(column - column[cells, None])
+    distances = np.zeros((len(designs), len(positions)))
+    for origins, column, is_ordered in zip(designs.T, positions.T, ordered, strict=True):
+        steps = np.abs(column - origins[:, None])
         distances += steps / max(np.ptp(column), 1) if is_ordered else steps > 0
     return distances
 
