@@ -114,7 +114,11 @@ def test_ctrl_c_and_a_time_limit_leave_complete_pairs():
 
     found = compare(staffing(interrupted), DESIGNS, budget=400, seed=1)
     assert (found.stop_reason, found.replications) == ("interrupted", 20)
-    assert found.differences == compare(staffing(), DESIGNS, budget=86, seed=1).differences
+    for name, whole in compare(staffing(), DESIGNS, budget=86, seed=1).differences.items():
+        cut = found.differences[name]
+        assert cut.mean == whole.mean
+        # The runs of the unfinished round count only towards the allowance for skew.
+        assert cut.high - cut.low == pytest.approx(whole.high - whole.low, rel=0.1)
     slow = staffing(lambda x, rng: time.sleep(0.005) or desk(x, rng))
     found = compare(slow, DESIGNS, time_limit=0.3)
     assert found.stop_reason == "time"

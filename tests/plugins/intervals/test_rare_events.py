@@ -113,7 +113,7 @@ def false_claims(case, seeds):
 
 HARD = [
     pytest.param(hard_claims.outage(staff=14), range(3, 6), id="outage"),
-    pytest.param(hard_claims.suppliers(), range(2), id="suppliers"),
+    pytest.param(hard_claims.suppliers(), range(3, 8), id="suppliers"),
 ]
 
 
