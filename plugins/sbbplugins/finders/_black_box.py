@@ -9,7 +9,7 @@ import sbbcore as sbb
 from sbbplugins.surfaces import Lattice, can_be_fitted
 
 from ._descent import Descent
-from ._racing._race import Race
+from ._racing.race import Race
 from ._trust_region import TrustRegion
 
 # A space is small if it has so few designs that each can have so many runs.

@@ -12,12 +12,12 @@ from sbbplugins.schedules import WARM_SHARE
 from sbbplugins.surfaces import Lattice
 
 from ._blocking import PARALLEL_RUNS, Experimenter, SampleMean
-from ._evolution._leader import Leader
-from ._evolution._population import MANY_VARIABLES, WIDE_SPREAD, Population
-from ._evolution._restarts import Restarts
+from ._evolution.leader import Leader
+from ._evolution.population import MANY_VARIABLES, WIDE_SPREAD, Population
+from ._evolution.restarts import Restarts
 from ._reused import reused_samples
-from ._surrogate._initial_design import initial_design
-from ._surrogate._search import SurrogateSearch
+from ._surrogate.initial_design import initial_design
+from ._surrogate.search import SurrogateSearch
 
 # Planning.
 _ASSUMED_HORIZON = 0.75  # of the budget; used only until the schedule has set `study.horizon`

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 import sbbcore as sbb
 from sbbplugins.finders._blocking import Experimenter
-from sbbplugins.finders._surrogate._metamodel import Metamodel
+from sbbplugins.finders._surrogate.metamodel import Metamodel
 from sbbplugins.surfaces import Lattice, points_of
 
 VARIABLES = {"a": range(-6, 12, 2), "b": [1, 2, 5, 10, 20], "c": ["p", "q", "r"], "d": range(7)}

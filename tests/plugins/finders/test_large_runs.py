@@ -8,7 +8,7 @@ import pytest
 import sbbcore as sbb
 from sbbcore._simulation import budget
 from sbbcore._tree.partition import Partition
-from sbbplugins.finders._surrogate import _search
+from sbbplugins.finders._surrogate import search
 from sbbplugins.surfaces import Lattice
 
 NAMES = [f"n{at}" for at in range(100)]
@@ -24,7 +24,7 @@ def test_restarts_do_not_pile_up_samples_for_the_fit(monkeypatch):
     def bowl(x, rng):
         return sum((at - 9) ** 2 for at in x.values()) + rng.normal()
 
-    monkeypatch.setattr(_search, "Metamodel", first_fit)
+    monkeypatch.setattr(search, "Metamodel", first_fit)
     with pytest.raises(Enough) as caught:
         sbb.minimize(bowl, dict.fromkeys("abcde", range(30)), budget=30_000, seed=1)
     fitted, spent = caught.value.args

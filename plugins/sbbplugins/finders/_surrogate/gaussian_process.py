@@ -11,8 +11,8 @@ import numpy as np
 
 from sbbplugins.surfaces import TINY, Floats
 
-from ._kernels import KERNELS, Component, Features
-from ._training_data import TrainingData
+from .kernels import KERNELS, Component, Features
+from .training_data import TrainingData
 
 _BLOCK_EFFECTS = {
     "block level": Component(0.1, 0.0),  # a replication shifts all designs alike,

@@ -11,9 +11,9 @@ import sbbcore as sbb
 from sbbplugins.surfaces import TINY, Floats, Ints, Lattice, points_of
 
 from .._blocking import SampleMean
-from ._gaussian_process import GaussianProcess
-from ._kernels import FeatureMap, interaction_matrices, kernel_matrices
-from ._training_data import TrainingData
+from .gaussian_process import GaussianProcess
+from .kernels import FeatureMap, interaction_matrices, kernel_matrices
+from .training_data import TrainingData
 
 # Predictions have a row for each design and a column for each measure. A limit is met at 0 and below.
 GOAL = 0

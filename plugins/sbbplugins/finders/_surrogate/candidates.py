@@ -8,7 +8,7 @@ from attrs import frozen
 from sbbplugins.surfaces import Floats, Ints, Lattice, distinct, points_of
 
 from .._neighbourhood import random_moves
-from ._metamodel import Metamodel
+from .metamodel import Metamodel
 
 # The search is a small evolution strategy. It starts from the last fit's designs, so a few generations are enough.
 _GENERATIONS = 4

@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 import sbbcore as sbb
 
 from .._blocking import Experiment, Experimenter, is_clearly_better, misses_a_limit
-from ._population import Population
+from .population import Population
 
 _REPLICATIONS = 8  # of a challenge; fewer give too rough a standard error
 _STANDARD_ERRORS = 2  # to win one. Challenges are repeated, and the run may end on the winner at any time

@@ -16,9 +16,9 @@ import sbbcore as sbb
 from sbbplugins.surfaces import Ints, Lattice
 
 from .._blocking import PARALLEL_RUNS, Experiment, Experimenter, SampleMean, is_clearly_better
-from ._leader import Leader
-from ._population import WIDE_SPREAD, Population
-from ._termination import Trend, is_noise
+from .leader import Leader
+from .population import WIDE_SPREAD, Population
+from .termination import Trend, is_noise
 
 # About as many generations as CMA-ES takes to narrow from the whole box to a few positions.
 _BASE_GENERATIONS = 12

@@ -10,8 +10,8 @@ import numpy as np
 
 from sbbplugins.surfaces import HALF_STEP, Floats, Ints, Lattice
 
-from ._metamodel import GOAL, Metamodel
-from ._quadratic import Quadratic
+from .metamodel import GOAL, Metamodel
+from .quadratic import Quadratic
 
 _TRIAL_LENGTHS = np.geomspace(0.4, 3, 6)  # in whitened units: from well inside the designs observed to well beyond
 _TRIAL_DIRECTIONS = 12  # enough for a median

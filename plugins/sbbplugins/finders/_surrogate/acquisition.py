@@ -16,7 +16,7 @@ import numpy as np
 import sbbcore as sbb
 from sbbplugins.surfaces import HUGE, TINY, Flags, Floats, Ints, points_of
 
-from ._metamodel import GOAL, LIMITS, Metamodel
+from .metamodel import GOAL, LIMITS, Metamodel
 
 # Posterior standard deviations that count against a design. A missed limit costs more than a slightly worse goal.
 _GOAL_CAUTION = 0.5

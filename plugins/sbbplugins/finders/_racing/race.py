@@ -8,9 +8,9 @@ from collections.abc import Iterable, Iterator, Sequence
 import sbbcore as sbb
 
 from .._neighbourhood import neighbourhood
-from ._comparison import Comparison
-from ._exact import ExactComparison
-from ._screening import Screen, WaitingList
+from .comparison import Comparison
+from .exact import ExactComparison
+from .screening import Screen, WaitingList
 
 _FIRST_REPLICATIONS = 4  # the fewest that give a usable variance; no challenger wins on fewer
 # Standard errors. Winning takes less than losing, because it can be undone: the old incumbent stays in the race.

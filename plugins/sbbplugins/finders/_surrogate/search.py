@@ -12,11 +12,11 @@ import sbbcore as sbb
 from sbbplugins.surfaces import TINY, Floats, Lattice, points_of
 
 from .._blocking import PARALLEL_RUNS, Experimenter, SampleMean, misses_a_limit
-from ._acquisition import Acquisition
-from ._candidates import shortlist
-from ._central_differences import antithetic_pairs
-from ._extra_designs import best_proposal, unbeaten_start
-from ._metamodel import GOAL, Metamodel
+from .acquisition import Acquisition
+from .candidates import shortlist
+from .central_differences import antithetic_pairs
+from .extra_designs import best_proposal, unbeaten_start
+from .metamodel import GOAL, Metamodel
 
 # A step's runs come in equal batches, one design to a batch. More variables need more designs to show a slope.
 _FEWEST_BATCHES = 8

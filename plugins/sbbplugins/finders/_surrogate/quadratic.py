@@ -6,7 +6,7 @@ import numpy as np
 
 from sbbplugins.surfaces import TINY, Floats, Ints
 
-from ._metamodel import GOAL, Metamodel
+from .metamodel import GOAL, Metamodel
 
 _MOST_AXES = 32  # of one stencil, whose size grows with their square
 _LONGEST_STEP = 2  # times a normal step along the axes, beyond which the quadratic says little
