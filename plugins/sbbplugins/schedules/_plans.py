@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from bisect import bisect_left
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 from attrs import evolve, frozen
@@ -13,7 +14,7 @@ from sbbplugins.intervals import Forecast, Forecaster
 
 _CAUTION = 0.2  # standard errors of bad luck that a first look allows for. More would waste runs on most rivals
 _WELL_KNOWN = 8  # runs of the pair, before its own mean and spread count for as much as those of all pairs
-_BISECTIONS = 40
+_STEPS = 2**40  # between the narrowest gap and the widest: so fine that one step seldom changes a length
 
 
 @frozen
@@ -116,11 +117,6 @@ def first_looks(
     reaches += [each.known_gap for each in rivals.values()]
     widest = 2 * max((reach for reach in reaches if reach < math.inf), default=0.0)
     narrowest = -widest if target is None else target
-    return lengths(_least_such_that(fits, narrowest, (target or 0) + widest))
-
-
-def _least_such_that(holds: Callable[[float], bool], low: float, high: float) -> float:
-    for _ in range(_BISECTIONS):
-        middle = (low + high) / 2
-        low, high = (low, middle) if holds(middle) else (middle, high)
-    return high
+    step = ((target or 0) + widest - narrowest) / _STEPS
+    steps = bisect_left(range(_STEPS), True, 1, key=lambda steps: fits(narrowest + steps * step))
+    return lengths(narrowest + steps * step)
