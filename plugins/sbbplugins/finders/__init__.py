@@ -3,11 +3,10 @@
 import sbbcore as sbb
 
 from ._black_box import BlackBox
-from ._blocking import misses_a_limit
 from ._lowest import LowestEstimate
 from ._racing.race import Race
 
-__all__ = ["BlackBox", "Race", "misses_a_limit"]
+__all__ = ["BlackBox", "Race"]
 
 
 @sbb.hookimpl

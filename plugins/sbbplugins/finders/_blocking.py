@@ -28,17 +28,18 @@ _OUTLIER = 10  # times the median variance of a block; such a design would lend 
 class SampleMean:
     """One design's results in one block, which is known by its first replication.
 
-    `means` has the mean of `count` replications for each measure: the goal, then each limit. It is infinite if the
-    design failed. `squares` has the residual sums of squares once the effect of each replication on the whole block
-    is taken out, and `freedom` their degrees of freedom.
+    `mean` is the goal's in `count` replications, and infinite if the design failed. `squares` is its residual sum of
+    squares once the effect of each replication on the whole block is taken out, with `freedom` degrees of freedom.
+    `excesses` has the mean by which each limit is missed.
     """
 
     point: sbb.Point
     block: int
     count: int
-    means: Floats
-    squares: Floats
+    mean: float
+    squares: float
     freedom: float
+    excesses: Floats
 
     @property
     def runs(self) -> sbb.Runs:
@@ -115,38 +116,36 @@ class Experimenter:
     def read(self, block: list[sbb.Runs]) -> list[SampleMean]:
         """A two-way analysis of variance, by design and replication, on the replications that all have had."""
         gateway = self._study.gateway
-        measures = self._study.problem.measures
-        tables = [np.array([gateway.values(runs, measure) for measure in measures]) for runs in block]
-        finite = [table for table in tables if np.isfinite(table).all()]
-        shared = min((table.shape[1] for table in finite), default=0)
+        problem = self._study.problem
+        goals = [gateway.values(runs, problem.goal) for runs in block]
+        finite = [values for values in goals if np.isfinite(values).all()]
+        shared = min(map(len, finite), default=0)
         has_residuals = shared > 1 and len(finite) >= _FEWEST_DESIGNS
-        effects = _replication_effects([table[:, :shared] for table in finite]) if has_residuals else None
+        effects = _replication_effects(np.array([values[:shared] for values in finite])) if has_residuals else None
 
         samples = []
-        for runs, table in zip(block, tables, strict=True):
-            squares = np.zeros(len(measures))
-            freedom = 0.0
-            if effects is not None and np.isfinite(table).all():
-                squares = shared * (table[:, :shared] - effects).var(axis=1)
+        for runs, values in zip(block, goals, strict=True):
+            squares = freedom = 0.0
+            if effects is not None and np.isfinite(values).all():
+                squares = shared * (values[:shared] - effects).var()
                 freedom = (shared - 1) * (1 - 1 / len(finite))
-            samples.append(SampleMean(runs.point, runs.start, table.shape[1], table.mean(axis=1), squares, freedom))
+            excesses = np.array([gateway.values(runs, limit).mean() for limit in problem.limits])
+            samples.append(SampleMean(runs.point, runs.start, len(values), values.mean(), squares, freedom, excesses))
         return samples
 
 
-def _replication_effects(tables: list[Floats]) -> Floats:
-    """What each replication (column) adds to each measure (row) at all designs alike."""
-    deviations = np.array([table - table.mean(axis=1, keepdims=True) for table in tables])
-    squares = (deviations**2).sum(axis=2, keepdims=True)
-    is_typical = squares <= _OUTLIER * np.median(squares, axis=0)
-    effects: Floats = (deviations * is_typical).sum(axis=0) / is_typical.sum(axis=0)
+def _replication_effects(table: Floats) -> Floats:
+    """What each replication (column) adds at all designs (rows) alike."""
+    deviations = table - table.mean(axis=1, keepdims=True)
+    squares = (deviations**2).sum(axis=1)
+    effects: Floats = deviations[squares <= _OUTLIER * np.median(squares)].mean(axis=0)
     return effects
 
 
 def rank_samples(samples: Sequence[SampleMean]) -> Ints:
     """The samples from best to worst: by their violation of the limits, then by the goal less its block's median."""
-    means = np.array([sample.means for sample in samples]).clip(-HUGE, HUGE)
-    goals = means[:, 0]
-    violations = np.maximum(means[:, 1:], 0).sum(axis=1)
+    goals = np.array([sample.mean for sample in samples]).clip(-HUGE, HUGE)
+    violations = np.array([sample.excesses for sample in samples]).clip(0, HUGE).sum(axis=1)
     blocks = np.array([sample.block for sample in samples])
     for block in np.unique(blocks):
         goals[blocks == block] -= np.median(goals[blocks == block])
@@ -155,14 +154,8 @@ def rank_samples(samples: Sequence[SampleMean]) -> Ints:
 
 def is_clearly_better(study: sbb.Study, one: SampleMean, other: SampleMean, standard_errors: float) -> bool:
     """In the goal, by so many standard errors of the paired differences. The two must be of one block and count."""
-    if not np.isfinite(one.means).all():
+    if not np.isfinite(one.mean):
         return False
     goal = study.problem.goal
     gains = study.gateway.values(other.runs, goal) - study.gateway.values(one.runs, goal)
     return bool(gains.mean() > standard_errors * gains.std() / np.sqrt(len(gains)))
-
-
-def misses_a_limit(study: sbb.Study, point: sbb.Point) -> bool:
-    """Whether the design's own runs, on average, miss a limit."""
-    seen = study.gateway.observations.seen
-    return any(seen(point, limit).sum() > 0 for limit in study.problem.limits)

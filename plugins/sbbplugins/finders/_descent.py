@@ -35,7 +35,6 @@ _FEW_RUNS_PER_VARIABLE = 90  # with fewer, no population could converge
 _INITIAL_DESIGN_SHARE = 0.36  # of a cycle
 _SMALLEST_INITIAL_DESIGN = 4
 _EVOLUTION_SHARE = 0.45  # of a cycle
-_LIMITS_DISCOUNT = 1.5  # divides that under limits, since only the metamodel can place a design well against one
 _EVOLVED_PERCENT = 80  # of the first fit's samples; the rest is room for the first step's
 
 # The local phase. A fit costs the cube of its samples, so these keep it to tens of milliseconds.
@@ -61,6 +60,9 @@ class Descent:
 
     The two phases make a cycle, which plans for all the runs up to `study.horizon`. With a target gap, or without a
     budget, the run may end at any time, so the cycles start short and grow.
+
+    The cycles know only the goal. Limits come here with a space that is too large for the trust region's surfaces, and
+    get CMA-ES alone, as very many variables do.
     """
 
     def __init__(self, study: sbb.Study) -> None:
@@ -69,7 +71,6 @@ class Descent:
         self._experimenter = Experimenter(study)
         self._rng = study.rng("descent")
         self._cycle_end = math.inf
-        self._rejections_seen = 0
 
     def rounds(self) -> Iterator[Sequence[sbb.Runs]]:
         study = self._study
@@ -127,8 +128,7 @@ class Descent:
             )
             samples = samples + new
         else:
-            share = _EVOLUTION_SHARE / _LIMITS_DISCOUNT if study.problem.limits else _EVOLUTION_SHARE
-            reserved = (1 - share) * runs
+            reserved = (1 - _EVOLUTION_SHARE) * runs
             restarts = Restarts(study, lattice, self._experimenter, capacity * _EVOLVED_PERCENT // 100, self._rng)
             if not is_first_cycle or study.options.start is not None:
                 restarts.regions[incumbent] = samples
@@ -141,12 +141,6 @@ class Descent:
         fits = 0
         uncounted_fits = 0
         while fits < _FITS:
-            if len(study.rejected) > self._rejections_seen:
-                self._rejections_seen = len(study.rejected)
-                yield from search.step(study.pace / 2)  # one fit to try a safer design,
-                yield from search.step(0, settled=True)  # and one to name it
-                continue
-
             runs = self._runs_left()
             weights = range(_FIRST_FIT_WEIGHT + fits, _FIRST_FIT_WEIGHT + _FITS)  # of this fit and those to come
             share = weights[0] / sum(weights)
@@ -157,7 +151,7 @@ class Descent:
                 uncounted_fits += 1
             else:
                 fits += 1
-            if self._is_beyond_doubt(search) and self._can_restart():
+            if _is_beyond_doubt(search) and self._can_restart():
                 return
 
     def _separable_cma_es(self, start: sbb.Point) -> Iterator[Sequence[sbb.Runs]]:
@@ -198,12 +192,6 @@ class Descent:
         affordable_cost = np.clip(runs / _LONG_CYCLE, 1, _MOST_FIT_COST)
         return int(usual * affordable_cost ** (1 / 3))
 
-    def _is_beyond_doubt(self, search: SurrogateSearch) -> bool:
-        """Never under limits, where more runs always allow a design closer to them."""
-        if self._study.problem.limits or search.age < _SURE_AGE:
-            return False
-        return search.expected_improvement <= _SURE_IMPROVEMENT * search.standard_error
-
     def _is_settled(self, search: SurrogateSearch, previous: sbb.Point | None) -> bool:
         """Whether a cycle ended with the same incumbent as the last, or with little left to gain."""
         study = self._study
@@ -216,6 +204,10 @@ class Descent:
             return False
         gap = study.options.tolerance(float(values.mean()))
         return search.expected_improvement < _NEGLIGIBLE_IMPROVEMENT * gap
+
+
+def _is_beyond_doubt(search: SurrogateSearch) -> bool:
+    return search.age >= _SURE_AGE and search.expected_improvement <= _SURE_IMPROVEMENT * search.standard_error
 
 
 def _most_precise(samples: list[SampleMean]) -> list[SampleMean]:

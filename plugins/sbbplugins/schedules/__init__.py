@@ -18,6 +18,7 @@ from ._looks import THOROUGH_LOOK
 from ._planned import Planned
 from ._prospects import RUNS_PER_SUBSET, USEFUL_GAP
 from ._reuse import WARM_SHARE
+from ._ripeness import seems_infeasible
 from ._under_limits import UnderLimits
 
 __all__ = [
@@ -33,6 +34,7 @@ __all__ = [
     "Steps",
     "confirmed_answer",
     "reason_to_end",
+    "seems_infeasible",
 ]
 
 

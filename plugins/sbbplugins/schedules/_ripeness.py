@@ -22,6 +22,7 @@ def seen_value(point: sbb.Point, study: sbb.Study) -> float:
 
 
 def seems_infeasible(point: sbb.Point, study: sbb.Study) -> bool:
+    """Whether the search's runs of the design, on average, miss a limit."""
     return any(study.gateway.observations.seen(point, limit).sum() > 0 for limit in study.problem.limits)
 
 

@@ -9,7 +9,8 @@ from functools import partial
 import numpy as np
 
 import sbbcore as sbb
-from sbbplugins.finders import Race, misses_a_limit
+from sbbplugins.finders import Race
+from sbbplugins.schedules import seems_infeasible
 
 from ._benders.providers import DualCuts
 from ._benders.sampled.bounds import SampledCuts
@@ -48,7 +49,7 @@ class LatticeSearch:
         cuts = _pooled_cuts(study)
         if cuts is None:
             return points
-        if incumbent is not None and misses_a_limit(study, incumbent):  # then a dearer design may be the better one
+        if incumbent is not None and seems_infeasible(incumbent, study):  # then a dearer design may be the better one
             return points
 
         cutoff = math.inf if incumbent is None else cuts.planner.cutoff(incumbent, _SCREENING_MARGIN)

@@ -113,6 +113,17 @@ def test_a_limit_is_met_at_little_extra_cost():
     assert case.regret(tuple(result.x.values())) <= 0.04 * case.best
 
 
+def test_a_limit_is_followed_among_too_many_variables_for_a_surface():
+    def shortfall(x, rng):
+        return 1400 - sum(x.values()) + rng.normal(0, 5)
+
+    # The middle of the box, where the search starts, misses the limit. So does all that the cost alone would lead to.
+    limit = {"value": sbb.Output(at_most=1400 - 750)}
+    result = sbb.minimize(shortfall, cube(70, range(21)), cost=cube(70, 1), outputs=limit, budget=1200, seed=1)
+    assert result.feasible
+    assert 750 <= sum(result.x.values()) <= 825
+
+
 @pytest.mark.parametrize(("scale", "offset"), [(1e-9, 0), (1, 1e9)])
 def test_units_do_not_matter(scale, offset):
     result = sbb.minimize(lambda x, rng: offset + scale * bowl(5)(x, rng), cube(4, range(30)), budget=600, seed=1)

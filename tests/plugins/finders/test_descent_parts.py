@@ -67,12 +67,12 @@ def test_the_model_tells_common_noise_from_the_rest_and_is_calibrated(common):
         grid = np.array(list(itertools.product(range(3, 16), repeat=2)))
         designs = np.random.default_rng(1).permutation(grid)[:160]
         blocks = [dict.fromkeys(points_of(block), 4) for block in np.split(designs, 20)]
-        model = Metamodel(study, Lattice(study.problem), finish(Experimenter(study).observe(blocks), study), None)
-    process = model.processes[0]
+        model = Metamodel(Lattice(study.problem), finish(Experimenter(study).observe(blocks), study), None)
+    process = model.process
     assert process.noise**0.5 == pytest.approx(4, rel=0.2)
     assert process.common_noise**0.5 == pytest.approx(common, rel=0.35, abs=1.5)
-    misses = model.means(grid)[:, 0] - truth(*grid.T)
+    misses = model.means(grid) - truth(*grid.T)
     centring = np.eye(len(grid)) - 1 / len(grid)
-    stated = (centring @ model.covariances(grid)[0] @ centring).diagonal().mean() ** 0.5
+    stated = (centring @ model.covariance(grid) @ centring).diagonal().mean() ** 0.5
     assert misses.std() < 1  # half the standard error of a design's own runs
     assert stated / 3 < misses.std() < 2 * stated

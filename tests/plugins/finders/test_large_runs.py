@@ -18,10 +18,13 @@ def test_restarts_do_not_pile_up_samples_for_the_fit(monkeypatch):
     class Enough(BaseException):
         pass
 
-    def first_fit(study, lattice, samples, previous):
-        raise Enough(len(samples), study.gateway.spent)
+    calls = []
+
+    def first_fit(lattice, samples, previous):
+        raise Enough(len(samples), len(calls))
 
     def bowl(x, rng):
+        calls.append(x)
         return sum((at - 9) ** 2 for at in x.values()) + rng.normal()
 
     monkeypatch.setattr(search, "Metamodel", first_fit)

@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import sbbcore as sbb
-from sbbplugins.finders._neighbourhood import neighbourhood
+from sbbplugins.finders._racing.neighbourhood import neighbourhood
 from sbbplugins.finders._racing.race import Race
 
 GRID = list(itertools.product(range(4), repeat=3))

@@ -5,8 +5,9 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 
 import sbbcore as sbb
+from sbbplugins.schedules import seems_infeasible
 
-from .._blocking import Experiment, Experimenter, is_clearly_better, misses_a_limit
+from .._blocking import Experiment, Experimenter, is_clearly_better
 from .population import Population
 
 _REPLICATIONS = 8  # of a challenge; fewer give too rough a standard error
@@ -50,7 +51,8 @@ class Leader:
         challenger, held = yield from self._experimenter.observe([block])
         self._next_challenge = study.gateway.spent + _RUNS_BETWEEN
 
-        leader_is_unfit = leader in study.gateway.excluded or leader in study.rejected or misses_a_limit(study, leader)
-        is_feasible = not misses_a_limit(study, challenger.point)
+        is_barred = leader in study.gateway.excluded or leader in study.rejected
+        leader_is_unfit = is_barred or seems_infeasible(leader, study)
+        is_feasible = not seems_infeasible(challenger.point, study)
         if leader_is_unfit or (is_feasible and is_clearly_better(study, challenger, held, _STANDARD_ERRORS)):
             self._population = population

@@ -143,12 +143,12 @@ class Population:
 
 
 def _values_by_block(blocks: list[list[sbb.Point]], samples: list[SampleMean]) -> list[Floats]:
-    """A row of measures for each design. One that was drawn twice in a block was run only once."""
+    """For each design, a row of the goal and then the limits. One that was drawn twice in a block was run once."""
     unread = iter(samples)
     values = []
     for block in blocks:
-        means = {point: next(unread).means for point in dict.fromkeys(block)}
-        values.append(np.array([means[point] for point in block]))
+        at = {point: next(unread) for point in dict.fromkeys(block)}
+        values.append(np.array([[at[point].mean, *at[point].excesses] for point in block]))
     return values
 
 

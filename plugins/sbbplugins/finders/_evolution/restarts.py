@@ -67,8 +67,6 @@ class Restarts:
     ) -> Generator[Sequence[sbb.Runs], None, tuple[sbb.Point, list[SampleMean]]]:
         """The centre of the best region, and samples round it."""
         allowance = runs_left()
-        # Under limits the rest is needed for the metamodel, which alone can place a design well against a limit.
-        overtime = 0.0 if self._study.problem.limits else _OVERTIME * allowance
         leader = Leader(self._study, self._experimenter, incumbent if incumbent in self.regions else None)
 
         for restart in itertools.count():
@@ -77,7 +75,7 @@ class Restarts:
             size = self._population_size(runs, allowance)
             start = self._starting_point(incumbent, is_first=is_first)
             population = Population(self._lattice, size, start, WIDE_SPREAD, self._rng)
-            samples = yield from self._evolve(population, leader, runs_left, overtime)
+            samples = yield from self._evolve(population, leader, runs_left, _OVERTIME * allowance)
             self.regions[population.centre] = self.regions.get(population.centre, []) + samples
 
             # If noise stopped this population, the metamodel makes better use of the rest than another would.
@@ -104,15 +102,11 @@ class Restarts:
         lattice = self._lattice
         anchor = np.array(incumbent)
         shares = self._rng.uniform(*_MIDDLE, len(anchor)) if is_first else self._rng.random(len(anchor))
-        if is_first and self._is_unexplored(incumbent):
+        if is_first and self.regions.get(incumbent) == []:  # only the user's start is a region without samples
             return anchor
         target = np.where(lattice.ordinal, lattice.low + shares * (lattice.sizes - 1), anchor)
         start: Ints = lattice.towards(target[None], lattice.sizes, anchor)[0]
         return start
-
-    def _is_unexplored(self, point: sbb.Point) -> bool:
-        """Whether the design is a region with no samples yet, as the user's start is."""
-        return self.regions.get(point) == []
 
     def _evolve(
         self, population: Population, leader: Leader, runs_left: Callable[[], float], overtime: float
@@ -126,8 +120,7 @@ class Restarts:
             recent += samples
             trend.add(samples)
 
-            # Under limits the penalties drive selection too, so a noisy goal is no reason to stop.
-            if generation % period == 0 and not self._study.problem.limits:
+            if generation % period == 0:
                 blocks = _blocks_to_check(samples)
                 repeats = yield from self._experimenter.observe([_once_each(block) for block in blocks])
                 recent += repeats
@@ -140,25 +133,18 @@ class Restarts:
         return list(recent)
 
     def _select(self, incumbent: sbb.Point, allowance: float) -> Generator[Sequence[sbb.Runs], None, SampleMean]:
-        """Run the regions' centres in one block. The goal decides, since each population kept near the limits."""
+        """Run the regions' centres in one block."""
         replications = 1
         if len(self.regions) > 1:
             affordable = allowance / _COMPARISON_DIVISOR / len(self.regions)
             replications = int(np.clip(affordable, _FEWEST_REPLICATIONS, _MOST_REPLICATIONS))
         samples = yield from self._experimenter.observe([dict.fromkeys(self.regions, replications)])
 
-        best = min(samples, key=_goal)
+        best = min(samples, key=lambda sample: sample.mean)
         held = next((sample for sample in samples if sample.point == incumbent), None)
-        if held is None or len(samples) == 1 or not np.isfinite(held.means).all():
+        if held is None or len(samples) == 1 or not np.isfinite(held.mean):
             return best
-        misses_a_limit = (held.means[1:] > 0).any()
-        if misses_a_limit and self._is_unexplored(incumbent):  # a start may be far beyond the limits
-            return min((sample for sample in samples if sample is not held), key=_goal)
         return best if is_clearly_better(self._study, best, held, _TO_REPLACE) else held
-
-
-def _goal(sample: SampleMean) -> float:
-    return float(sample.means[0])
 
 
 def _once_each(samples: list[SampleMean]) -> dict[sbb.Point, int]:

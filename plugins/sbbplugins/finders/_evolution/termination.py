@@ -23,7 +23,7 @@ class Trend:
         self._spreads: list[float] = []
 
     def add(self, generation: list[SampleMean]) -> None:
-        values = np.array([sample.means[0] for sample in generation]).clip(-HUGE, HUGE)
+        values = np.array([sample.mean for sample in generation]).clip(-HUGE, HUGE)
         one_block = values[[sample.block == generation[0].block for sample in generation]]  # free of common noise
         self._medians.append(float(np.median(values)))
         self._spreads.append(float(np.median(np.abs(one_block - np.median(one_block)))))
@@ -46,7 +46,7 @@ def is_noise(blocks: Sequence[list[SampleMean]], repeats: list[SampleMean]) -> b
     total = 0.0
     designs = 0
     for block in blocks:
-        values = [(sample.means[0], next(unread).means[0]) for sample in block]
+        values = [(sample.mean, next(unread).mean) for sample in block]
         if len(block) >= _FEWEST_RANKED:
             ranks = np.argsort(np.argsort(values, axis=0), axis=0)
             total += len(block) * np.asarray(np.corrcoef(ranks.T))[0, 1]

@@ -1,4 +1,4 @@
-"""The designs next to a design, for the finders.
+"""The designs next to the incumbent, which challenge it.
 
 A local guarantee is stated against `space.neighbours`: the single steps, and the exchanges that get round a step
 which a constraint blocks. A search has to try those, and gains from a few more moves of two steps.
@@ -12,16 +12,12 @@ from collections.abc import Iterator
 import numpy as np
 
 import sbbcore as sbb
-from sbbplugins.surfaces import Floats, Ints, Lattice
 
 _Pair = tuple[sbb.Point, sbb.Point]  # two neighbours of one design
 
 _MOST_NEIGHBOURS = 2000  # a fixed total of many variables has more than any budget could run
 _MOST_SWAPS = 1000  # their number grows with the square of the variables, and even screening takes time
 _MOST_TO_PAIR = 22  # neighbours; they make 231 pairs, about as many challengers as a race keeps
-# A metamodel is asked about a sample of the moves, several times in each fit.
-_SAMPLED_STEPS = 200
-_SAMPLED_EXCHANGES = 40
 
 
 def neighbourhood(problem: sbb.Problem, point: sbb.Point, *, swaps: bool = False) -> list[sbb.Point]:
@@ -64,16 +60,3 @@ def _savings(problem: sbb.Problem, point: sbb.Point, neighbours: list[sbb.Point]
 
 def _both_moves(point: sbb.Point, pair: _Pair) -> sbb.Point:
     return tuple(one + other - at for at, one, other in zip(point, *pair, strict=True))
-
-
-def random_moves(lattice: Lattice, design: Ints, rng: np.random.Generator) -> Floats:
-    """A sample of the single steps from a design and of the sums of two. They may still need repair."""
-    unit = np.eye(len(design))
-    moves = [unit[lattice.ordinal], -unit[lattice.ordinal]]
-    for axis in lattice.categorical:
-        shifts = np.arange(lattice.low[axis], lattice.high[axis] + 1) - design[axis]
-        moves.append(np.outer(shifts[shifts != 0], unit[axis]))
-    steps = rng.permutation(np.vstack(moves))[:_SAMPLED_STEPS]
-    exchanges = steps[rng.integers(len(steps), size=(2, _SAMPLED_EXCHANGES))].sum(axis=0)
-    targets: Floats = design + np.vstack([steps, exchanges])
-    return targets

@@ -7,9 +7,9 @@ from collections.abc import Iterable, Iterator, Sequence
 
 import sbbcore as sbb
 
-from .._neighbourhood import neighbourhood
 from .comparison import Comparison
 from .exact import ExactComparison
+from .neighbourhood import neighbourhood
 from .screening import Screen, WaitingList
 
 _FIRST_REPLICATIONS = 4  # the fewest that give a usable variance; no challenger wins on fewer

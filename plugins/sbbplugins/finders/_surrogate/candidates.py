@@ -7,13 +7,14 @@ from attrs import frozen
 
 from sbbplugins.surfaces import Floats, Ints, Lattice, distinct, points_of
 
-from .._neighbourhood import random_moves
 from .metamodel import Metamodel
 
 # The search is a small evolution strategy. It starts from the last fit's designs, so a few generations are enough.
 _GENERATIONS = 4
 _PARENTS = 8
 _OFFSPRING = 70
+_SAMPLED_STEPS = 200  # of the single steps from a design, and of the sums of two:
+_SAMPLED_EXCHANGES = 40
 _JUMPS = 20
 _LONGEST_JUMP = 2.5  # times a variable's spread, which reaches across nearly all the designs observed
 # Ranges of step sizes, in whitened units, where the designs observed lie at about 1.
@@ -42,16 +43,16 @@ def shortlist(lattice: Lattice, model: Metamodel, incumbent: Ints, rng: np.rando
     pool = _Pool(lattice, model)
     observed = len(pool.designs)
 
-    pool.add(random_moves(lattice, incumbent, rng))
+    pool.add(_random_moves(lattice, incumbent, rng))
     for _ in range(_GENERATIONS):
         best = pool.designs[pool.best(_PARENTS)]
-        neighbours = random_moves(lattice, best[0], rng)
+        neighbours = _random_moves(lattice, best[0], rng)
         jumps = _coordinate_jumps(model, best[0], rng)
         parents = best[rng.integers(len(best), size=_OFFSPRING)]
         offspring = _mutate(lattice, model, parents, _SHORT_STEPS, rng)
         pool.add(np.vstack([neighbours, jumps, offspring]))
     best_predicted = pool.best(_BEST_PREDICTED)
-    best_observed = model.ranking(pool.predictions[:observed])[:_BEST_OBSERVED]
+    best_observed = np.argsort(pool.predictions[:observed], kind="stable")[:_BEST_OBSERVED]
 
     first_scattered = len(pool.designs)
     centres = np.tile(pool.designs[best_predicted[0]], (_SCATTERED, 1))
@@ -64,7 +65,7 @@ def shortlist(lattice: Lattice, model: Metamodel, incumbent: Ints, rng: np.rando
 
 
 class _Pool:
-    """Every design tried on the metamodel, with its predictions. Those that it was fitted to come first."""
+    """Every design tried on the metamodel, with its prediction. Those that it was fitted to come first."""
 
     def __init__(self, lattice: Lattice, model: Metamodel) -> None:
         self._lattice = lattice
@@ -75,7 +76,7 @@ class _Pool:
         self.predictions: Floats = np.array(list(fitted.values()))
 
     def best(self, count: int) -> Ints:
-        return self._model.ranking(self.predictions)[:count]
+        return np.argsort(self.predictions, kind="stable")[:count]
 
     def add(self, targets: Floats) -> None:
         """Try the design nearest to each target, if it is feasible, new and in the trust region."""
@@ -87,7 +88,20 @@ class _Pool:
             new = designs[is_new]
             self._points.update(points_of(new))
             self.designs = np.vstack([self.designs, new])
-            self.predictions = np.vstack([self.predictions, self._model.means(new)])
+            self.predictions = np.append(self.predictions, self._model.means(new))
+
+
+def _random_moves(lattice: Lattice, design: Ints, rng: np.random.Generator) -> Floats:
+    """A sample of the single steps from a design and of the sums of two. They may still need repair."""
+    unit = np.eye(len(design))
+    moves = [unit[lattice.ordinal], -unit[lattice.ordinal]]
+    for axis in lattice.categorical:
+        shifts = np.arange(lattice.low[axis], lattice.high[axis] + 1) - design[axis]
+        moves.append(np.outer(shifts[shifts != 0], unit[axis]))
+    steps = rng.permutation(np.vstack(moves))[:_SAMPLED_STEPS]
+    exchanges = steps[rng.integers(len(steps), size=(2, _SAMPLED_EXCHANGES))].sum(axis=0)
+    targets: Floats = design + np.vstack([steps, exchanges])
+    return targets
 
 
 def _mutate(

@@ -10,7 +10,7 @@ import numpy as np
 
 from sbbplugins.surfaces import HALF_STEP, Floats, Ints, Lattice
 
-from .metamodel import GOAL, Metamodel
+from .metamodel import Metamodel
 from .quadratic import Quadratic
 
 _TRIAL_LENGTHS = np.geomspace(0.4, 3, 6)  # in whitened units: from well inside the designs observed to well beyond
@@ -22,17 +22,14 @@ _ROUNDING_SHIFT = 1.5  # positions; a design that lands further from its target 
 
 
 def antithetic_pairs(
-    lattice: Lattice, model: Metamodel, centre: Ints, count: int, changes: Floats, rng: np.random.Generator
+    lattice: Lattice, model: Metamodel, centre: Ints, count: int, change: float, rng: np.random.Generator
 ) -> list[Ints]:
-    """So many pairs, so far out that some measure changes by about its entry in `changes`."""
-    axes = model.feature_map.axes
-    newton_step = np.zeros(len(centre))
-    if GOAL in model.processes:
-        quadratic = Quadratic(model, centre, _STENCIL_REACH * np.sqrt(len(axes)), rng)
-        axes = quadratic.level_axes()
-        newton_step = quadratic.newton_step(_DAMPING)
+    """So many pairs, so far out that the goal changes by about so much."""
+    quadratic = Quadratic(model, centre, _STENCIL_REACH * np.sqrt(lattice.ordinal_count), rng)
+    axes = quadratic.level_axes()
+    newton_step = quadratic.newton_step(_DAMPING)
 
-    length = _step_length(lattice, model, centre, axes, changes, rng)
+    length = _step_length(lattice, model, centre, axes, change, rng)
     steps = length * _directions(axes, count, rng)
     steps += lattice.ordinal * rng.uniform(-HALF_STEP, HALF_STEP, steps.shape)  # randomised rounding
     if count >= _FEWEST_PAIRS_FOR_NEWTON and np.abs(newton_step).max() > HALF_STEP:
@@ -48,13 +45,13 @@ def antithetic_pairs(
 
 
 def _step_length(
-    lattice: Lattice, model: Metamodel, centre: Ints, axes: Floats, changes: Floats, rng: np.random.Generator
+    lattice: Lattice, model: Metamodel, centre: Ints, axes: Floats, change: float, rng: np.random.Generator
 ) -> float:
     """The length at which the metamodel predicts such a change in half of the directions."""
     steps = _TRIAL_LENGTHS[:, None, None] * _directions(axes, _TRIAL_DIRECTIONS, rng)
     designs = lattice.towards(centre + steps.reshape(-1, len(centre)), model.feature_map.scales, centre)
-    relative = np.abs(model.means(designs) - model.means(centre[None])) / changes
-    by_length = relative.max(axis=1).reshape(len(_TRIAL_LENGTHS), -1)
+    relative = np.abs(model.means(designs) - model.means(centre[None])) / change
+    by_length = relative.reshape(len(_TRIAL_LENGTHS), -1)
     typical = np.maximum.accumulate(np.median(by_length, axis=1))
     return float(np.interp(1, typical, _TRIAL_LENGTHS))
 

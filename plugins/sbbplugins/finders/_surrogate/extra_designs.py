@@ -6,8 +6,6 @@ import math
 
 import sbbcore as sbb
 
-from .._blocking import misses_a_limit
-
 
 def best_proposal(study: sbb.Study, proposals: list[sbb.Point], incumbent: sbb.Point) -> list[sbb.Point]:
     """The best of these designs, if any, unless it has already lost to the incumbent.
@@ -27,7 +25,7 @@ def best_proposal(study: sbb.Study, proposals: list[sbb.Point], incumbent: sbb.P
         return []
     best = min(usable, key=first_value)
     has_lost = first_value(best) > first_value(incumbent)
-    return [] if has_lost or misses_a_limit(study, best) else [best]
+    return [] if has_lost else [best]
 
 
 def unbeaten_start(study: sbb.Study, incumbent: sbb.Point) -> list[sbb.Point]:
@@ -36,9 +34,7 @@ def unbeaten_start(study: sbb.Study, incumbent: sbb.Point) -> list[sbb.Point]:
     It may lie in a pit so narrow that the fit takes it for noise. Running it again shows the fit otherwise.
     """
     start = study.start
-    if start is None or study.options.start is None:
-        return []
-    if start in study.gateway.excluded or misses_a_limit(study, start):
+    if start is None or study.options.start is None or start in study.gateway.excluded:
         return []
     at_start = study.gateway.observations.seen(start, study.problem.goal)
     at_incumbent = study.gateway.observations.seen(incumbent, study.problem.goal)

@@ -1,4 +1,4 @@
-"""Gaussian process regression for one measure: stochastic kriging (Ankenman, Nelson and Staum 2010).
+"""Gaussian process regression: stochastic kriging (Ankenman, Nelson and Staum 2010).
 
 It departs from that method in two ways. The covariance is a sum of fixed kernels, and only their variances are
 fitted, by maximum marginal likelihood with MacKay's (1992) fixed-point iteration. And the designs of a block share
@@ -70,7 +70,7 @@ _MOST_ABOVE = 6
 
 
 class GaussianProcess:
-    """The posterior of one measure. `fitted` has its mean at the designs observed.
+    """The posterior of the goal. `fitted` has its mean at the designs observed, as far as their own runs allow it.
 
     The variance of one replication has a part `common_noise`, which cancels between close designs of a block. The
     rest is `noise` near the best designs, and `typical_noise` among all that were observed.
@@ -102,15 +102,7 @@ class GaussianProcess:
 
         self._intercept = data.level + self._constant * float(self._weights.sum())
         self._coefficients = [self._weights @ each for each in features.explicit]
-        self.fitted: Floats = self._intercept + self._variances[_OF_KERNELS] @ (kernels @ self._weights)
-
-    def fitted_near_data(self) -> Floats:
-        """The fitted values, held within what each design's own runs allow. A design that failed gets the worst."""
-        data = self._data
-        sample_means = data.level + data.values
-        errors = np.sqrt(data.error_variances + (self.noise + self.common_noise) / data.counts)
-        held = np.clip(self.fitted, sample_means - _MOST_BELOW * errors, sample_means + _MOST_ABOVE * errors)
-        return np.where(data.failed, held.max(), held)
+        self.fitted = self._near_data(self._intercept + self._variances[_OF_KERNELS] @ (kernels @ self._weights))
 
     def mean(self, features: Features, interactions: Floats) -> Floats:
         """The posterior mean of some designs, given their interaction matrices with the designs observed."""
@@ -146,6 +138,14 @@ class GaussianProcess:
         noise = data.noise_curve.at(heights) + self._extra_noise + self._distant_noise * distances
         variances: Floats = noise / replications + self._variances[_MISFIT] * heights**2
         return variances
+
+    def _near_data(self, fitted: Floats) -> Floats:
+        """The fitted values, held within what each design's own runs allow. A design that failed gets the worst."""
+        data = self._data
+        sample_means = data.level + data.values
+        errors = np.sqrt(data.error_variances + (self.noise + self.common_noise) / data.counts)
+        held = np.clip(fitted, sample_means - _MOST_BELOW * errors, sample_means + _MOST_ABOVE * errors)
+        return np.where(data.failed, held.max(), held)
 
     def _fit(self, kernels: Floats, iterations: int) -> None:
         """Choose the variances, and solve for the weights of the posterior mean."""

@@ -6,7 +6,7 @@ import numpy as np
 
 from sbbplugins.surfaces import TINY, Floats, Ints
 
-from .metamodel import GOAL, Metamodel
+from .metamodel import Metamodel
 
 _MOST_AXES = 32  # of one stencil, whose size grows with their square
 _LONGEST_STEP = 2  # times a normal step along the axes, beyond which the quadratic says little
@@ -22,7 +22,7 @@ class Quadratic:
         count = len(axes)
         first, second = np.triu_indices(count, 1)
         stencil = reach * np.vstack([0 * axes[:1], axes, -axes, axes[first] + axes[second]])
-        values = model.means(design + stencil)[:, GOAL]
+        values = model.means(design + stencil)
         up, down, both = np.split(values[1:] - values[0], [count, 2 * count])
 
         hessian = np.diag(up + down)

@@ -9,14 +9,14 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 import sbbcore as sbb
-from sbbplugins.surfaces import TINY, Floats, Lattice, points_of
+from sbbplugins.surfaces import TINY, Lattice, points_of
 
-from .._blocking import PARALLEL_RUNS, Experimenter, SampleMean, misses_a_limit
+from .._blocking import PARALLEL_RUNS, Experimenter, SampleMean
 from .acquisition import Acquisition
 from .candidates import shortlist
 from .central_differences import antithetic_pairs
 from .extra_designs import best_proposal, unbeaten_start
-from .metamodel import GOAL, Metamodel
+from .metamodel import Metamodel
 
 # A step's runs come in equal batches, one design to a batch. More variables need more designs to show a slope.
 _FEWEST_BATCHES = 8
@@ -27,11 +27,10 @@ _MOST_BATCHES = 64  # so that the training data hold several steps
 _FILLS_WORKERS = 0.6  # of `PARALLEL_RUNS`: a larger allowance is rounded to a multiple of them,
 _FEWEST_WHEN_ROUNDED = 4  # but to no fewer batches than one pair and the two below
 _COMPULSORY_BATCHES = 2  # for the incumbent and the predicted best
-_CONFIRMING_SHARE = 1 / 4  # of the batches, under limits: only its own runs show for sure that the incumbent meets them
 
 _EVEN_DIMENSION = 4  # with so many ordinal variables, half of the batches go to antithetic pairs; with more, more
 _PAIRS_PER_BLOCK = 5  # with the centre, about twice an ordinary block
-_PAIR_SIGNAL = 1.3  # standard errors, times the root of the dimension, by which a pair's step should change a measure
+_PAIR_SIGNAL = 1.3  # standard errors, times the root of the dimension, by which a pair's step should change the goal
 _PAIR_PROGRESS = 2  # times the recent gain is the least such change, so that a long slope is descended quickly
 _WIDENING = 1 / 2  # of that change, for each fit that has left the incumbent in place,
 _MOST_WIDENING = 3  # up to this factor, beyond which a pair leaves the region that is fitted
@@ -40,7 +39,6 @@ _NOTABLE_COMMON_NOISE = 1 / 4  # of the other noise
 
 # Which samples stay in the training data.
 _NEAR_CHANGES = 2  # a sample within so many of a pair's changes from the best is worth its full count
-_NEAR_COST_QUANTILE = 0.3  # a known cost has no noise to set that change, so the nearest third count as near
 _OLDEST_WORTH = 0.5  # relative to the newest
 _CORE_SAMPLES = 20  # the lowest samples, with so many more for each variable, are enough for a fit;
 _CORE_PER_VARIABLE = 8
@@ -78,24 +76,23 @@ class SurrogateSearch:
         self.recent_gain = 0.0
         self.standard_error = 0.0
 
-    def step(self, allowance: float, *, settled: bool = False) -> Iterator[Sequence[sbb.Runs]]:
+    def step(self, allowance: float) -> Iterator[Sequence[sbb.Runs]]:
         """One fit, then about so many observations."""
         study = self._study
         extra = best_proposal(study, study.candidates[self._proposals_read :], self.incumbent)
         self._proposals_read = len(study.candidates)
 
-        model = self._model = Metamodel(study, self._lattice, self.samples, self._model)
+        model = self._model = Metamodel(self._lattice, self.samples, self._model)
         acquisition = self._choose_incumbent(model)
-        study.nominate(self.incumbent, settled=settled)
+        study.nominate(self.incumbent)
         extra += unbeaten_start(study, self.incumbent)
 
         batches, replications = self._divide(allowance, len(extra))
-        if GOAL in model.processes:
-            self.standard_error = math.sqrt(model.processes[GOAL].noise / replications)
-        changes = self._detectable_changes(model, replications)
-        blocks = self._plan(model, acquisition, batches, replications, changes, extra)
+        self.standard_error = math.sqrt(model.process.noise / replications)
+        change = self._detectable_change(model, replications)
+        blocks = self._plan(model, acquisition, batches, replications, change, extra)
 
-        kept = self._most_informative(model, changes)
+        kept = self._most_informative(model, change)
         new = yield from self._experimenter.observe(blocks)
         self.samples = kept + new
 
@@ -106,13 +103,7 @@ class SurrogateSearch:
         usable = np.array([point not in study.rejected and point not in study.gateway.excluded for point in points])
         if not usable.any():
             usable[:] = True
-
-        # The incumbent must have been run; and its own runs must meet the limits, if any design's do.
-        eligible = np.arange(len(points)) < candidates.observed
-        meets_limits = eligible.copy()
-        meets_limits[eligible] = [not misses_a_limit(study, point) for point in points[: candidates.observed]]
-        if (meets_limits & usable).any():
-            eligible = meets_limits
+        eligible = np.arange(len(points)) < candidates.observed  # the incumbent must have been run
 
         previous = self.incumbent
         acquisition = Acquisition(
@@ -121,7 +112,7 @@ class SurrogateSearch:
         self.incumbent = acquisition.incumbent
         self.expected_improvement = acquisition.expected_improvement
         self.age = self.age + 1 if self.incumbent == previous else 0
-        before, after = model.means(np.array([previous, self.incumbent]))[:, GOAL]
+        before, after = model.means(np.array([previous, self.incumbent]))
         self.recent_gain = max(before - after, _GAIN_MEMORY * self.recent_gain)
         return acquisition
 
@@ -137,17 +128,13 @@ class SurrogateSearch:
             batches = max(_FEWEST_WHEN_ROUNDED, runs // replications - extra_designs)
         return batches, replications
 
-    def _detectable_changes(self, model: Metamodel, replications: int) -> Floats:
-        """By how much a pair's step should change each measure, in order to stand out from the noise."""
-        changes = np.full(len(self._study.problem.measures), np.inf)
-        for measure, process in model.processes.items():
-            # A random direction shows only 1/dimension of each squared slope.
-            error = math.sqrt(self._lattice.dimension * process.typical_noise / replications)
-            changes[measure] = _PAIR_SIGNAL * error + TINY
+    def _detectable_change(self, model: Metamodel, replications: int) -> float:
+        """By how much a pair's step should change the goal, in order to stand out from the noise."""
+        # A random direction shows only 1/dimension of each squared slope.
+        error = math.sqrt(self._lattice.dimension * model.process.typical_noise / replications)
         # While the incumbent stands, look further; but not if runs are so few that its close rivals still need them.
         widening = min(1 + _WIDENING * self.age, _MOST_WIDENING, replications)
-        changes[GOAL] = max(widening * changes[GOAL], _PAIR_PROGRESS * self.recent_gain)
-        return changes
+        return max(widening * (_PAIR_SIGNAL * error + TINY), _PAIR_PROGRESS * self.recent_gain)
 
     def _plan(
         self,
@@ -155,18 +142,14 @@ class SurrogateSearch:
         acquisition: Acquisition,
         batches: int,
         replications: int,
-        changes: Floats,
+        change: float,
         extra: list[sbb.Point],
     ) -> list[Counter[sbb.Point]]:
-        """Share the batches between the incumbent's limits, antithetic pairs and the acquisition's choices."""
-        confirms = bool(self._study.problem.limits) and replications > 1
-        confirming = int(_CONFIRMING_SHARE * batches) if confirms else 0
-        batches -= confirming
-
+        """Share the batches between antithetic pairs and the acquisition's choices."""
         centre = acquisition.predicted_best
-        groups = self._groups_of_pairs(model, centre, batches, changes)
+        groups = self._groups_of_pairs(model, centre, batches, change)
         # Common noise cancels best between close designs, so wide pairs then get blocks of their own, with the centre.
-        apart = any(each.common_noise > _NOTABLE_COMMON_NOISE * each.noise for each in model.processes.values())
+        apart = model.process.common_noise > _NOTABLE_COMMON_NOISE * model.process.noise
         if apart:
             groups = [[centre, *group] for group in groups]
         batches -= sum(len(group) for group in groups)
@@ -174,7 +157,6 @@ class SurrogateSearch:
         blocks = acquisition.plan(max(_COMPULSORY_BATCHES, batches), replications)
         for point in set(extra) - blocks[0].keys():
             blocks[0][point] = replications
-        blocks[0][self.incumbent] += confirming * replications
         for number, group in enumerate(groups):
             block = Counter(dict.fromkeys(group, replications))
             if apart:
@@ -184,7 +166,7 @@ class SurrogateSearch:
         return blocks
 
     def _groups_of_pairs(
-        self, model: Metamodel, centre: sbb.Point, batches: int, changes: Floats
+        self, model: Metamodel, centre: sbb.Point, batches: int, change: float
     ) -> list[list[sbb.Point]]:
         """Antithetic pairs for their share of the batches, in groups that can share a block."""
         ordinals = self._lattice.ordinal_count
@@ -192,19 +174,14 @@ class SurrogateSearch:
         count = min(wanted, (batches - _COMPULSORY_BATCHES) // 2)
         if not count:
             return []
-        pairs = antithetic_pairs(self._lattice, model, np.array(centre), count, changes, self._rng)
+        pairs = antithetic_pairs(self._lattice, model, np.array(centre), count, change, self._rng)
         groups = math.ceil(count / _PAIRS_PER_BLOCK)
         return [points_of(np.vstack(pairs[first::groups])) for first in range(groups)]
 
-    def _most_informative(self, model: Metamodel, changes: Floats) -> list[SampleMean]:
-        """The samples to keep: recent, of many replications, and close in value to the best design and the limits."""
-        best = model.ranking(model.fitted)[0]
-        heights = np.abs(model.fitted)
-        heights[:, GOAL] = np.abs(model.fitted[:, GOAL] - model.fitted[best, GOAL])
-        units = changes.copy()
-        if GOAL not in model.processes:
-            units[GOAL] = np.quantile(heights[:, GOAL], _NEAR_COST_QUANTILE) + TINY
-        remoteness = np.maximum((heights / units).max(axis=1) / _NEAR_CHANGES, 1)
+    def _most_informative(self, model: Metamodel, change: float) -> list[SampleMean]:
+        """The samples to keep: recent, of many replications, and close in value to the best design."""
+        heights = model.fitted - model.fitted.min()
+        remoteness = np.maximum(heights / change / _NEAR_CHANGES, 1)
 
         counts = np.array([sample.count for sample in model.samples])
         recency = np.linspace(_OLDEST_WORTH, 1, len(counts))

@@ -1,4 +1,4 @@
-"""One measure's sample means, made ready for a Gaussian process: their noise, and a scale that softens cliffs."""
+"""The sample means, made ready for a Gaussian process: their noise, and a scale that softens cliffs."""
 
 from __future__ import annotations
 
@@ -15,8 +15,7 @@ _PLAUSIBLE_ERRORS = 3  # standard errors: a sample mean further than this from i
 _JITTER = 1e-9  # of the data's variance; it keeps the fit of a model without noise well conditioned
 
 # Output warping: the scale turns logarithmic at a knee, well above the usual heights and above the noise.
-_USUAL_GOAL_QUANTILE = 0.75
-_USUAL_LIMIT_QUANTILE = 0.4  # lower, because a limit's values matter only near 0, and waits explode beyond it
+_USUAL_QUANTILE = 0.75
 _KNEE_HEIGHTS = 3
 _KNEE_ERRORS = 4
 
@@ -41,29 +40,26 @@ class NoiseCurve:
 
 
 class TrainingData:
-    """Everything is measured from the `level` that matters: the goal's least value, or 0 for a limit.
+    """Everything is measured from the `level` of the best design.
 
     `values` has the warped sample means, `variance` their spread, and `error_variances` the noise in each as far as
     residuals show it. A design's height is its distance from the level; `heights` estimates that with less noise than
     `values` does.
     """
 
-    def __init__(self, samples: Sequence[SampleMean], measure: int, guesses: Floats, known_noise: float) -> None:
+    def __init__(self, samples: Sequence[SampleMean], guesses: Floats, known_noise: float) -> None:
         """`guesses` has a rough value for each sample, and `known_noise` the variance that the last fit found."""
-        is_limit = measure > 0
         self.counts = np.array([sample.count for sample in samples])
-        means = np.array([sample.means[measure] for sample in samples])
-        self.failed = ~np.isfinite(means)
-        means[self.failed] = 0.0 if self.failed.all() else means[~self.failed].max()
+        self.failed = ~np.isfinite([sample.mean for sample in samples])
 
-        self.level = 0.0 if is_limit else float(guesses.min())
-        values = means - self.level
-        heights = np.abs(guesses - self.level)
-        self.noise_curve, variances = _estimate_noise(samples, measure, heights)
+        self.level = float(guesses.min())
+        values = finite_means(samples) - self.level
+        heights = guesses - self.level
+        self.noise_curve, variances = _estimate_noise(samples, heights)
         standard_errors = np.sqrt((variances + known_noise) / self.counts)
         heights = np.maximum(heights, np.abs(values) - _PLAUSIBLE_ERRORS * standard_errors)
 
-        usual_height = np.quantile(heights, _USUAL_LIMIT_QUANTILE if is_limit else _USUAL_GOAL_QUANTILE)
+        usual_height = np.quantile(heights, _USUAL_QUANTILE)
         knee = max(_KNEE_HEIGHTS * usual_height, _KNEE_ERRORS * np.median(standard_errors))
         knee = float(knee or heights.max() or 1.0)
         self.values = _warp(values, knee)
@@ -83,15 +79,22 @@ class TrainingData:
         return rows * len(self._blocks) + columns, 1 / np.maximum(self.counts[rows], self.counts[columns])
 
 
+def finite_means(samples: Sequence[SampleMean]) -> Floats:
+    """The sample means, with the worst one seen for the designs that failed."""
+    means = np.array([sample.mean for sample in samples])
+    is_finite = np.isfinite(means)
+    return np.where(is_finite, means, max(means[is_finite], default=0.0))
+
+
 def _warp(values: Floats, knee: float) -> Floats:
     """Logarithmic beyond the knee, so that a cliff becomes a hill which smooth kernels can follow."""
     logarithmic = knee * (1 + np.log(np.maximum(values / knee, 1)))
     return np.where(values > knee, logarithmic, values)
 
 
-def _estimate_noise(samples: Sequence[SampleMean], measure: int, heights: Floats) -> tuple[NoiseCurve, Floats]:
+def _estimate_noise(samples: Sequence[SampleMean], heights: Floats) -> tuple[NoiseCurve, Floats]:
     """The variance of a replication by height, and for each sample: its own, shrunk towards that curve."""
-    squares = np.array([sample.squares[measure] for sample in samples])
+    squares = np.array([sample.squares for sample in samples])
     freedom = np.array([sample.freedom for sample in samples])
     if freedom.sum() < _PRIOR_FREEDOM:
         return NoiseCurve(np.zeros(1), np.zeros(1)), np.zeros(len(samples))
