@@ -25,6 +25,18 @@ class Job:
     def problem(self):
         return sbb.Problem(self.simulate, self.variables, cost=self.cost, outputs=self.outputs)
 
+    def measure(self, x, rng):
+        """One replication, for other methods than ours: the objective, and then by how much each limit is missed."""
+        outputs = self.simulate(x, rng)
+        goal = self.objective(x) if self.cost else sum(o.weight * outputs[name] for name, o in self.outputs.items())
+        misses = []
+        for name, o in self.outputs.items():
+            if o.at_most is not None:
+                misses.append(outputs[name] - o.at_most * outputs.get(o.per, 1))
+            if o.at_least is not None:
+                misses.append(o.at_least * outputs.get(o.per, 1) - outputs[name])
+        return [goal, *misses]
+
     def meets(self, x):
         limits = ((mean, self.outputs[name]) for name, mean in self.means(x).items())
         return all(mean <= o.at_most if o.at_most is not None else mean >= o.at_least for mean, o in limits)
