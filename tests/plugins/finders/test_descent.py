@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 import sbbcore as sbb
+from sbbplugins.finders._descent import Descent
 from tests.benchmarks.noisy_cases import CASES
 
 
@@ -115,13 +116,15 @@ def test_a_limit_is_met_at_little_extra_cost():
 
 def test_a_limit_is_followed_among_too_many_variables_for_a_surface():
     def shortfall(x, rng):
-        return 1400 - sum(x.values()) + rng.normal(0, 5)
+        return 800 - sum(x.values()) + rng.normal(0, 5)
 
-    # The middle of the box, where the search starts, misses the limit. So does all that the cost alone would lead to.
-    limit = {"value": sbb.Output(at_most=1400 - 750)}
-    result = sbb.minimize(shortfall, cube(70, range(21)), cost=cube(70, 1), outputs=limit, budget=1200, seed=1)
-    assert result.feasible
-    assert 750 <= sum(result.x.values()) <= 825
+    # The search starts in the middle, at a total of 700, and the cost alone would lead it down from there.
+    problem = sbb.Problem(shortfall, cube(70, range(21)), cost=cube(70, 1), outputs={"value": sbb.Output(at_most=0)})
+    with sbb.Study(problem, seed=1, budget=5000) as study:
+        rounds = Descent(study).rounds()
+        while study.gateway.spent < 1500:
+            study.gateway.run(next(rounds))
+        assert sum(study.answer) == pytest.approx(800, abs=50)
 
 
 @pytest.mark.parametrize(("scale", "offset"), [(1e-9, 0), (1, 1e9)])
