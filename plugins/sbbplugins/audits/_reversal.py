@@ -9,6 +9,7 @@ from __future__ import annotations
 import numpy as np
 
 import sbbcore as sbb
+from sbbplugins.intervals import jumps_among
 
 _DELTA = 0.05  # the t-test before it has kept the false alarms rare
 
@@ -19,6 +20,17 @@ def is_no_rare_event(study: sbb.Study, column: str, higher: sbb.Point, lower: sb
     measure = sbb.Measure.of(column)
     streams = [(rows.get(higher, {}), rows.get(lower, {})) for rows in observations.rows.values()]
     shared = [(one[index], other[index]) for one, other in streams for index in one if index in other]
+    # A scenario may have been replayed for its jump, so the pair has met those too often. None may speak for a refusal.
+    jumps = _rows_of_jumps(study, measure, higher, 1) | _rows_of_jumps(study, measure, lower, -1)
+    shared = [rows for rows in shared if jumps.isdisjoint(rows)]
+    if not shared:
+        return False
     higher_rows, lower_rows = zip(*shared, strict=True)
     drops = observations.at(lower, measure, lower_rows) - observations.at(higher, measure, higher_rows)
     return study.upper(observations.paired(drops[np.isfinite(drops)], measure, lower, higher), _DELTA) < 0
+
+
+def _rows_of_jumps(study: sbb.Study, measure: sbb.Measure, design: sbb.Point, sign: int) -> set[int]:
+    observations = study.gateway.observations
+    rows = [row for points in observations.rows.values() for row in points.get(design, {}).values()]
+    return {rows[place] for place in jumps_among(sign * observations.at(design, measure, rows))}

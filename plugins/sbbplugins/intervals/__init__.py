@@ -9,6 +9,7 @@ from ._jumps import paired_jumps, unpaired_jumps
 from ._rare_events import RareEvents, worth_replaying
 from ._skew_aware import SkewAware
 from ._table import Table
+from ._tails import jumps_among
 
 __all__ = [
     "CONFIRMING_DELTA",
@@ -17,6 +18,7 @@ __all__ = [
     "Table",
     "clopper_pearson",
     "fewest_values",
+    "jumps_among",
     "paired_jumps",
     "unpaired_jumps",
     "worth_replaying",

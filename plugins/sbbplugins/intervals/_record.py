@@ -10,7 +10,7 @@ import numpy as np
 
 import sbbcore as sbb
 
-from ._jumps import allowing_for, paired_jumps, shrinkage
+from ._jumps import COMPARABLE, allowing_for, paired_jumps, shrinkage
 from ._seldom import jumps_of, noise_near
 from ._table import Floats, Ints, Table
 from ._tails import FEWEST, Tails
@@ -58,13 +58,16 @@ class Record:
         table = self._table(measure.weights)
         if len(table.values) < FEWEST:
             return []
-        certain, doubtful = jumps_of(table, Tails.of(table), self._positions(), self._ordered)
+        tails = Tails.of(table)
+        certain, doubtful = jumps_of(table, tails, self._positions(), self._ordered)
         jumps = certain + doubtful
         noise = noise_near(np.array(design), table, self._positions(), self._ordered)
         sizes = jumps.rises * shrinkage(jumps, noise)[:, 0]
+        met = tails.deviations.values[table.cells == self._cell_of.get(design, -1)].max(initial=0.0)
+        is_telling = sizes > max(_WORTH_REPLAYING * noise, met / COMPARABLE)
         designs, scenarios = list(self._cell_of), list(self._scenario_of)
         runs = []
-        for at in sorted(np.flatnonzero(sizes > _WORTH_REPLAYING * noise), key=lambda at: -sizes[at]):
+        for at in sorted(np.flatnonzero(is_telling), key=lambda at: -sizes[at]):
             stream, index = scenarios[jumps.scenarios[at]]
             runs.append(sbb.Runs(design, index, index + 1, stream))
             if table.counts[jumps.cells[at]] == 1:

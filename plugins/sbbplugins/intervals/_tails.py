@@ -81,3 +81,9 @@ class Tails:
         table = self.deviations
         sizes = table.values - self.ordinary[table.cells]
         return Jumps(table.cells, table.scenarios, sizes, self.scales[table.cells])[sizes > 0]
+
+
+def jumps_among(values: Floats) -> Ints:
+    """The places of the upward jumps in one sample."""
+    places = np.flatnonzero(np.isfinite(values))
+    return Tails.of(Table(1, np.zeros_like(places), places, values[places])).jumps.scenarios

@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import sbbcore as sbb
+from sbbplugins.audits._reversal import is_no_rare_event
 from sbbplugins.intervals import Table, paired_jumps, unpaired_jumps, worth_replaying
 from tests.benchmarks import widths
 
@@ -147,3 +148,18 @@ def test_a_replay_shrinks_a_jump_only_to_what_it_shows(felt, confirmed):
     study.gateway.run(worth_replaying(study, (25,)))
     assert worth_replaying(study, (25,)) == []
     assert is_confirmed(study, (25,), 150) == confirmed
+
+
+def test_a_jump_whose_like_the_design_has_met_is_not_replayed():
+    study = searched(range(30), 12, lambda position, index: 400 * ((position, index) in [(7, 5), (25, 50)]))
+    assert worth_replaying(study, (25,)) == [sbb.Runs((25,), 5, 6)]
+    study.gateway.run([sbb.Runs((25,), 40, 60)])
+    assert worth_replaying(study, (25,)) == []
+
+
+def test_replayed_scenarios_do_not_contradict_a_direction():
+    """Design 25 waits less than design 7 in all the scenarios that they share, and more on average."""
+    study = searched(range(30), 200, lambda at, index: {7: 100 * (index % 20 == 0), 25: 10}.get(at, 0))
+    study.gateway.run(worth_replaying(study, (25,)))
+    assert study.gateway.observations.count((25,)) == 10
+    assert not is_no_rare_event(study, "value", (7,), (25,))
