@@ -75,7 +75,8 @@ class Claims:
         return neighbours if len(neighbours) <= count else []
 
     def begin(self, answer: Point, attempt: Attempt, most_rivals: float) -> Certificate:
-        subsets = self._subsets(answer, attempt, most_rivals)
+        # A proof may judge many rivals by one run.
+        subsets = self._subsets(answer, attempt, most_rivals if attempt.proof is None else math.inf)
         ruled_out: dict[Subset, Evidence] = {}
         for earlier in self._certificates:
             if attempt.scope == earlier.scope == "global":  # both are about one design, the optimum
