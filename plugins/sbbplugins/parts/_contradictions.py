@@ -27,8 +27,8 @@ _MOST_TESTED = 30  # replications of a suspect
 
 @frozen
 class Suspect:
-    """The two designs agree in the term's scope, so its mean should be the same at both. By the runs so far it differs
-    by `score` standard deviations, on which the power of a short test depends."""
+    """The two designs agree in the term's scope, so its mean should be the same at both. By the runs so far it has a
+    trend of `score` standard errors along a variable outside that scope."""
 
     term: Term
     one: sbb.Point
@@ -56,22 +56,30 @@ def wrong_scope(study: sbb.Study, terms: Sequence[Term], answer: sbb.Point, runs
 
 
 def _probe(study: sbb.Study, terms: Sequence[Term], answer: sbb.Point, runs: int) -> None:
-    """Run the answer beside designs in which a random few variables are at random values.
+    """Run the answer beside designs in which a random few variables have moved.
 
+    A number goes to an end of its range, where a link is mostly strongest, and a label to any other.
     With the chance 1 / (k + 1) for each, a scope of k variables is most often left alone while a given other one moves.
     """
     box = study.problem.space.box
     rng = study.rng("scopes")
     chance = 1 / (1 + max(len(term.axes) for term in terms))
+    is_ordered = [variable.ordered for variable in study.problem.space.variables]
     designs = [answer]
     for _ in range(runs // 2 - 1):
         moves = rng.random(len(answer)) < chance
-        designs.append(tuple(np.where(moves, rng.integers(box.low, box.high, endpoint=True), answer).tolist()))
+        ends = np.where(rng.random(len(answer)) < 1 / 2, box.low, box.high)
+        targets = np.where(is_ordered, ends, rng.integers(box.low, box.high, endpoint=True))
+        designs.append(tuple(np.where(moves, targets, answer).tolist()))
     study.gateway.run(sbb.Runs(design, 0, 2, _PROBE_STREAM) for design in designs if runs >= 2)
 
 
 def _suspect(term: Term, log: RunLog) -> Suspect | None:
-    """Of the pairs of designs that have met in one cell and scenario, the one whose outputs differ most clearly."""
+    """Of the pairs of designs that have met in one cell and scenario, one whose outputs differ clearly.
+
+    Most pairs have few runs, so they are pooled to find the variable with the clearest trend. A pair that lies far
+    apart in that is preferred.
+    """
     values = log.values(term.measure)
     _, first, meeting = np.unique(log.cells(term) * len(values) + log.scenarios, return_index=True, return_inverse=True)
     references = first[meeting]
@@ -81,13 +89,15 @@ def _suspect(term: Term, log: RunLog) -> Suspect | None:
         return None
     designs = len(log.designs)
     pairs, pair_of = np.unique(log.design_of[references] * designs + log.design_of, return_inverse=True)
-    # A pair's noise is taken to be its own mean square, or the usual one if that is more.
-    counts = np.bincount(pair_of)
-    usual = np.mean(differences[references != np.arange(len(values))] ** 2)
-    noise = np.bincount(pair_of, differences**2) / counts + usual
-    scores = np.abs(np.bincount(pair_of, differences)) / (counts + _PRIOR_RUNS) / np.sqrt(noise)
-    one, other = (tuple(log.designs[at].tolist()) for at in divmod(int(pairs[scores.argmax()]), designs))
-    return Suspect(term, one, other, float(scores.max()))
+    ones, others = (log.designs[each] for each in np.divmod(pairs, designs))
+    counts, sums, squares = (np.bincount(pair_of, each) for each in (None, differences, differences**2))
+    moves = others - ones
+    trends = np.abs(sums @ moves) / np.sqrt(np.maximum(squares @ moves**2, np.finfo(float).tiny))
+    # A pair's noise is taken to be its own mean square plus its cell's variance.
+    noise = squares / counts + log.table(term).variances[term.cells(ones)]
+    clarity = np.abs(sums) / (counts + _PRIOR_RUNS) / np.sqrt(noise + np.finfo(float).tiny)
+    best = np.argmax(clarity * (1 + np.abs(moves[:, trends.argmax()])))
+    return Suspect(term, tuple(ones[best].tolist()), tuple(others[best].tolist()), float(trends.max()))
 
 
 def _differs(study: sbb.Study, suspect: Suspect, replications: range) -> bool:
@@ -115,11 +125,11 @@ def _culprit(study: sbb.Study, suspect: Suspect, first: int, until: float) -> in
     axes = np.flatnonzero(np.not_equal(one, other)).tolist()
     halvings = max(1, (len(axes) - 1).bit_length())
     count = int(min(_MOST_TESTED, max(until - study.gateway.spent, 0) / halvings))
-    # The replications in which the two differ most show best which half is to blame.
+    # Replications in which the two differ tell most. The largest differences would blame whatever shifts the noise.
     made = range(first, first + len(study.gateway.observations.rows[_TEST_STREAM][one]))
     made = range(first, max(index for index in made if not study.gateway.missing(_both(suspect, index))) + 1)
     sizes = np.abs(_values(study, suspect.term, one, made) - _values(study, suspect.term, other, made))
-    telling = [range(first + at, first + at + 1) for at in np.argsort(-sizes, kind="stable")[:count].tolist()]
+    telling = [range(first + at, first + at + 1) for at in np.argsort(sizes == 0, kind="stable")[:count].tolist()]
 
     def total(design: sbb.Point) -> float:
         return float(sum(_values(study, suspect.term, design, each)[0] for each in telling))

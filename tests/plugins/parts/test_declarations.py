@@ -21,15 +21,16 @@ def solve(model=shortages, variables=STOCKS, budget=2500, seed=1, **changes):
     return sbb.minimize(model, variables, **{"cost": PRICES, "outputs": OUTPUTS} | changes, budget=budget, seed=seed)
 
 
-@pytest.mark.parametrize("budget", [1500, 2500])  # with 1,000 it is found nine times in ten
+@pytest.mark.parametrize(("link", "shifts_numbers"), [(0.2, False), (0.4, True)])
 @pytest.mark.parametrize("seed", range(3))
-def test_a_wrong_scope_is_refused_by_name(seed, budget):
+def test_a_wrong_scope_is_refused_by_name(seed, link, shifts_numbers):
     def substitutes(x, rng):
+        rng.random(shifts_numbers * x["a"])
         outputs = shortages(x, rng)
-        return outputs | {"short b": outputs["short b"] + 0.2 * outputs["short e"]}
+        return outputs | {"short b": outputs["short b"] + link * outputs["short e"]}
 
     with pytest.raises(sbb.Refuted, match="'short b' depends on 'e'"):
-        solve(substitutes, budget=budget, seed=seed)
+        solve(substitutes, budget=1500, seed=seed)
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -89,7 +90,7 @@ def test_check_prints_the_declarations_that_a_model_seems_to_have(tmp_path):
 
 
 def test_the_hospital_shares_out_all_its_beds_and_keeps_its_scopes():
-    result = sbb.solve(EXAMPLES["hospital"](), budget=500, seed=1)
+    result = sbb.solve(EXAMPLES["hospital"](), budget=200, seed=1)
     assert sum(result.x.values()) == 112
     assert result.guarantee != "none"
     assert not any("not used" in note for note in result.notes)
