@@ -11,7 +11,7 @@ import sbbcore as sbb
 from tests.benchmarks.guarantees import row, table
 from tests.benchmarks.noisy_cases import Case
 from tests.benchmarks.noisy_peers import PEERS
-from tests.cases.parts import breakdown, by_parts, one_demand
+from tests.cases.parts import breakdown, by_parts, newsvendors, one_demand, service_levels
 from tests.cases.planning_problems import shifts, spares, wards
 
 AMPLE = 200_000
@@ -26,6 +26,7 @@ RUNS = {
 }
 # Optuna's time grows with the square of its trials, so these budgets are below what the gaps above take.
 REGRETS = {"`spares(24)`": 3000, "`wards(12)`": 2000, "`shifts(24)`": 3000}
+BUDGETS = 500, 1000, 2000, 3000, 3500, 5000, 8000
 
 
 def solved(name, seed):
@@ -45,6 +46,40 @@ def gaps(seeds):
         counts = f"{np.median(runs):,.0f}", f"{runs.max():,.0f}"
         quality = f"{np.median(gap):.1%}", f"{regret.mean():.2%}", f"{true.sum():.0f} / {len(true)}"
         row(name, options.get("gap", ""), *counts, *quality, f"{np.median(seconds):.1f}")
+
+
+def priced_gap(items, seed, *, levels=20, directions=True, **options):
+    """The global gap and the regret, as shares of the optimum."""
+    plan = newsvendors(items, seed, levels)
+    result = sbb.solve(by_parts(plan, directions=directions), seed=seed, **options)
+    gap = result.gap if result.guarantee == "global" else np.inf
+    return gap / plan.optimum, plan.truth(result.x) / plan.optimum - 1
+
+
+def limited_gap(items, seed, **options):
+    """Likewise. A design that is wrongly confirmed has an infinite regret."""
+    problem, least = service_levels(items, seed)
+    result = sbb.solve(problem, seed=seed, **options)
+    stocks = np.array(list(result.x.values()))
+    gap = result.gap if result.guarantee == "global" else np.inf
+    return gap / least.sum(), stocks.sum() / least.sum() - 1 if (stocks >= least).all() else np.inf
+
+
+def budgets(seeds):
+    """The median global gap at each budget, and how many of all the global gaps were true."""
+    rows = {
+        "`newsvendors(30)`": partial(priced_gap, 30),
+        "10, without directions": partial(priced_gap, 10, directions=False),
+        "10, with 80 levels": partial(priced_gap, 10, levels=80),
+        '10, with `gap="1%"`': partial(priced_gap, 10, gap="1%"),
+        "`service_levels(10)`": partial(limited_gap, 10),
+    }
+    table("problem", *(f"{budget:,}" for budget in BUDGETS), "true")
+    for name, measure in rows.items():
+        gap, regret = np.transpose([[measure(seed, budget=budget) for budget in BUDGETS] for seed in range(seeds)])
+        medians = [f"{each:.1%}" if each < np.inf else "local" for each in np.median(gap, axis=1)]
+        is_global = gap < np.inf
+        row(name, *medians, f"{(regret <= gap + 1e-9)[is_global].sum()} / {is_global.sum()}")
 
 
 def as_case(plan, budget):
@@ -97,7 +132,7 @@ def growth(seeds):
         row(parts, f"{seconds:.1f}", f"{1000 * seconds / parts:.0f}")
 
 
-TABLES = {"gaps": (gaps, 40), "regret": (regret, 4), "growth": (growth, 1)}
+TABLES = {"gaps": (gaps, 40), "budgets": (budgets, 5), "regret": (regret, 4), "growth": (growth, 1)}
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)

@@ -1,4 +1,4 @@
-"""Models made of parts, as problems with their scopes declared; and two whose noise is hard on such a claim."""
+"""Models made of parts, as problems with their scopes declared; some with limits, or with noise that is hard."""
 
 import numpy as np
 from scipy.stats import poisson
@@ -35,6 +35,30 @@ def _stock_plan(table, shortages):
         lambda x: float(costs[np.arange(items), list(x.values())].sum()),
         float(costs.min(axis=1).sum()),
     )
+
+
+def newsvendors(items, seed=0, levels=20):
+    """Independent Poisson demands, which grow with the number of stock levels."""
+    draw = np.random.default_rng([items, seed])
+    rate, loss, demand = draw.uniform(0.2, 0.6, items) * levels, draw.uniform(3, 8, items), np.arange(4 * levels)
+    excess = np.maximum(demand - np.arange(levels)[:, None], 0) @ poisson.pmf(demand[:, None], rate)
+    return _stock_plan(loss[:, None] * excess.T, lambda stocks, rng: loss * np.maximum(rng.poisson(rate) - stocks, 0))
+
+
+def service_levels(items, seed=0, *, directions=True, levels=22):
+    """The least stock with which no item runs out in over 5% of runs. Returns the problem and each item's optimum."""
+    rate = np.random.default_rng([items, seed]).uniform(4, 10, items)
+    stock, out = [f"stock {i}" for i in range(items)], [f"out of {i}" for i in range(items)]
+
+    def simulate(x, rng):
+        return dict(zip(out, (rng.poisson(rate) > np.fromiter(x.values(), int)).tolist(), strict=True))
+
+    outputs = {
+        part: sbb.Output(at_most=0.05, depends_on=[name], falls_with=[name] if directions else [])
+        for part, name in zip(out, stock, strict=True)
+    }
+    problem = sbb.Problem(simulate, dict.fromkeys(stock, range(levels)), cost=dict.fromkeys(stock, 1), outputs=outputs)
+    return problem, poisson.isf(0.05, rate)
 
 
 def one_demand(items, seed=0):

@@ -7,7 +7,6 @@ many runs, and clear ones few. The tolerance is the least that the runs can buy.
 
 from __future__ import annotations
 
-import math
 import statistics
 from bisect import bisect_left
 from collections.abc import Sequence
@@ -15,20 +14,22 @@ from collections.abc import Sequence
 import numpy as np
 from attrs import frozen
 
+from sbbplugins.schedules import THOROUGH_LOOK
+
 from ._estimates import Estimates
 from ._outlook import Outlook
 from ._terms import FIRST_LOOK, Flags, Floats, Ints, have_overlaps
 
-# Of a cell's handicap. The rest guards against luck: the program picks the luckiest cell of every table, and
-# with a bound of two standard errors, this puts a clear cell over four away.
-_HANDICAP_SHARE = 0.45
+# Of a cell's handicap. The rest guards against luck: the handicap is an estimate, later runs may meet a larger jump,
+# and the program picks the luckiest cell of every table.
+_HANDICAP_SHARE = 1 / 3
 _CORNER_SHARE = 1 / 2  # of a cell's tolerance, by which a corner that stands for it may be too optimistic
 _MISS_SHARE = 2 / 3  # of what a cell misses a limit by, for the width of its bound. The rest guards against luck
 # Of the runs, shared equally among a table's cells as the least that each gets if it is run. In a very short sample
-# one jump would make a clear cell's bound the widest of all.
-_EVEN_SHARE = 1 / 2
-_TOLERANCES = 1e-5, 1e3  # the least and the greatest, in units of the table's largest deviation
-_BISECTIONS = 12  # which find the tolerance to within half a percent
+# one jump would make a clear cell's bound the widest of all. The cells next to the answer's, on which the local gap
+# rests, share as many among themselves, up to a thorough look each.
+_EVEN_SHARE = 1 / 3
+_TOLERANCES = np.geomspace(1e-5, 1e3, 1000)  # 2% apart, in units of the table's largest deviation
 
 
 @frozen(eq=False)
@@ -78,18 +79,20 @@ def _allocate(
     least_tolerance: float,
 ) -> Allocation:
     scale = float(np.max([np.sqrt(estimates.variances), estimates.jumps, np.nan_to_num(np.abs(estimates.means))]))
-    low, high = (math.log(each * (scale or 1.0)) for each in _TOLERANCES)
+    tolerances = _TOLERANCES * (scale or 1.0)
     corners = estimates.term.corners[:, wanted]
     biases = _biases(estimates)[:, wanted]
-    fewest = max(FIRST_LOOK, _EVEN_SHARE * runs // max(1, int(wanted.sum())))
+    for_each = max(FIRST_LOOK, _EVEN_SHARE * runs // max(1, wanted.sum()))
+    for_each_near = min(THOROUGH_LOOK, _EVEN_SHARE * runs // estimates.is_near.sum())
+    fewest = np.maximum(for_each, for_each_near * estimates.is_near)
 
     def at(tolerance: float) -> Allocation:
-        widths = tolerance + _HANDICAP_SHARE * np.minimum(handicaps[wanted], math.exp(high))
+        widths = tolerance + _HANDICAP_SHARE * np.minimum(handicaps[wanted], tolerances[-1])
         level = (biases <= _CORNER_SHARE * widths).argmax(axis=0)  # the widest block that will do
         chosen = level, np.arange(len(level))
         allowed = np.full(estimates.term.size, np.inf)
         np.minimum.at(allowed, corners[chosen], widths - biases[chosen])
-        needed = np.clip(np.ceil(estimates.counts_for(allowed, critical)), fewest, max(fewest, runs / 2))
+        needed = np.clip(np.ceil(estimates.counts_for(allowed, critical)), fewest, np.maximum(fewest, runs / 2))
         stand_ins = np.full(estimates.term.size, -1)
         stand_ins[wanted] = corners[chosen]
         counts = np.where(allowed < np.inf, np.maximum(needed - made, 0), 0).astype(np.int64)
@@ -98,12 +101,8 @@ def _allocate(
             counts[estimates.own] = counts.max()
         return Allocation(stand_ins, counts, tolerance)
 
-    lowest, highest = low, high
-    for _ in range(_BISECTIONS):
-        middle = (lowest + highest) / 2
-        fits = at(math.exp(middle)).counts.sum() <= runs
-        lowest, highest = (lowest, middle) if fits else (middle, highest)
-    return at(max(least_tolerance, math.exp(highest)))
+    fitting = bisect_left(tolerances, True, hi=len(tolerances) - 1, key=lambda each: at(each).counts.sum() <= runs)
+    return at(max(least_tolerance, tolerances[fitting]))
 
 
 def _rule_out(estimates: Estimates, wanted: Flags, runs: float, critical: float) -> Allocation:
@@ -143,12 +142,11 @@ def _rule_out(estimates: Estimates, wanted: Flags, runs: float, critical: float)
 def _biases(estimates: Estimates) -> Floats:
     """By how much each corner (row) of each cell (column) may be more optimistic than the nearest that is observed.
 
-    It is infinite where the corner cannot serve. The answer's cell stands for itself, as does one with no such corner.
+    It is infinite where the corner cannot serve. A cell near the answer's, or with no such corner, stands for itself.
     """
     corners = estimates.term.corners
     cells = np.arange(estimates.term.size)
-    nearest = np.where(estimates.nearest_corners < 0, cells, estimates.nearest_corners)
-    nearest[estimates.own] = estimates.own
+    nearest = np.where((estimates.nearest_corners < 0) | estimates.is_near, cells, estimates.nearest_corners)
     excess = np.maximum(estimates.means[corners] - estimates.means[nearest], 0.0) + estimates.errors[nearest]
-    can_serve = estimates.observed[corners] & (cells != estimates.own)
+    can_serve = estimates.observed[corners] & ~estimates.is_near
     return np.where(corners == nearest, 0.0, np.where(can_serve, excess, np.inf))

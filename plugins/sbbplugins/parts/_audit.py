@@ -7,19 +7,17 @@ from collections.abc import Iterator
 from attrs import evolve
 
 import sbbcore as sbb
-from sbbcore import words
 from sbbplugins.schedules import USEFUL_GAP
 
 from ._contradictions import wrong_directions, wrong_scope
 from ._schedule import Stages, table_search
-from ._terms import FIRST_LOOK, has_scopes, obstacle, terms_of
+from ._terms import has_scopes, obstacle, terms_of
 
 # The runs that test the scopes: this share of the run so far, within these ends.
 _SHARE = 0.05
 _FEWEST, _MOST = 150, 300
 _SHARE_OF_THE_REST = 2 / 3  # at most, since the value needs some
 _TOO_WIDE = 2 * USEFUL_GAP
-_RUNS_PER_CELL = 8 * FIRST_LOOK  # about what the search and the certificate give a cell of the largest table
 _MOST_NAMED = 5  # variables
 
 
@@ -72,15 +70,14 @@ class Scopes:
 
 
 def _advice(result: sbb.Result, answer: sbb.Point, study: sbb.Study) -> Iterator[str]:
-    """What would strengthen a claim that has fallen short."""
+    """What has kept a claim weak."""
     (schedule,) = study.plugins["schedule"]
     was_not_asked_for = study.options.certify in ("local", "none")
     if result.stop_reason == "gap" or was_not_asked_for or not isinstance(schedule, Stages) or not result.feasible:
         return
     if result.guarantee != "global":
         largest = max(terms_of(study.problem), key=lambda term: term.size)
-        runs = words.about_runs(max(_RUNS_PER_CELL * largest.size, 2 * result.observations))
-        yield f"The table of {largest.output!r} has {largest.size:,} cells, so a global gap would take {runs}."
+        yield f"The table of {largest.output!r} has {largest.size:,} cells, too many for a global gap in this run."
         return
     rival = next((stage.closest_rival for stage in reversed(schedule.stages) if stage.is_global), None)
     is_too_wide = result.gap and result.value and result.gap > _TOO_WIDE * abs(result.value)
@@ -91,5 +88,4 @@ def _advice(result: sbb.Result, answer: sbb.Point, study: sbb.Study) -> Iterator
             if position != own
         ]
         listed = ", ".join(changed[:_MOST_NAMED]) + (" and more" if len(changed) > _MOST_NAMED else "")
-        runs = words.about_runs(4 * result.observations)
-        yield f"The best design that is not ruled out has {listed}. Halving the gap would take {runs} or more."
+        yield f"The best design that is not ruled out has {listed}."

@@ -8,6 +8,7 @@ longest list of cells, however many parts there are.
 from __future__ import annotations
 
 import math
+from bisect import bisect_right
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 
@@ -51,11 +52,26 @@ def cover(terms: Sequence[Term], wanted: Sequence[Ints], answer: sbb.Point) -> l
             packing.fill(terms[number], wanted[number])
         runs += [sbb.Runs(design, start, stop) for design in packing.finished()]
         start = stop
-    return runs
+    return runs or [sbb.Runs(answer, 0, 0)]
 
 
 def length(runs: Sequence[sbb.Runs]) -> int:
     return sum(each.stop - each.start for each in runs)
+
+
+def stretched(covering: Sequence[sbb.Runs], runs: float) -> list[sbb.Runs]:
+    """With all replications scaled alike, to the longest that fits so many runs. But no cell loses its first look."""
+    ends = np.array([(each.start, each.stop) for each in covering])
+    if not ends.any():
+        return list(covering)
+
+    def scaled(longest: int) -> Ints:
+        return np.asarray(ends * longest // ends.max())
+
+    least = math.ceil(FIRST_LOOK * ends.max() / ends[:, 1].min())
+    longest = bisect_right(range(int(runs) + 1), runs, lo=least + 1, key=lambda each: np.diff(scaled(each)).sum()) - 1
+    pairs = zip(covering, scaled(longest).tolist(), strict=True)
+    return [sbb.Runs(each.point, start, stop) for each, (start, stop) in pairs if stop > start]
 
 
 def counts_in(term: Term, runs: Sequence[sbb.Runs]) -> Ints:

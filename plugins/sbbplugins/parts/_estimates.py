@@ -58,6 +58,12 @@ class Estimates:
         return self.counts >= FIRST_LOOK
 
     @cached_property
+    def is_near(self) -> Flags:
+        """The answer's cell, and those one step from it in one variable."""
+        steps = np.abs(self.term.positions - self.term.positions[self.own])
+        return np.asarray(np.where(self.term.ordered, steps, steps > 0).sum(axis=1) <= 1)
+
+    @cached_property
     def nearest_corners(self) -> Ints:
         """For each cell, the nearest of its corners that is observed, which may be itself; or -1."""
         nearest = np.full(self.term.size, -1)

@@ -7,9 +7,9 @@ from functools import cached_property
 from statistics import NormalDist
 
 import numpy as np
+from attrs import evolve
 
 import sbbcore as sbb
-from sbbplugins.intervals import CONFIRMING_DELTA
 
 from ._estimates import Estimates
 from ._program import TableProgram
@@ -17,6 +17,7 @@ from ._smoothing import smoothed
 from ._tables import RunLog
 from ._terms import Flags, Floats, Ints, Term
 
+ATTEMPT_DELTA = 0.8  # of the error probability that is left, for an attempt that may need another after it
 _HYSTERESIS = 1 / 3  # standard errors against a cell that would replace the answer's, since many try their luck
 _CLEARLY_MISSED = 3.0  # standard errors; a certificate of a few times the runs will then rule the cell out
 _ROOM = 2  # steps from the nearest cell that seems to miss a limit, since the first that seems not to is often lucky
@@ -77,26 +78,38 @@ class Outlook:
             return np.nan_to_num(np.abs(estimates.optimistic))
         return self.reduced_costs[number]
 
-    def best_design(self, confirming_runs: float, extra_caution: float = 0.0) -> tuple[sbb.Point, bool]:
+    def best_design(self, confirming_runs: float) -> tuple[sbb.Point, bool]:
         """The best of the observed cells, and whether so many runs are likely to confirm that it meets the limits.
 
-        If no design's would, it is the one that comes nearest.
+        If no design's would, it is the safest.
         """
-        shortfalls = self._shortfalls(confirming_runs, self._caution + extra_caution)
+        failures = len(self._study.rejected)  # each calls for more caution
+        shortfalls = self._shortfalls(confirming_runs, self._caution + failures)
         hopes = self._shortfalls(confirming_runs, 0.0)
-        losses = []
-        for each in self.estimates:
-            if each.term.is_limit:
-                will_do = shortfalls[each.term] <= 0
-                if not will_do.any():  # no cell has had runs enough, so those round it must vouch for it
-                    steps = math.ceil(_ROOM * (1 + extra_caution))
-                    will_do = _far_from_misses(each, hopes[each.term] <= 0, steps)
-                losses.append(np.where(will_do, 0.0, np.inf))
-            else:
-                losses.append(np.where(each.observed, _HYSTERESIS * each.errors - each.means, np.inf))
-        if (design := self.program(losses).solve().design) is not None:
+        will_do = {term: each <= 0 for term, each in shortfalls.items()}
+        for term, excess in self._excesses.items():
+            if not will_do[term].any():  # no cell has had runs enough, so those round it must vouch for it
+                steps = np.where(excess.observed, _steps_from_misses(term, hopes[term]), 0.0)
+                will_do[term] = (steps > _ROOM * (1 + failures)) | ((steps > 0) & (steps == steps.max()))
+        if (design := self._best_among(will_do)) is not None:
             return design, True
-        return self._nearest_miss(shortfalls) or self.answer, not shortfalls
+        return self.safest_design() if shortfalls else self.answer, not shortfalls
+
+    def safest_design(self) -> sbb.Point:
+        """The best of those with the most room at the limits."""
+        if (roomiest := self._roomiest()) is None:
+            return self.answer
+        its_cells = {term: np.arange(term.size) == term.cell(roomiest) for term in self._excesses}
+        return self._best_among(its_cells) or roomiest
+
+    def runs_to_confirm(self, design: sbb.Point, noise: float = 1.0) -> float:
+        """If its outputs have so many times the `noise` seen. Infinite if it seems to miss a limit."""
+        needed = []
+        for term, seen in self._excesses.items():
+            room = np.where(seen.means < 0, -seen.means, np.nan)
+            feared = evolve(seen, variances=noise**2 * seen.variances)
+            needed.append(feared.counts_for(room, self._critical)[term.cell(design)])
+        return float(np.nan_to_num(needed, nan=np.inf, posinf=np.inf).max())
 
     def unsure_cells(self, confirming_runs: float) -> dict[Term, Ints]:
         """For each limit, the cells that seem to meet it but have had too few runs to be chosen, the cheapest first.
@@ -118,36 +131,61 @@ class Outlook:
         """The standard errors of bad luck that a cell must be able to bear."""
         return NormalDist().inv_cdf(1 - _FAILING_CHANCE / max(1, len(self._study.problem.limits)))
 
+    @property
+    def _critical(self) -> float:
+        """The standard errors of a confirmation's bound."""
+        return -NormalDist().inv_cdf(ATTEMPT_DELTA * delta_left(self._study))
+
+    @cached_property
+    def _excesses(self) -> dict[Term, Estimates]:
+        limits = [term for term in self.terms if term.is_limit]
+        return {term: Estimates.of_excess(term, self._log, self.answer, self._study) for term in limits}
+
     def _shortfalls(self, runs: float, caution: float) -> dict[Term, Floats]:
         """For each limit, by how much a confirmation of each cell would miss it, with so much bad luck."""
-        limits = [term for term in self.terms if term.is_limit]
-        critical = NormalDist().inv_cdf(1 - CONFIRMING_DELTA * (1 - self._study.options.confidence))
         shortfalls = {}
-        for term in limits:
-            excess = Estimates.of_excess(term, self._log, self.answer, self._study)
+        for term, excess in self._excesses.items():
             luck = caution * np.hypot(excess.errors, np.sqrt(excess.variances / runs))
-            shortfalls[term] = np.where(excess.observed, excess.means + excess.widths(runs, critical) + luck, np.inf)
+            bounds = excess.means + excess.widths(runs, self._critical) + luck
+            shortfalls[term] = np.where(excess.observed, bounds, np.inf)
         return shortfalls
 
-    def _nearest_miss(self, shortfalls: dict[Term, Floats]) -> sbb.Point | None:
-        """The least sum of the shortfalls, each relative to its limit, at any price."""
-        if not shortfalls:
-            return None
+    def _best_among(self, allowed: dict[Term, Flags]) -> sbb.Point | None:
+        """Of the designs whose cells are observed, and `allowed` for each limit."""
         losses = []
         for each in self.estimates:
             if each.term.is_limit:
-                losses.append(np.maximum(shortfalls[each.term], 0.0) / (abs(each.term.measure.offset) or 1.0))
+                losses.append(np.where(allowed[each.term] & each.observed, 0.0, np.inf))
             else:
-                losses.append(np.where(each.observed, 0.0, math.inf))
+                losses.append(np.where(each.observed, _HYSTERESIS * each.errors - each.means, np.inf))
+        return self.program(losses).solve().design
+
+    def _roomiest(self) -> sbb.Point | None:
+        """At any price. A few runs make many cells look alike, so it also keeps away from those that miss a limit."""
+        losses = []
+        for each in self.estimates:
+            term = each.term
+            loss = np.zeros(term.size)
+            if term.is_limit:
+                excesses = np.nan_to_num(self._excesses[term].means)
+                softened = np.logaddexp(0.0, excesses / (abs(term.measure.offset) or 1.0))  # room cannot offset a miss
+                loss = softened + 1 / (1 + _steps_from_misses(term, excesses))
+            losses.append(np.where(each.observed, loss, np.inf))
         return TableProgram(self._study, self.terms, losses, None).solve().design
 
 
-def _far_from_misses(estimates: Estimates, seems_met: Flags, steps: int) -> Flags:
-    """The cells that seem to meet a limit, with none that seems to miss it within so many steps of each variable."""
-    from scipy.ndimage import maximum_filter
+def delta_left(study: sbb.Study) -> float:
+    """About the error probability that the run has left. Each gap has taken its share, and each failed test."""
+    attempts = len(study.rejected) + sum(each.scope != "limits" for each in study.certificates)
+    return (1 - study.options.confidence) * (1 - ATTEMPT_DELTA) ** attempts
 
-    term = estimates.term
-    misses = (estimates.observed & ~seems_met).reshape(term.shape)
-    window = [2 * steps + 1 if is_ordered else 1 for is_ordered in term.ordered]
-    is_near: Flags = maximum_filter(misses, window, mode="nearest").ravel() if term.axes else ~seems_met
-    return seems_met & ~is_near
+
+def _steps_from_misses(term: Term, excesses: Floats) -> Floats:
+    """For each cell, the distance to the nearest that is known to exceed a limit. Labels are not near each other."""
+    from scipy.ndimage import distance_transform_edt
+
+    misses = np.isfinite(excesses) & (excesses > 0)
+    if not misses.any() or not term.axes:
+        return np.where(misses, 0.0, np.inf)
+    step_sizes = [1 if is_ordered else term.size for is_ordered in term.ordered]
+    return np.asarray(distance_transform_edt(~misses.reshape(term.shape), step_sizes)).ravel()

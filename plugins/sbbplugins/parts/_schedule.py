@@ -1,47 +1,36 @@
-"""The schedule of a model made of parts, whose gap is proved from its tables in planned stages."""
+"""The schedule of a model made of parts, whose gap is proved from its tables in planned stages.
+
+The runs that the search leaves go to one stage. It is global if they reach every cell, and gives the local gap either
+way. The less a global gap would say, the more of the runs the search keeps, so no budget is at the edge of a cliff.
+"""
 
 from __future__ import annotations
 
 import math
+from bisect import bisect_left
 from collections.abc import Generator, Iterator
+from functools import cache
+
+import numpy as np
 
 import sbbcore as sbb
-from sbbplugins.schedules import (
-    THOROUGH_LOOK,
-    USEFUL_GAP,
-    Census,
-    Course,
-    Decision,
-    Planned,
-    Steps,
-    confirmed_answer,
-    reason_to_end,
-)
+from sbbplugins import schedules
+from sbbplugins.schedules import THOROUGH_LOOK, Census, Course, Decision, Steps, confirmed_answer, reason_to_end
 
-from ._outlook import Outlook
+from ._outlook import ATTEMPT_DELTA, Outlook, delta_left
 from ._search import CONFIRMING_SHARE, TableSearch, confirming_runs
 from ._stage import Stage
 from ._terms import require_parts, terms_of
 
-# The search's share of the runs that are left: before a global gap, and before a local one.
-_SEARCH_SHARE = 0.4
-_SEARCH_SHARE_FOR_A_LOCAL_GAP = 0.7
-# With a gap to reach, a stage may take so many times the search's runs. A longer one would be planned on too little.
-_LONGEST_STAGE = 2.5
-_SHORTEST_STAGE = 0.5  # a shorter one would save little, and risk most of the error probability
-_SHORTENINGS = 2  # tries at a shorter stage that still reaches the gap, which may grow as fast as 1 / runs²
-_TARGET_MARGIN = 0.97  # of the gap asked for, which in percent depends on an estimate
+# The search's share of the runs that are left: before a narrow global gap, and before one as wide as the objective.
+_SEARCH_SHARES = 0.4, 0.7
+# With a gap to reach, a stage takes one of these multiples of the search's runs. A shorter one would save little, and
+# a longer one would be planned on too little.
+_STAGE_LENGTHS = np.linspace(0.5, 2.5, 9)
 _TIME_MARGIN = 0.75  # of the runs that the clock seems to allow, since a stage that is cut short claims nothing
-# Shares of the error probability that is left.
-_STAGE_DELTA = 0.85
-_GLANCE_DELTA = 0.1
-_CONFIRMING_DELTA = 0.7
-_GLANCE_SHARE = 0.05  # of the run, for a global gap that is forecast to be too wide to act on
-_TOO_WIDE = 2 * USEFUL_GAP
-_SAFE_SHARE = 1 / 4  # of a confirmation's runs, for a safe design that is confirmed first
-_SAFE_CAUTION = 1.0  # standard errors beyond the usual
-_MOST_NEIGHBOURS = 20_000
-_LONGEST_SEARCH = 50_000  # runs, after which a limit that is still undecided ends a run with a gap to reach
+_SAFE_SHARE = 1 / 4  # of a confirmation's runs, for the safest design, which is confirmed first
+_MOST_NEIGHBOURS = 20_000  # that the core compares with an answer
+_LONGEST_SEARCH = 50_000  # runs, after which a limit that is still undecided ends a run with a gap and no budget
 
 
 class Stages(Course):
@@ -50,7 +39,7 @@ class Stages(Course):
     def __init__(self, problem: sbb.Problem, options: sbb.Options) -> None:
         require_parts(problem, options)
         super().__init__(self._steps_for)
-        self._is_gap_asked = options.gap is not None
+        self._given = options
         self._uses_tables = False
         self.stages: list[Stage] = []
 
@@ -58,8 +47,8 @@ class Stages(Course):
         search = None if study.gateway.excluded else table_search(study)
         self._uses_tables = search is not None
         if search is None:
-            return Planned(study, census)
-        return _ByTables(study, search, self.stages, is_gap_asked=self._is_gap_asked)
+            return (schedules.UnderLimits if study.problem.limits else schedules.Planned)(study, census)
+        return _ByTables(study, search, self.stages, self._given)
 
     def decide(self, study: sbb.Study) -> Decision:
         if self._uses_tables and study.gateway.excluded:
@@ -87,164 +76,145 @@ def table_search(study: sbb.Study) -> TableSearch | None:
 
 
 class _ByTables:
-    """The steps of the course. It adds each stage that it attempts to `stages`."""
+    """The steps of the course. It adds its attempts to `stages`. The `given` options lack the defaults."""
 
-    def __init__(self, study: sbb.Study, search: TableSearch, stages: list[Stage], *, is_gap_asked: bool) -> None:
+    def __init__(self, study: sbb.Study, search: TableSearch, stages: list[Stage], given: sbb.Options) -> None:
         self._study = study
         self._search = search
         self._stages = stages
-        self._is_gap_asked = is_gap_asked  # otherwise every run is used, so that the cells meet many scenarios
-        self._delta = (1 - study.options.confidence) / (2 if study.problem.limits else 1)  # that is left for gaps
+        self._is_gap_asked = given.gap is not None  # otherwise every run is used, so that cells meet many scenarios
+        self._may_get_stuck = bool(study.problem.limits) and self._is_gap_asked and given.budget is None
         self._outlook: Outlook
         self._stage: Stage | None = None  # that is forecast to reach the gap asked for
 
     def search(self) -> Iterator[Decision]:
-        self._outlook, self._stage = yield from self._search_on()
+        """Until a stage is forecast to reach the gap asked for, or else until the search has had its share."""
+        began = self._study.gateway.spent
+        yield from self._round()
+        yield from self._rounds_for(_SEARCH_SHARES[0], began)
+        if self._may_search_on():
+            yield from self._rounds_for(self._search_share(), began)
 
     def confirm(self) -> Generator[Decision, None, sbb.Point | None]:
-        """Another design than the search's serves only when the runs are too few to search on."""
+        """The safest design first, and then the search's. If that fails, it searches on or steps back."""
         study = self._study
-        answer = yield from self._confirm(self._outlook)
-        if answer == self._outlook.answer:
-            return answer
-        if self._left() > confirming_runs(study) and not self._is_stuck():
+        outlook = self._outlook
+        if not study.problem.limits:
+            return outlook.answer
+        if confirmed_answer(study) is None and (safest := outlook.safest_design()) != outlook.answer:
+            yield from self._test(safest, _SAFE_SHARE * confirming_runs(study))
+        yield from self._test(outlook.answer, confirming_runs(study))
+        if self._is_confirmed(outlook.answer):
+            return outlook.answer
+        has_ended_early = self._stage is not None
+        if (has_ended_early or confirmed_answer(study) is None) and not self._is_stuck():
             return None
-        if answer is None:
+        yield from self._step_back(outlook.answer)
+        if (answer := confirmed_answer(study)) is None:
             yield reason_to_end(study)
             return None
-        self._outlook, self._stage = Outlook(study, self._outlook.terms, answer), None
+        self._outlook, self._stage = Outlook(study, outlook.terms, answer), None
         return answer
 
     def certify(self, answer: sbb.Point) -> Generator[Decision, None, bool]:
-        if self._stage is None or self._stage.length > self._left():
-            yield from self._last_stages(self._outlook)
-            return True
-        yield self._attempt(self._stage, _STAGE_DELTA)
-        return False
-
-    def _search_on(self) -> Generator[Decision, None, tuple[Outlook, Stage | None]]:
-        """Until a stage is forecast to reach the gap asked for, or else until the search has had its share."""
-        study = self._study
-        search = self._search
-        began = study.gateway.spent
-        is_too_wide = False
-        while True:
-            outlook = search.outlook
-            is_global = outlook is None or search.is_surveying or self._can_be_global(outlook)
-            is_global = is_global and not is_too_wide
-            study.end_search_at(began + self._search_share(is_global=is_global) * (study.capacity - began))
-            yield None
-            if search.outlook is None or search.outlook is outlook:
-                continue
-            outlook = search.outlook
-            is_late = study.gateway.spent + study.pace / 2 >= study.horizon
-            if is_late and is_global and self._would_be_too_wide(outlook):
-                is_too_wide = True
-                continue
-            may_go_on = search.is_surveying and study.gateway.spent < _SEARCH_SHARE_FOR_A_LOCAL_GAP * study.capacity
-            if (is_late and not (may_go_on and not outlook.is_bounded)) or self._is_stuck():
-                return outlook, None
-            if (stage := self._stage_for_the_target(outlook)) is not None:
-                return outlook, stage
-
-    def _search_share(self, *, is_global: bool) -> float:
-        confirming = CONFIRMING_SHARE if self._study.problem.limits else 0.0
-        if self._study.options.certify == "none":
-            return 1 - 2 * confirming
-        return (_SEARCH_SHARE if is_global else _SEARCH_SHARE_FOR_A_LOCAL_GAP) * (1 - confirming)
-
-    def _would_be_too_wide(self, outlook: Outlook) -> bool:
-        """Whether a global gap that nobody asked for would say too little to be worth a worse answer."""
-        study = self._study
-        if study.options.wants_global_gap or study.problem.limits or not self._can_be_global(outlook):
+        if self._stage is not None and self._stage.length <= self._left():
+            yield self._attempt(self._stage, ATTEMPT_DELTA)
             return False
-        return Stage(study, outlook, self._left(), self._delta).forecast() > _TOO_WIDE * abs(outlook.value)
+        runs = min(self._left(), _STAGE_LENGTHS[-1] * self._outlook.spent if self._is_stuck() else math.inf)
+        if stage := self._plan(runs, 1.0, is_global=True) or self._plan(runs, 1.0, is_global=False):
+            yield self._attempt(stage, 1.0)
+        return True
+
+    def _round(self) -> Iterator[Decision]:
+        """Of the finder, which ends with a new outlook."""
+        former = self._search.outlook
+        while (outlook := self._search.outlook) is None or outlook is former:
+            yield None
+        self._outlook = outlook
+        self._stage = self._stage_for_the_target()
+
+    def _rounds_for(self, share: float, began: int) -> Iterator[Decision]:
+        """For this share of the runs that were left when the search `began`, less those for the limits."""
+        study = self._study
+        share *= 1 - CONFIRMING_SHARE * bool(study.problem.limits)
+        while self._may_search_on():
+            study.end_search_at(began + share * (study.capacity - began))
+            if study.gateway.spent + study.pace / 2 >= study.horizon:
+                return
+            yield from self._round()
+
+    def _search_share(self) -> float:
+        """It grows with the global gap that the runs left would give."""
+        if self._study.options.certify == "none":
+            return 1.0
+        stage = self._plan(self._left(), 1.0, is_global=True)
+        gap = math.inf if stage is None else stage.forecast()
+        return float(np.interp(gap, (0.0, abs(self._outlook.value)), _SEARCH_SHARES))
+
+    def _may_search_on(self) -> bool:
+        return self._stage is None and not self._is_stuck()
 
     def _is_stuck(self) -> bool:
-        study = self._study
-        return bool(study.problem.limits) and study.options.gap is not None and study.gateway.spent > _LONGEST_SEARCH
+        return self._may_get_stuck and self._study.gateway.spent > _LONGEST_SEARCH
 
-    def _can_be_global(self, outlook: Outlook) -> bool:
-        return self._study.options.certify in ("auto", "global") and outlook.is_bounded
-
-    def _stage_for_the_target(self, outlook: Outlook) -> Stage | None:
+    def _stage_for_the_target(self) -> Stage | None:
         """The shortest that is forecast to reach the gap asked for, if there is one."""
-        study = self._study
-        search = self._search
-        has_seen_enough = search.is_fine and (self._can_be_global(outlook) or not search.is_surveying)
+        study, search, outlook = self._study, self._search, self._outlook
+        has_seen_enough = search.is_fine and (outlook.is_bounded or not search.is_surveying)
         is_ready = has_seen_enough and search.seems_feasible and outlook.scenarios >= THOROUGH_LOOK
-        if not self._is_gap_asked or study.options.certify == "none" or not is_ready:
+        if not self._is_gap_asked or not is_ready:
             return None
-        target = _TARGET_MARGIN * study.options.tolerance(outlook.value)
-        rivals = None if self._can_be_global(outlook) else self._neighbours(outlook)
         affordable = self._left() - (confirming_runs(study) if study.problem.limits else 0)
-        if rivals == []:
-            return None
-        shortest = None
-        fewest = _SHORTEST_STAGE * outlook.spent
-        runs = min(_LONGEST_STAGE * outlook.spent, affordable)
-        for _ in range(1 + _SHORTENINGS):
-            stage = Stage(study, outlook, runs, _STAGE_DELTA * self._delta, rivals)
-            if stage.length > runs or (gap := stage.forecast()) > target:
-                break
-            shortest = stage
-            if runs <= fewest or gap >= _TARGET_MARGIN * target:
-                break
-            runs = max(fewest, stage.length * math.sqrt(max(0.0, gap) / target)) if target else fewest
-        return shortest
 
-    def _last_stages(self, outlook: Outlook) -> Iterator[sbb.Attempt]:
-        """All that is left goes to a global gap if that will say something, and else to a local one."""
-        study = self._study
-        if study.options.certify == "none":
-            return
-        if self._can_be_global(outlook):
-            runs = min(self._left(), _LONGEST_STAGE * outlook.spent) if self._is_stuck() else self._left()
-            stage = Stage(study, outlook, runs, self._delta)
-            glance = Stage(study, outlook, _GLANCE_SHARE * study.capacity, _GLANCE_DELTA * self._delta)
-            is_cheap = glance.length <= min(_GLANCE_SHARE * study.capacity, self._left() / 2)
-            if stage.length <= self._left():
-                is_all_cost = not study.problem.goal.weights  # then the prices alone give a local gap
-                is_worth_it = not is_cheap or is_all_cost or study.options.wants_global_gap
-                if is_worth_it or stage.forecast() <= _TOO_WIDE * abs(outlook.value):
-                    yield self._attempt(stage, 1.0)
-                    return
-            if is_cheap:
-                yield self._attempt(glance, _GLANCE_DELTA)
-        if rivals := self._neighbours(outlook):
-            stage = Stage(study, outlook, self._left(), self._delta, rivals)
-            if stage.length <= self._left():
-                yield self._attempt(stage, 1.0)
+        @cache
+        def reaching(runs: float) -> Stage | None:
+            stage = self._plan(runs, ATTEMPT_DELTA, is_global=self._can_be_global())
+            return stage if stage and stage.forecast() <= study.options.tolerance(outlook.value) else None
+
+        lengths = np.minimum(_STAGE_LENGTHS * outlook.spent, affordable).tolist()
+        if reaching(lengths[-1]) is None:
+            return None
+        return reaching(lengths[bisect_left(lengths, True, key=lambda runs: reaching(runs) is not None)])
+
+    def _plan(self, runs: float, share: float, *, is_global: bool) -> Stage | None:
+        """A stage for this share of the δ that is left, if one fits so many runs."""
+        study, outlook = self._study, self._outlook
+        if is_global:
+            rivals, is_possible = None, self._can_be_global()
+        else:
+            rivals = study.problem.space.neighbours(outlook.answer, _MOST_NEIGHBOURS + 1)
+            is_possible = study.options.certify != "none" and 0 < len(rivals) <= _MOST_NEIGHBOURS
+        stage = Stage(study, outlook, runs, share * delta_left(study), rivals) if is_possible else None
+        return stage if stage and stage.length <= runs else None
+
+    def _can_be_global(self) -> bool:
+        return self._study.options.certify in ("auto", "global") and self._outlook.is_bounded
 
     def _attempt(self, stage: Stage, share: float) -> sbb.Attempt:
-        self._delta *= 1 - share
         self._stages.append(stage)
         return sbb.Attempt("global" if stage.is_global else "local", share, proof=stage)
 
-    def _neighbours(self, outlook: Outlook) -> list[sbb.Point]:
-        neighbours = self._study.problem.space.neighbours(outlook.answer, _MOST_NEIGHBOURS + 1)
-        return neighbours if len(neighbours) <= _MOST_NEIGHBOURS else []
-
-    def _confirm(self, outlook: Outlook) -> Generator[Decision, None, sbb.Point | None]:
-        """A safe design first, and then the outlook's answer. Returns the best that is confirmed."""
+    def _step_back(self, design: sbb.Point) -> Iterator[sbb.Attempt]:
+        """From a design that has failed to ever more cautious ones. Each test's runs show which parts were to blame."""
         study = self._study
-        if not study.problem.limits:
-            return outlook.answer
-        runs = min(confirming_runs(study), self._left() / 2)
-        if confirmed_answer(study) is None:
-            safe, is_safe = outlook.best_design(_SAFE_SHARE * runs, _SAFE_CAUTION + len(study.rejected))
-            if is_safe and safe != outlook.answer:
-                yield from self._test(safe, _SAFE_SHARE * runs)
-        if self._search.seems_feasible or confirmed_answer(study) is None:
-            yield from self._test(outlook.answer, runs)
-        return outlook.answer if self._is_confirmed(outlook.answer) else confirmed_answer(study)
+        failed = set()
+        while design in study.rejected and design not in failed:
+            failed.add(design)
+            self._outlook = Outlook(study, self._outlook.terms, design)
+            design, _ = self._outlook.best_design(confirming_runs(study))
+            yield from self._test(design, confirming_runs(study))
 
     def _test(self, design: sbb.Point, runs: float) -> Iterator[sbb.Attempt]:
-        if runs >= 2 and design not in self._study.rejected and not self._is_confirmed(design):
-            self._study.nominate(design)
-            yield sbb.Attempt("limits", _CONFIRMING_DELTA, plan=sbb.Plan(int(runs), final=True))
-            if not self._is_confirmed(design) and design not in self._study.rejected:
-                self._study.reject(design, "was not confirmed by fresh runs")
+        """On so many runs, or more if twice the noise would need them. A test that cannot pass would only use δ up."""
+        study = self._study
+        left = self._left() - 1  # the last would end the run, without even the gap that the prices give
+        can_pass = self._outlook.runs_to_confirm(design) <= left
+        if can_pass and design not in study.rejected and not self._is_confirmed(design):
+            runs = min(max(runs, self._outlook.runs_to_confirm(design, noise=2.0)), left)
+            study.nominate(design)
+            yield sbb.Attempt("limits", ATTEMPT_DELTA, plan=sbb.Plan(math.ceil(runs), final=True))
+            if not self._is_confirmed(design) and design not in study.rejected:
+                study.reject(design, "was not confirmed by fresh runs")
 
     def _is_confirmed(self, design: sbb.Point) -> bool:
         study = self._study

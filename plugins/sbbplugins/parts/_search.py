@@ -10,31 +10,26 @@ import numpy as np
 
 import sbbcore as sbb
 from sbbplugins.finders import BlackBox
+from sbbplugins.schedules import THOROUGH_LOOK
 
 from ._allocation import allocate
 from ._covering import cover, length
 from ._outlook import Outlook
 from ._smoothing import MANY_CELLS, can_be_smoothed
 from ._tables import RunLog
-from ._terms import FIRST_LOOK, Flags, Ints, Term, require_parts, terms_of
+from ._terms import FIRST_LOOK, FIRST_LOOKS_SHARE, Flags, Ints, Term, require_parts, terms_of
 
 Rounds = Iterator[Sequence[sbb.Runs]]
 
-_WINDOW_CELLS = 32  # of a table, if that leaves each variable three values
+_WINDOW_CELLS = 32  # of a table, if the budget allows, and that leaves each variable three values
 _MOST_MOVES = 2  # at one spacing, which cross what the last one left open. More are only noise among near ties
 _SCENARIO_SETS = 31  # for a large survey: a prime, so that the cells round any one get different sets
 _GROWTH = 1 / 3  # of the runs so far, for a round. Fewer would solve more programs, and more would react too late
 _OVERSHOOT = 1.2  # by which overlaps may lengthen a round before it is cut back
-_CRITICAL = 2.0  # standard errors: about those of a certificate, whose needs the search should foresee
 # The answer gets this share of a round until it has met so many scenarios, so that its rare events show in time.
-_ANSWER_SHARE = 1 / 10
+_ANSWER_SHARE = 1 / 3
 _ANSWER_SCENARIOS = 400
-CONFIRMING_SHARE = 0.2  # of the run, for confirming the limits
-_LEAST_CONFIRMING = 200  # runs, where the run may end early
-# Cells beyond the window are observed if that takes only this share of the run, or if all that matter can be, with
-# so many times their first looks left for the rest of the search and the certificate.
-_CHEAP_SURVEY = 0.08
-_ROOM_FOR_A_CERTIFICATE = 2.5
+CONFIRMING_SHARE = 0.25  # of the run, for confirming the limits
 _WORTH_A_STEP = 4  # times fewer than the cells that the next corners must be, or they would rule out too few
 _USUAL_GAP = 0.02  # of the objective: what the corners must be fine enough for, where no gap is asked for
 _NEGLIGIBLE = 1 / 4  # of the gap
@@ -53,7 +48,7 @@ class TableSearch:
     def __init__(self, problem: sbb.Problem, options: sbb.Options) -> None:
         require_parts(problem, options)
         self._terms = terms_of(problem)
-        self._window = _Window(problem, self._terms)
+        self._window: _Window
         self._next_replication = FIRST_LOOK  # those before it are for first looks
         self.outlook: Outlook | None = None
         self.is_surveying = True
@@ -73,13 +68,15 @@ class TableSearch:
     def _rounds(self, study: sbb.Study) -> Rounds:
         answer = study.reused.answer or study.start or study.problem.feasible_point(study.rng("start"))
         study.nominate(answer)
+        affordable = FIRST_LOOKS_SHARE * (study.options.budget or math.inf) / FIRST_LOOK
+        self._window = _Window(study.problem, self._terms, min(_WINDOW_CELLS, affordable))
         new = [self._window.cells(term, answer) for term in self._terms]
         wanted = self._first_looks(new, answer)
         while True:
             yield from _in_pieces(wanted, study)
             outlook = Outlook(study, self._terms, answer)
             former = answer
-            answer, self.seems_feasible = outlook.best_design(confirming_runs(study), len(study.rejected))
+            answer, self.seems_feasible = outlook.best_design(confirming_runs(study))
             study.nominate(answer)
             if answer != former:
                 yield from _in_pieces(self._catching_up(answer, study), study)
@@ -89,8 +86,10 @@ class TableSearch:
             self.is_surveying = any(map(np.any, new)) or not self._window.is_finest
             self.outlook = outlook
             study.nominate(answer, settled=answer == former and not self.is_surveying)
+            yield []  # the schedule reads the outlook before another run is made
             wanted = self._first_looks(new, answer)
             runs = _GROWTH * study.gateway.spent - (length(wanted) if self.is_fine else 0)
+            runs = min(runs, max(study.pace, study.horizon - study.gateway.spent) - length(wanted))
             if runs > 0:
                 wanted += self._later_looks(outlook, study, runs)
 
@@ -125,9 +124,9 @@ class TableSearch:
         return [sbb.Runs(answer, first, self._next_replication), *spread]
 
     def _later_looks(self, outlook: Outlook, study: sbb.Study, runs: float) -> list[sbb.Runs]:
-        runs = max(study.pace, min(runs, study.horizon - study.gateway.spent))
+        runs = max(study.pace, runs)
         observed = [each.observed for each in outlook.estimates]
-        allocations = allocate(outlook, observed, runs, [_CRITICAL] * len(observed), tops_up=True)
+        allocations = allocate(outlook, observed, runs, [1.0] * len(observed), tops_up=True)
         # A short sample is no ground for more than twice as many again.
         pairs = zip(allocations, outlook.estimates, strict=True)
         wanted = [np.minimum(allocation.counts, 2 * each.counts) for allocation, each in pairs]
@@ -148,7 +147,9 @@ class TableSearch:
 
 def confirming_runs(study: sbb.Study) -> float:
     """What a confirmation of the limits may take. So the room that an answer needs shrinks as the run grows."""
-    return max(FIRST_LOOK, min(CONFIRMING_SHARE * study.capacity, max(_LEAST_CONFIRMING, study.gateway.spent)))
+    spent = study.gateway.spent
+    usual = max(THOROUGH_LOOK, min(CONFIRMING_SHARE * study.capacity, spent))
+    return max(FIRST_LOOK, min(usual, (1 - CONFIRMING_SHARE) * (study.capacity - spent)))
 
 
 def _cheapest_first(cells: Ints, made: Ints, runs: float) -> Ints:
@@ -188,27 +189,24 @@ def _survey(outlook: Outlook, study: sbb.Study) -> list[Flags]:
         next_level = np.where(each.observed[blocks], levels, -1).max(axis=0) + 1
         corners.append(np.isin(np.arange(each.term.size), blocks[next_level, np.arange(len(next_level))]))
 
-    left = study.capacity - study.gateway.spent
-    step = FIRST_LOOK * max(map(np.count_nonzero, corners))
-    whole = FIRST_LOOK * max(map(np.count_nonzero, doubtful))
-    is_cheap = step <= _CHEAP_SURVEY * study.capacity and study.gateway.spent + step <= study.horizon
-    is_needed = study.options.wants_global_gap and (1 + _ROOM_FOR_A_CERTIFICATE) * step <= left
-    if (1 + _ROOM_FOR_A_CERTIFICATE) * whole <= left:
-        return doubtful if whole <= _WORTH_A_STEP * step else corners
-    return corners if is_cheap or is_needed else [np.zeros_like(each) for each in corners]
+    affordable = FIRST_LOOKS_SHARE * (study.capacity - study.gateway.spent) / FIRST_LOOK
+    step, whole = (max(int(each.sum()) for each in cells) for cells in (corners, doubtful))
+    if whole <= min(affordable, _WORTH_A_STEP * step):
+        return doubtful
+    return [each & (step <= affordable) for each in corners]
 
 
 class _Window:
     """For each variable, so many values on either side of the answer's, at a spacing; or all its labels."""
 
-    def __init__(self, problem: sbb.Problem, terms: Sequence[Term]) -> None:
+    def __init__(self, problem: sbb.Problem, terms: Sequence[Term], cells: float) -> None:
         variables = problem.space.variables
         self._ordered = np.array([variable.ordered for variable in variables])
         self._sizes = np.array([len(variable.values) for variable in variables])
         widest_scopes = np.zeros(len(variables))
         for term in terms:
             widest_scopes[list(term.axes)] = np.maximum(widest_scopes[list(term.axes)], len(term.axes))
-        values = _WINDOW_CELLS ** (1 / np.maximum(widest_scopes, 1))
+        values = cells ** (1 / np.maximum(widest_scopes, 1))
         self._reaches = np.maximum(1, (values - 1) // 2).astype(np.int64)
         spacings = np.maximum(1, self._sizes // (2 * self._reaches + 1))
         self._moves = np.zeros(len(variables), dtype=np.int64)  # at the present spacing

@@ -28,15 +28,15 @@ from attrs import evolve
 import sbbcore as sbb
 
 from ._allocation import Allocation, allocate
-from ._covering import counts_in, cover, length
+from ._covering import counts_in, cover, length, stretched
 from ._estimates import Estimates, advantages
 from ._outlook import Outlook
 from ._program import Solution
 from ._tables import RunLog
-from ._terms import Flags, Floats, Term
+from ._terms import Floats, Term
 
 _FITTINGS = 4  # tries at making the covering designs fit the runs
-_MARGIN = 0.98  # so that the next try is likely to fit
+_MARGIN = 0.9  # so that the next try is likely to fit. It is then stretched
 # Standard errors in every cell, that a forecast allows for. They count the search's error as well as the stage's, since
 # the answer was chosen by the search's luck.
 _BAD_LUCK = 1.0
@@ -59,17 +59,18 @@ class Stage:
         self._uppers: list[Floats] | None = None
         self._read_at = -1
         self._solution: Solution | None = None
-        self._compared = np.array([outlook.answer, *(rivals or ())])
-        wanted = [self._wanted(each) for each in outlook.estimates]
+        compared = np.array([outlook.answer, *(rivals or ())])
+        wanted = [np.isin(np.arange(term.size), term.cells(compared)) | self.is_global for term in outlook.terms]
         criticals = [self._normal_critical(term) for term in outlook.terms]
         for_each_table = runs
         for _ in range(_FITTINGS):
             self._allocations = allocate(outlook, wanted, for_each_table, criticals)
-            self._runs = cover(outlook.terms, [each.counts for each in self._allocations], outlook.answer)
-            self.length = length(self._runs)
-            if self.length <= runs:
+            covering = cover(outlook.terms, [each.counts for each in self._allocations], outlook.answer)
+            if length(covering) <= runs:
                 break
-            for_each_table *= _MARGIN * runs / self.length
+            for_each_table *= _MARGIN * runs / length(covering)
+        self._runs = stretched(covering, runs)
+        self.length = length(self._runs)
 
     @property
     def is_global(self) -> bool:
@@ -87,7 +88,7 @@ class Stage:
             counts = counts_in(each.term, self._runs)
             luck = _BAD_LUCK * np.hypot(each.errors, each.widths(counts, 1.0))
             widths = each.widths(counts, self._normal_critical(each.term))
-            cells = np.nan_to_num(each.means, nan=np.inf) + luck + widths
+            cells = np.nan_to_num(each.optimistic, nan=np.inf) + luck + widths
             uppers.append(_by_stand_in(cells, allocation))
         return self._solve(uppers).most_gain if self._rivals is None else self._gap_among(uppers, self._rivals)
 
@@ -112,14 +113,6 @@ class Stage:
             owns.append(int(counts[term.cell(self._outlook.answer)]))
             rivals += counts[allocation.stand_ins[allocation.stand_ins >= 0]].tolist()
         return min(owns), min(rivals, default=math.inf)
-
-    def _wanted(self, estimates: Estimates) -> Flags:
-        """The cells that need a bound."""
-        term = estimates.term
-        wanted: Flags = np.ones(term.size, dtype=bool)
-        if self._rivals is not None:
-            wanted = np.isin(np.arange(term.size), term.cells(self._compared))
-        return wanted
 
     def _normal_critical(self, term: Term) -> float:
         return NormalDist().inv_cdf(1 - self._share(term) * self._planned_delta)

@@ -22,7 +22,7 @@ FIRST_LOOK = 4  # runs of a cell: the fewest that give it a centre and a scale
 _LARGEST_TABLE = 20_000
 _MOST_CELLS = 200_000
 _MOST_VALUES = 200_000  # of all variables together, each of which has a column too
-_FIRST_ROUND_SHARE = 1 / 4  # of the budget. If one round of the search takes more, the tables are of no use
+FIRST_LOOKS_SHARE = 1 / 4  # of the runs that are left: the most that a round may spend on first looks
 
 
 @frozen(eq=False, slots=False)
@@ -136,7 +136,7 @@ def obstacle(problem: sbb.Problem, options: sbb.Options) -> str | None:
         if size > _LARGEST_TABLE:
             return f"the table of {output!r} would have more than {_LARGEST_TABLE:,} cells"
         nearby = math.prod(min(len(each.values), 3) if each.ordered else len(each.values) for each in scope)
-        if FIRST_LOOK * nearby > _FIRST_ROUND_SHARE * (options.budget or math.inf):
+        if FIRST_LOOK * nearby > FIRST_LOOKS_SHARE * (options.budget or math.inf):
             return f"the table of {output!r} is too large for the budget"
     return f"the tables would have more than {_MOST_CELLS:,} cells in all" if cells > _MOST_CELLS else None
 

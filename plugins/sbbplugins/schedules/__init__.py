@@ -32,6 +32,7 @@ __all__ = [
     "Decision",
     "Planned",
     "Steps",
+    "UnderLimits",
     "confirmed_answer",
     "reason_to_end",
     "seems_infeasible",

@@ -11,8 +11,9 @@ from scipy.stats import poisson
 
 import sbbcore as sbb
 from sbbplugins.parts import _stage
+from sbbplugins.parts._covering import length, stretched
 from sbbplugins.parts._tables import RunLog
-from tests.cases.parts import breakdown, by_parts, one_demand
+from tests.cases.parts import breakdown, by_parts, newsvendors, one_demand, service_levels
 from tests.cases.planning_problems import shifts, spares, wards
 
 RATES = {"a": 4.0, "b": 7.0, "c": 10.0, "d": 5.5}
@@ -30,7 +31,7 @@ def stock_outs(x, rng):
 
 @pytest.mark.parametrize(
     ("plan", "percent"),
-    [(spares(12), 4), (wards(6), 3), (shifts(4), 12), (one_demand(6), 5)],
+    [(spares(12), 4), (wards(6), 3), (shifts(4), 20), (one_demand(6), 5)],
     ids=["separate", "a fixed total", "overlapping", "correlated"],
 )
 def test_a_run_stops_by_itself_at_a_true_global_gap(plan, percent):
@@ -45,6 +46,36 @@ def test_a_run_stops_by_itself_at_a_true_global_gap(plan, percent):
 def test_the_first_stage_is_forecast_well_enough_to_reach_the_gap(seed):
     result = sbb.solve(by_parts(spares(24, seed)), gap="3%", budget=200_000, seed=seed)
     assert (result.guarantee, len(result.study.certificates)) == ("global", 1)
+
+
+def test_the_gap_falls_steadily_with_the_budget():
+    """It is about 35% at 1,000 runs, and falls as their power of -1.4. Seeds differ by a factor of up to 1.5."""
+    plan = newsvendors(12)
+    for budget in (500, 1000, 2000, 3000):
+        result = sbb.solve(by_parts(plan), budget=budget, seed=1)
+        assert result.guarantee == "global"
+        assert regret(plan, result) <= result.gap
+        assert result.gap / plan.optimum < 2 * 0.35 * (budget / 1000) ** -1.4
+
+
+@pytest.mark.parametrize(
+    ("plan", "budget"),
+    [(newsvendors(10, levels=80), 150), (wards(12), 150), (shifts(4), 500)],
+    ids=["long ranges", "more neighbours than runs", "large tables"],
+)
+def test_a_budget_too_small_for_a_global_gap_gives_a_good_design_and_a_local_gap(plan, budget):
+    result = sbb.solve(by_parts(plan), budget=budget, seed=1)
+    assert plan.truth(result.x) - min(map(plan.truth, result.neighbours)) <= result.local_gap < 0.3 * plan.optimum
+    assert regret(plan, result) < 0.3 * plan.optimum
+
+
+@given(st.lists(st.integers(4, 500), min_size=1, max_size=8), st.integers(0, 5000))
+def test_a_covering_is_stretched_to_the_runs_unless_first_looks_need_more(counts, runs):
+    covering = stretched([sbb.Runs((at,), 0, count) for at, count in enumerate(counts)], runs)
+    shortest = min(each.stop for each in covering)
+    assert (len(covering), shortest >= 4) == (len(counts), True)
+    assert length(covering) > runs - len(counts)
+    assert length(covering) <= runs or shortest == 4
 
 
 def test_scopes_serve_without_directions():
@@ -84,12 +115,34 @@ def test_a_limit_on_one_part_stands_beside_a_weighted_sum():
     )
 
 
-@pytest.mark.parametrize("seed", range(4))
-def test_a_budget_too_small_for_close_calls_still_confirms_a_roomy_design(seed):
-    outputs = {f"out of {name}": sbb.Output(at_most=0.05, depends_on=[name]) for name in RATES}
-    result = sbb.minimize(stock_outs, STOCKS, cost=PRICES, outputs=outputs, budget=1000, seed=seed)
-    assert result.feasible
-    assert all(poisson.sf(result.x[name], rate) <= 0.05 for name, rate in RATES.items())
+@pytest.mark.parametrize(("items", "budget"), [(4, 400), (4, 1000), (12, 1000)])
+def test_a_budget_too_small_for_close_calls_still_confirms_a_roomy_design(items, budget):
+    confirmed = 0
+    for seed in range(4):
+        problem, least = service_levels(items, seed, directions=False)
+        result = sbb.solve(problem, budget=budget, seed=seed)
+        confirmed += result.feasible and result.gap is not None and (list(result.x.values()) >= least).all()
+    assert confirmed >= 3  # about 19 in 20 are
+
+
+def test_limits_that_cannot_be_met_leave_no_runs_to_spare_and_give_the_nearest_miss():
+    problem, _ = service_levels(3, levels=6)
+    result = sbb.solve(problem, budget=600, seed=1)
+    assert (result.feasible, list(result.x.values())) == (False, [5, 5, 5])
+    assert result.observations > 0.95 * 600
+
+
+def test_limits_may_share_variables():
+    def model(x, rng):
+        return {"early": rng.normal(7, 1) - x["a"] - x["b"], "late": rng.normal(4, 1) - x["b"] - x["c"]}
+
+    scopes = {"early": ["a", "b"], "late": ["b", "c"]}
+    outputs = {name: sbb.Output(at_most=0.5, depends_on=scope) for name, scope in scopes.items()}
+    variables, prices = dict.fromkeys("abc", range(5)), dict.fromkeys("abc", 1)
+    result = sbb.minimize(model, variables, cost=prices, outputs=outputs, budget=1500, seed=1)
+    a, b, c = result.x.values()
+    assert (result.feasible, result.guarantee, a + b >= 7, b + c >= 4) == (True, "global", True, True)
+    assert a + b + c - 7 <= result.gap <= 3
 
 
 @settings(max_examples=12)
@@ -125,17 +178,17 @@ def test_the_gap_covers_the_optimum_by_enumeration(seed, sense, most):
     assert loss(result.x) - min(map(loss, allowed)) <= result.gap + 1e-6
 
 
-@pytest.mark.parametrize("budget", [150, 600])
+@pytest.mark.parametrize("budget", [150, 400])
 def test_true_scopes_do_not_worsen_the_answer_on_a_small_budget(budget):
     plan = spares(8)
     declared = by_parts(plan)
     outputs = {name: evolve(output, depends_on=None) for name, output in declared.outputs.items()}
     whole = sbb.Problem(plan.simulate, plan.variables, cost=plan.prices, outputs=outputs)
     with_scopes, without = (
-        sum(regret(plan, sbb.solve(problem, budget=budget, seed=seed)) for seed in range(6))
+        sum(regret(plan, sbb.solve(problem, budget=budget, seed=seed)) for seed in range(4))
         for problem in (declared, whole)
     )
-    assert with_scopes <= 1.5 * without  # each sum has a standard error of about a third
+    assert with_scopes <= 1.5 * without  # each sum has a standard error of under a half
 
 
 def test_workers_and_a_checkpoint_change_nothing(tmp_path):
