@@ -15,7 +15,7 @@ from sbbcore._certificate.exact import ExactCertifier
 from sbbcore._certificate.improvement import Improvement
 from sbbcore._certificate.verdict import Estimate, Verdict
 from sbbcore._plugins.handle import Handle
-from sbbcore._result import review, words
+from sbbcore._result import reach, review, words
 from sbbcore._result.result import Result
 from sbbcore._strategies import Assuming, CutShort, Rechecking
 from sbbcore._study import Study
@@ -201,6 +201,9 @@ class Conclusion:
             sense=problem.sense,
             limits=[limit.name for limit in problem.limits],
             neighbours=[decode(point) for point in verdict.neighbours],
+            neighbourhood=reach.neighbourhood(verdict, study),
+            cost_gap=reach.cost_gap(verdict, study),
+            local_cost_gap=reach.local_cost_gap(verdict, study),
             excluded=[(decode(point), failure.reason) for point, failure in study.gateway.excluded.items()],
             notes=[*rejections, *ending.gained.notes, *ending.notes, *_on_reuse(study)],
             improvement=ending.gained.gain,

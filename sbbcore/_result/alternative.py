@@ -10,14 +10,19 @@ import numpy as np
 
 from sbbcore._certificate.verdict import Estimate
 from sbbcore._plugins.messages import Floats, Sample
+from sbbcore._problem.labels import content
+from sbbcore._problem.outputs import Measure
 from sbbcore._problem.subset import Point
 from sbbcore._result import words
 from sbbcore._result.fields import Fields
 from sbbcore._study import Study
 
 _ROUND_OFF = 1e-9  # relative to the numbers compared
+_AGREEING = 2  # the factor within which two rough estimates of a change agree
 _MOST_CHANGES = 4  # that a sentence names
 _MOST_OUTPUTS = 2  # that a sentence names, unless more miss their limits
+# How the verdicts start that weigh the cost and the outputs together.
+_ON_BALANCE = ("is better", "is worse", "is just", "seems better", "seems worse", "did just")
 
 
 class Alternative:
@@ -26,9 +31,15 @@ class Alternative:
     The figures come from the observations of the result's `study`, or from those of a `later` one of the same problem,
     whose length was fixed beforehand. Unless the study is exact they are estimates, and no part of the guarantee. Runs
     that also chose the answer tend to flatter it.
+
+    Where the study has a verdict of its own on the design, the sentence follows that: the comparison with the start on
+    the value's runs, a failed test of the limits, or the guarantee.
     """
 
     def __init__(self, result: Fields, study: Study, point: Point, later: Study | None = None) -> None:
+        valued = study.gateway.observations.rows.get(study.value_stream, {})
+        self._was_valued = result.start is not None and point in valued
+        later = None if self._was_valued else later
         self.point = point
         self._result = result
         self._study = study
@@ -57,15 +68,16 @@ class Alternative:
     @cached_property
     def outputs(self) -> dict[str, float]:
         """The result's outputs at this design, from all its runs: means, or pooled ratios and quantiles."""
-        names = [name for name in self._result.outputs if name in self._observations.columns]
-        levels = {name: self._observations.estimate(name, self._rows) for name in names}
-        return {name: level for name, level in levels.items() if math.isfinite(level)}
+        return self._levels(self._rows)
 
     @cached_property
     def misses(self) -> list[str]:
         """The limits that it misses in its runs."""
-        excesses = {each.name: self._observations.at(self.point, each, self._rows) for each in self._problem.limits}
-        return [name for name, excess in excesses.items() if excess.mean() > _ROUND_OFF]
+        return [limit.name for limit in self._problem.limits if self._misses(limit)]
+
+    def is_denied(self, gain: float) -> bool:
+        """Whether the guarantee says that it cannot both meet the limits and gain so much on the answer."""
+        return gain > 0 and _difference(gain, self._most_gain) > 0
 
     @cached_property
     def loss(self) -> float | None:
@@ -87,22 +99,49 @@ class Alternative:
             return None
         if self._study.exact or not self._problem.goal.weights:
             return Estimate(self.loss, self.loss, self.loss)
+        if self._is_the_start and self._result.improvement is not None:
+            return self._result.improvement
         sample = self._paired_sample()
         delta = (1 - self._result.confidence) / 2
         return Estimate(self.loss, -self._study.upper(-sample, delta), self._study.upper(sample, delta))
 
+    @cached_property
+    def _most_gain(self) -> float:
+        result = self._result
+        overall = math.inf if result.gap is None or result.guarantee == "local" else result.gap
+        design = content(self._problem.space.decode(self.point))
+        if result.local_gap is not None and design in map(content, result.neighbours):
+            return min(overall, result.local_gap)
+        return overall
+
     # The runs
+
+    @property
+    def _is_the_start(self) -> bool:
+        return self._was_valued and self.point == self._problem.space.encode(self._result.start or {})
+
+    @cached_property
+    def _judging_streams(self) -> list[dict[Point, dict[int, int]]]:
+        """The value's alone, if the start and the search's answer were compared on it. It chose neither."""
+        streams = self._observations.rows
+        return [streams[self._study.value_stream]] if self._was_valued else list(streams.values())
+
+    @cached_property
+    def _judging_rows(self) -> list[int]:
+        return [row for stream in self._judging_streams for row in stream.get(self.point, {}).values()]
 
     @cached_property
     def _rows(self) -> list[int]:
-        streams = self._observations.rows.values()
-        return [row for stream in streams for row in stream.get(self.point, {}).values()]
+        return self._rows_of(self.point)
+
+    def _rows_of(self, point: Point) -> list[int]:
+        return [row for stream in self._observations.rows.values() for row in stream.get(point, {}).values()]
 
     @cached_property
     def _shared_rows(self) -> tuple[list[int], list[int]]:
         """The design's rows and the answer's, in the replications that both have had."""
         own_rows, answers_rows = [], []
-        for stream in self._observations.rows.values():
+        for stream in self._judging_streams:
             own, answers = stream.get(self.point, {}), stream.get(self._answer, {})
             for replication in sorted(own.keys() & answers.keys()):
                 own_rows.append(own[replication])
@@ -116,7 +155,7 @@ class Alternative:
         return self._observations.at(self.point, goal, own), self._observations.at(self._answer, goal, answers)
 
     def _paired_sample(self) -> Sample:
-        """In the run itself the data decided how often a design was run, so only a later sample is `planned`."""
+        """In the study itself the data decided how often a design was run, so only a later sample is `planned`."""
         problem = self._problem
         own, answers = self._paired_goals
         own_range = problem.range_of(problem.goal, problem.cost_at(self.point))
@@ -126,6 +165,30 @@ class Alternative:
         either_way = np.append(pilot, -pilot)  # a jump may strike either design of a pair
         largest_jump = float(np.abs(answers - answers.mean()).max())
         return Sample(own - answers, ends, either_way, planned=self._is_planned, met=largest_jump)
+
+    def _levels(self, rows: list[int]) -> dict[str, float]:
+        names = [name for name in self._result.outputs if name in self._observations.columns]
+        levels = {name: self._observations.estimate(name, rows) for name in names}
+        return {name: level for name, level in levels.items() if math.isfinite(level)}
+
+    @cached_property
+    def _quoted_levels(self) -> dict[str, float]:
+        """From all its runs, unless those put it on another side of a limit than the runs that judge it."""
+        excesses = {each.name: self._observations.at(self.point, each, self._rows) for each in self._problem.limits}
+        is_agreed = [name for name, excess in excesses.items() if excess.mean() > _ROUND_OFF] == self.misses
+        return self.outputs if is_agreed else self._levels(self._judging_rows)
+
+    def _misses(self, limit: Measure) -> bool:
+        """Scenarios in which a confirmed answer misses the limit too were unlucky ones, and that is allowed for."""
+        observations = self._observations
+        excess = observations.at(self.point, limit, self._judging_rows).mean()
+        _, shared = self._shared_rows
+        if shared and self._result.feasible and not self._was_valued:
+            answers = observations.at(self._answer, limit, shared).mean()
+            if answers > 0:
+                bad_luck = answers - observations.at(self._answer, limit, self._rows_of(self._answer)).mean()
+                excess -= bad_luck * len(shared) / len(self._judging_rows)
+        return bool(excess > _ROUND_OFF)
 
     def _shift(self, name: str) -> float:
         """How far an output lies above the answer's. Shared replications tell that best, where there are any."""
@@ -165,7 +228,8 @@ class Alternative:
             return f"{verdict or 'changes nothing in its runs'}."
         if not verdict:
             return f"{words.listed(phrases)}."
-        return f"{words.listed(phrases)}. {'It' if self.misses else 'In all it'} {verdict}."
+        is_on_balance = verdict.startswith(_ON_BALANCE)
+        return f"{words.listed(phrases)}. {'In all it' if is_on_balance else 'It'} {verdict}."
 
     def _cost_phrases(self) -> list[str]:
         if not self.extra_cost:
@@ -181,6 +245,9 @@ class Alternative:
         shifts = {name: abs(self._shift(name)) for name in self.outputs}
         changed = [name for name, shift in shifts.items() if shift > 0]
         missed = [name for name in changed if _is_named_in(self.misses, name)]
+        if not self._study.exact and not self._shared_rows[0]:  # the rest may differ by nothing but their luck
+            weighted = {self._problem.output_of(name) for name, _ in self._problem.goal.weights}
+            changed = [name for name in changed if name in weighted or _is_named_in(self._result.limits, name)]
         if any(name in self._result.units for name in changed):  # the user has shown which outputs are for readers
             limits = self._result.limits
             changed = [name for name in changed if name in self._result.units or _is_named_in(limits, name)]
@@ -193,16 +260,21 @@ class Alternative:
         return [name for name in changed if name in named]
 
     def _output_phrase(self, name: str) -> str:
-        level, shift = self.outputs[name], self._shift(name)
+        level, shift = self._quoted_levels.get(name, self.outputs[name]), self._shift(name)
         answers = self._result.outputs[name].mean
         unit = self._result.units.get(name, "")
         output = self._problem.outputs.get(name)
-        action = f"{'raises' if shift > 0 else 'lowers'} {output.described(name) if output else name}"
+        label = output.described(name) if output else name
+        action = f"{'raises' if shift > 0 else 'lowers'} {label}"
         if self._study.exact:
             return f"{action} to {words.exactly(level, unit)}"
-        # The answer's level comes from other runs, so a small shift may leave this one on the wrong side of it.
-        if (level - answers) * shift > 0:
+        # The answer's level comes from other runs. This one is not given if it would reverse or exaggerate the shift.
+        is_missed = _is_named_in(self.misses, name)
+        agreement = (level - answers) / shift
+        if agreement > 0 and (is_missed or agreement <= _AGREEING):
             return f"{action} to {words.roughly(level, unit, beside=answers)}"
+        if is_missed:
+            return f"has {label} at {words.roughly(level, unit, beside=answers)}"
         return f"{action} by {words.roughly(abs(shift), unit)}"
 
     def _verdict(self) -> str:
@@ -210,6 +282,10 @@ class Alternative:
         if self.misses:
             verb = "misses" if self._study.exact else "seems to miss"
             return f"{verb} the limit{'s' if len(self.misses) > 1 else ''} ({'; '.join(self.misses)})"
+        if self.point in self._study.rejected:
+            return self._study.rejected[self.point]
+        if not self._study.exact and self.is_denied(-(self.loss or 0.0)):
+            return self._verdict_of_the_guarantee()
         if not self._problem.goal.weights:
             return "seems to meet the limits too" if self.extra_cost < 0 and not self._study.exact else ""
         loss = self.loss_estimate
@@ -225,6 +301,13 @@ class Alternative:
             return f"is {side} by {amount}"
         has_interval = math.isfinite(loss.high - loss.low)
         return f"seems {side} by {amount}{', which may be chance' if has_interval else ''}"
+
+    def _verdict_of_the_guarantee(self) -> str:
+        if not self._problem.goal.weights:
+            return "misses a limit, by the guarantee"
+        most = words.rounded_up(self._most_gain, self._result.cost_unit)
+        gain = f"gains at most {most}" if self._most_gain else "gains nothing"
+        return f"{gain}{' or misses a limit' if self._problem.limits else ''}, by the guarantee"
 
 
 def _is_named_in(limits: list[str], output: str) -> bool:

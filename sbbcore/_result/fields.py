@@ -19,6 +19,10 @@ class Fields:
     `local_gap` holds against `neighbours`. `excluded` pairs each design that was left out with the reason.
     `improvement` is what the answer gains on the user's `start`. `cost` is the part of `value` that is known.
     A sampled guarantee covers events with a chance of `rarest_event` or more, and of `rarest_gain` at one rival alone.
+
+    Where the objective is all cost, `cost_gap` and `local_cost_gap` are the gaps that hold without any run.
+    `probably_best` is a better design that was not confirmed, and a total of `deciding_budget` runs should decide it.
+    If the answer is only a safe `fallback` beside that design, this field says so in words.
     """
 
     x: dict[str, Any] | None
@@ -50,6 +54,12 @@ class Fields:
     rarest_event: float | None = field(default=None, repr=False)
     rarest_gain: float | None = field(default=None, repr=False)
     usage: dict[str, int] = field(factory=dict, repr=False, eq=False)
+    neighbourhood: str = field(default="", repr=False)
+    cost_gap: float | None = field(default=None, repr=False)
+    local_cost_gap: float | None = field(default=None, repr=False)
+    probably_best: dict[str, Any] | None = field(default=None, repr=False)
+    deciding_budget: int | None = field(default=None, repr=False)
+    fallback: str = field(default="", repr=False)
 
     @property
     def cover(self) -> str:

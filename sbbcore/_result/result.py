@@ -1,4 +1,4 @@
-"""What a run found, and what may be claimed for it."""
+"""What a study found, and what may be claimed for it."""
 
 from __future__ import annotations
 
@@ -11,19 +11,23 @@ from attrs import evolve, field, fields_dict, frozen
 from sbbcore._errors import Error
 from sbbcore._problem.options import Options
 from sbbcore._problem.problem import Problem
+from sbbcore._result import claims, words
 from sbbcore._result.alternative import Alternative
 from sbbcore._result.fields import Fields
 from sbbcore._result.nearest import nearest
 from sbbcore._result.spreadsheet import write_csv
 from sbbcore._result.storable import Storable
 from sbbcore._result.stored import contradiction
-from sbbcore._result.summary import CLAIMS, summary
+from sbbcore._result.summary import summary
 from sbbcore._study import Study
+
+_GREEN, _BLUE, _AMBER = "#16795a", "#22599a", "#c77712"
+_TONES = {"exact": _GREEN, "global": _GREEN, "wide": _BLUE, "local": _BLUE, "none": _AMBER}
 
 
 @frozen(kw_only=True)
 class Result(Fields, Storable):
-    """What a run found; the manual describes each field. `study` holds the observations, and is not stored."""
+    """What a study found; the manual describes each field. `study` holds the observations, and is not stored."""
 
     json_format = ("result", 2)
 
@@ -31,7 +35,7 @@ class Result(Fields, Storable):
 
     @classmethod
     def without_answer(cls, problem: Problem, options: Options, stop_reason: str) -> Result:
-        """That of a run which has done nothing."""
+        """That of a study which has done nothing."""
         return cls(
             x=None,
             value=None,
@@ -64,16 +68,45 @@ class Result(Fields, Storable):
     def __str__(self) -> str:
         return summary(self, self.study)
 
+    @property
+    def headline(self) -> str:
+        """What the answer is: "Best design", "Safe fallback", "Unconfirmed design" or "Nearest miss"."""
+        return claims.headline(self)
+
+    @property
+    def claims(self) -> list[str]:
+        """What is shown of the distance from the optimum and what is not, as the summary says it."""
+        return claims.sentences(self)
+
+    @property
+    def shown(self) -> str:
+        """The claim that leads: "exact", "global", "wide" (global, but too wide to act on), "local" or "none".
+
+        Unlike `guarantee`, it does not count a gap that rests on costs alone.
+        """
+        return claims.shown(self)
+
+    @property
+    def gap_is_by_cost(self) -> bool:
+        """Whether `gap` says no more than the costs do."""
+        return claims.is_by_cost(self.gap, self.local_cost_gap if self.guarantee == "local" else self.cost_gap)
+
+    @property
+    def gap_in_brief(self) -> str:
+        """The gap that leads, for a cell of a table: "12.5, local", "none beyond costs" or "unknown"."""
+        return claims.in_brief(self)
+
     def _repr_html_(self) -> str:
         design, *rest = map(escape, str(self).splitlines())
-        rest = [f"<b>{line}</b>" if line.startswith(CLAIMS) else line for line in rest]
-        tone = "#c77712" if self.guarantee == "none" else "#16795a"
+        claimed = [escape(words.printable(line)) for line in self.claims]
+        rest = [f"<b>{line}</b>" if line in claimed else line for line in rest]
+        tone = _AMBER if self.fallback else _TONES[self.shown]
         style = f"border-left: 4px solid {tone}; padding: 4px 14px; white-space: pre-wrap; text-align: left"
         text = "<br>".join([f"<b style='font-size: 115%'>{design}</b>", *rest])
         return f"<div class='tex2jax_ignore mathjax_ignore' style='{style}'>{text}</div>"
 
     def alternatives(self, most: int = 6) -> list[Alternative]:
-        """The nearest other designs that the run's own observations know. A stored result has none."""
+        """The nearest other designs that the study's own observations know. A stored result has none."""
         return [] if self.study is None else nearest(self, self.study, most)
 
     def _as_read(self, version: int) -> Result:

@@ -26,6 +26,8 @@ def strengthened(given: Result, reviewed: Result) -> str | None:
         "gap": reviewed.guarantee != "none" and (reviewed.gap is None or _is_less(reviewed.gap, own_gap)),
         "local_gap": _is_less(reviewed.local_gap, given.local_gap),
         "neighbours": has_other_neighbours and not _contents(reviewed) <= _contents(given),
+        "cost_gap": reviewed.cost_gap != given.cost_gap,
+        "local_cost_gap": reviewed.local_cost_gap != given.local_cost_gap,
         "feasible": reviewed.feasible > given.feasible,
         "limits": reviewed.feasible and not set(reviewed.limits) <= set(given.limits),
         "confidence": reviewed.confidence > given.confidence,
@@ -62,6 +64,8 @@ def consistent(result: Result) -> Result:
     """What voids the gap voids the local one too, and what voids the value's interval that of the improvement."""
     if result.guarantee == "none":
         result = evolve(result, gap=None, local_gap=None, neighbours=[], rarest_event=None, rarest_gain=None)
+    if not result.feasible:
+        result = evolve(result, fallback="")
     gain = result.improvement
     if gain is not None and result.interval == _UNKNOWN and gain.low < gain.high:
         result = evolve(result, improvement=Estimate(gain.mean, *_UNKNOWN))

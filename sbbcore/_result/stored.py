@@ -5,12 +5,12 @@ from __future__ import annotations
 from sbbcore._result.fields import Fields
 
 GUARANTEES = ("none", "local", "global", "exact")  # the weakest first
-_SIZES = ("gap", "local_gap", "observations", "seconds", "seed", "retries")
+_SIZES = ("gap", "local_gap", "cost_gap", "local_cost_gap", "observations", "seconds", "seed", "retries")
 _CHANCES = ("rarest_event", "rarest_gain")
 
 
 def contradiction(result: Fields) -> str | None:
-    """Why no run can have given this result."""
+    """Why no study can have given this result."""
     guarantee = result.guarantee
     is_claimed = guarantee != "none"
     is_local = guarantee == "local" or result.local_gap is not None

@@ -1,9 +1,9 @@
-"""A result in plain words: the decision, what it costs and achieves, the claim, the alternatives, and the run."""
+"""A result in plain words: the decision, what it costs and achieves, the claim, the alternatives, and the study."""
 
 from __future__ import annotations
 
 from sbbcore._certificate.verdict import Estimate
-from sbbcore._result import words
+from sbbcore._result import claims, words
 from sbbcore._result.alternative import Alternative
 from sbbcore._result.fields import Fields
 from sbbcore._result.nearest import nearest
@@ -14,20 +14,16 @@ _ENDINGS = {
     "budget": "The budget ran out",
     "time": "The time ran out",
     "interrupted": "Interrupted",
-    "undecided": "Stopped on a call that more runs are unlikely to decide,",
+    "undecided": "Stopped on a call that the remaining runs were unlikely to decide,",
     "settled": "The search settled",
     "infeasible": "Found nothing feasible",
     "error": "Stopped by an error",
-    "no noise": "The model showed no noise, so the run stopped",
+    "no noise": "The model showed no noise, so the study stopped",
 }
-_TOO_WIDE = 0.1  # of the objective: a global gap that few would act on, and that comes second to a narrower local one
 # So that the summary fits a screen. The report has more.
 _MOST_OUTPUTS = 20
 _MOST_ALTERNATIVES = 3
 _MOST_CHANGES = 4  # from the start that are named
-
-CLAIMS = ("Exact guarantee", "Global guarantee", "Local guarantee", "No guarantee", "No design was confirmed")
-"""How the lines start that say what is claimed."""
 
 
 def summary(result: Fields, study: Study | None) -> str:
@@ -35,7 +31,7 @@ def summary(result: Fields, study: Study | None) -> str:
     if result.stop_reason == "error":  # comparing designs would call again on the cost function or plugin that raised
         study = None
     if result.x is None:
-        lines = ["No feasible design was found.", "No guarantee."]
+        lines = ["No feasible design was found.", *claims.sentences(result)]
     else:
         lines = [*_decision(result), *_estimates(result, study), *_against_the_start(result, study), *_claims(result)]
     if study is not None:
@@ -47,21 +43,16 @@ def summary(result: Fields, study: Study | None) -> str:
     return "\n".join(map(words.printable, lines))
 
 
-def _is_a_miss(result: Fields) -> bool:
-    return bool(result.limits) and not result.feasible
-
-
 def _is_all_cost(result: Fields) -> bool:
     """Whether the objective says no more than the cost does."""
     return result.interval == (result.cost, result.cost)
 
 
 def _decision(result: Fields) -> list[str]:
-    design = words.design(result.x or {})
-    if not _is_a_miss(result):
-        return [f"Best design: {design}"]
-    limits = "; ".join(result.limits)
-    return [f"Nearest miss: {design}", f"No design was confirmed to meet the limits ({limits}): no guarantee."]
+    headline = f"{claims.headline(result)}: {words.design(result.x or {})}"
+    if claims.is_unconfirmed(result):
+        return [headline, *claims.sentences(result)]
+    return [headline, result.fallback] if result.fallback else [headline]
 
 
 def _estimates(result: Fields, study: Study | None) -> list[str]:
@@ -118,35 +109,10 @@ def _gain(result: Fields, gain: Estimate) -> str:
 
 
 def _claims(result: Fields) -> list[str]:
-    if _is_a_miss(result):
+    if claims.is_unconfirmed(result):
         return []
     confirmed = [f"Confirmed: {'; '.join(result.limits)}."] if result.limits else []
-    return [*confirmed, *(f"{line} {result.cover}".strip() for line in _guarantees(result))]
-
-
-def _guarantees(result: Fields) -> list[str]:
-    if result.gap is None:
-        could_go_on = result.stop_reason in ("budget", "time") and not result.notes
-        advice = " A longer run may give one." if could_go_on else ""
-        return [f"No guarantee: how far this is from the optimum is not known.{advice}"]
-    rival = "design that meets the limits" if result.limits else "design"
-    confidence = f"with {words.percent(result.confidence)} confidence"
-    among = f"no {rival} among its {words.count(len(result.neighbours), 'neighbour')}"
-    beats = _beats(result.gap, result.cost_unit)
-    if result.guarantee == "exact":
-        return [f"Exact guarantee: no other {rival} {beats}."]
-    if result.guarantee == "local":
-        return [f"Local guarantee: {confidence}, {among} {beats}. Designs further away may be."]
-    overall = f"Global guarantee: {confidence}, no other {rival} {beats}."
-    if result.local_gap is None or result.local_gap >= result.gap or result.stop_reason == "gap":
-        return [overall]
-    local = f"Local guarantee: {confidence}, {among} {_beats(result.local_gap, result.cost_unit)}."
-    is_too_wide = result.value is None or result.gap > _TOO_WIDE * abs(result.value)
-    return [local, overall] if is_too_wide else [overall, local]
-
-
-def _beats(gap: float, unit: str) -> str:
-    return f"is better by more than {words.rounded_up(gap, unit)}" if gap else "is better"
+    return [*confirmed, *claims.sentences(result)]
 
 
 def _alternatives(result: Fields, study: Study) -> list[str]:

@@ -55,8 +55,7 @@ class Curve(sbb.Storable):
         objective = None if value is None or interval is None else sbb.Estimate(value, *interval)
         estimates = (objective, result.outputs.get(self.output))
         figures = ["unknown" if each is None else words.with_interval(each) for each in estimates]
-        gap = "unknown" if result.gap is None else f"{words.rounded_up(result.gap)}, {result.guarantee}"
-        return [f"{level:g}", words.design(result.x), *figures, gap]
+        return [f"{level:g}", words.design(result.x), *figures, result.gap_in_brief]
 
     def _endings(self) -> list[str]:
         reasons = {result.stop_reason for result in self.results}

@@ -1,70 +1,95 @@
-"""What would strengthen a claim: how many more runs, and where they would go."""
+"""What a study has left open: the designs that are not ruled out, and a better one that was not confirmed."""
 
 from __future__ import annotations
 
-import math
 from collections.abc import Iterator
 
 from attrs import evolve
 
 import sbbcore as sbb
 from sbbcore import words
-from sbbplugins.intervals import CONFIRMING_DELTA, Forecaster
-from sbbplugins.schedules import RUNS_PER_SUBSET, USEFUL_GAP
+from sbbplugins.schedules import USEFUL_GAP
+
+from ._probably_best import ProbablyBest, probably_best
 
 _TOO_WIDE = 2 * USEFUL_GAP  # of the objective
-_CLEARLY_MISSED = 2.5  # standard errors
-_FEWEST_SEEN = 8  # runs, for a design's mean to say anything
-_SHORTLIST = 30  # the most observed of the cheaper designs
 _MOST_NAMED = 8  # variables
-_BEYOND_REACH = 1e9  # runs
 
 
 class Advice:
-    """It only adds notes."""
+    """It only adds words, and changes no claim."""
 
     def __init__(self, problem: sbb.Problem, options: sbb.Options) -> None:
         self._problem = problem
+        self._follows_its_budget = options.gap is None  # with a gap to reach, a study may leave most of it unspent
 
     def begin(self, study: sbb.Study) -> None:
-        """The run makes the observations that are needed."""
+        """The study makes the runs that are needed."""
 
     def review(self, result: sbb.Result, study: sbb.Study) -> sbb.Result:
         if study.options.certify == "none" and result.gap is None:
-            return evolve(result, notes=[*result.notes, "No gap was asked for: `certify` is 'none'."])
-        if result.x is None or result.gap is None or study.exact:
+            result = evolve(result, notes=[*result.notes, "No gap was asked for: `certify` is 'none'."])
+        if result.x is None or study.exact or result.stop_reason in ("gap", "error"):
             return result
         answer = self._problem.space.encode(result.x)
-        notes = [*_on_the_global_gap(result, answer, study), *_on_an_undecided_design(result, answer, study)]
-        return evolve(result, notes=[*result.notes, *notes])
+        notes = [*_on_the_tests(result, answer, study), *_on_the_global_gap(result, answer, study)]
+        result = evolve(result, notes=[*result.notes, *notes])
+        may_be_beaten = bool(self._problem.limits) and result.feasible
+        found = probably_best(result, answer, study) if may_be_beaten else None
+        return result if found is None else self._with(found, result)
+
+    def _with(self, found: ProbablyBest, result: sbb.Result) -> sbb.Result:
+        design = self._problem.space.decode(found.point)
+        changes = result.unlike(design)
+        name = words.design(changes) if len(changes) == len(design) else f"the same but for {words.design(changes)}"
+        if self._problem.goal.weights:
+            gain = f"seems better by {words.roughly(found.gains, result.cost_unit)}"
+        else:
+            gain = f"saves {words.price(found.gains, result.cost_unit)}"
+        opening = "Probably best" if found.makes_a_fallback else "A close call"
+        sentence = f"{opening}: {name}. It {gain} and probably meets the limits, but that was not confirmed."
+        budget = None
+        if found.budget is not None and self._follows_its_budget:
+            budget = int(float(f"{found.budget:.1g}"))  # a forecast deserves one digit
+            sentence += f" A budget of about {budget:,} runs in all should decide it."
+        result = evolve(result, probably_best=design, deciding_budget=budget)
+        if found.makes_a_fallback:
+            return evolve(result, fallback=sentence)
+        return evolve(result, notes=[*result.notes, sentence])
+
+
+def _on_the_tests(result: sbb.Result, answer: sbb.Point, study: sbb.Study) -> Iterator[str]:
+    """Why an answer that seems to meet the limits is not confirmed. An audit that withdraws a test says why itself."""
+    tests = [each for each in study.certificates if each.answer == answer]
+    if result.headline != "Unconfirmed design" or any(each.confirmed for each in tests):
+        return
+    streams = study.gateway.observations.rows
+    if runs := max((len(streams[each.stream].get(answer, ())) for each in tests), default=0):
+        yield (
+            f"Its longest test of the limits had {words.count(runs, 'run')}, and left a doubt. "
+            "A test must allow for the noise, and for rare events like those seen at any design."
+        )
+    else:
+        yield "The study ended before this design was tested against the limits."
 
 
 def _on_the_global_gap(result: sbb.Result, answer: sbb.Point, study: sbb.Study) -> Iterator[str]:
-    if result.stop_reason == "gap" or study.options.certify in ("local", "none") or result.gap is None:
+    if study.options.certify in ("local", "none") or result.gap is None:
         return
     if result.guarantee == "local":
-        every_design = words.about_runs(RUNS_PER_SUBSET * min(study.problem.space.box.size, _BEYOND_REACH))
         yield (
-            f"No design further away is ruled out. A global gap would take {every_design}, or fewer with a bound, "
+            "A global gap takes runs of every design, or a bound that rules out many at once, "
             "as from declared directions (`falls_with`, `rises_with`)."
         )
         return
     if result.value is None or result.interval is None or result.gap <= _TOO_WIDE * abs(result.value):
         return
-    if result.interval[0] <= 0 <= result.interval[1]:
-        return  # a share of the objective then means nothing
-    useful = USEFUL_GAP * abs(result.value)
+    if result.gap_is_by_cost or result.interval[0] <= 0 <= result.interval[1]:
+        return  # the claim has said it all, or a share of the objective means nothing
     own = [each for each in study.certificates if each.scope == "global" and each.answer == answer]
     comparisons = min(own, key=lambda each: each.gap).comparisons if own else ()
-    subsets = [each.subset for each in comparisons if each.gap > useful]
-    if not subsets or (all(subset.is_point for subset in subsets) and study.problem.limits):
-        return  # then it is a close call at a limit, which has its own note
-    if all(subset.is_point for subset in subsets):
-        runs = result.observations * min(result.gap / useful if useful else math.inf, _BEYOND_REACH) ** 2
-    else:
-        runs = max(study.partition.forecast, 2 * result.observations)
-    effort = words.about_runs(runs)
-    yield f"A global gap of {USEFUL_GAP:.0%} would take {effort}. Not yet ruled out: {_ranges(subsets, study)}."
+    if subsets := [each.subset for each in comparisons if each.gap > USEFUL_GAP * abs(result.value)]:
+        yield f"Not yet ruled out, for a gain of over {USEFUL_GAP:.0%}: {_ranges(subsets, study)}."
 
 
 def _ranges(subsets: list[sbb.Subset], study: sbb.Study) -> str:
@@ -79,47 +104,3 @@ def _ranges(subsets: list[sbb.Subset], study: sbb.Study) -> str:
             sides.append(f"{variable.name} from {first} to {last}" if variable.ordered else f"any {variable.name}")
     others = len(variables) - len(sides)
     return ", ".join(sides) + (f", and {others:,} more variables" if others else "")
-
-
-def _on_an_undecided_design(result: sbb.Result, answer: sbb.Point, study: sbb.Study) -> Iterator[str]:
-    """Of the better designs that are neither confirmed nor ruled out, the likeliest to meet the limits."""
-    problem = study.problem
-    if not problem.limits or not result.gap:
-        return
-    forecaster = Forecaster(study, CONFIRMING_DELTA * (1 - result.confidence))
-    closest: tuple[float, float, sbb.Point] | None = None
-    for point in _better_designs(answer, study):
-        forecasts = [each for limit in problem.limits if (each := forecaster.of_limit(point, limit)) is not None]
-        worst = max(forecasts, key=lambda each: each.mean / (each.error or math.inf), default=None)
-        if worst is None or not worst.error or worst.mean > _CLEARLY_MISSED * worst.error:
-            continue
-        # The true distance from the limit is about that seen, or as large as its error.
-        distance = math.hypot(worst.mean, worst.error)
-        runs = evolve(worst, mean=-distance, error=0.0).runs_for(0.0, caution=1.0)
-        if closest is None or worst.mean / worst.error < closest[0]:
-            closest = worst.mean / worst.error, runs, point
-    if closest is not None:
-        _, runs, point = closest
-        word = "better" if problem.goal.weights else "cheaper"
-        design = ", ".join(f"{name} = {value}" for name, value in problem.space.decode(point).items())
-        yield f"The {word} design with {design} could not be decided: that would take {words.about_runs(runs)} of it."
-
-
-def _better_designs(answer: sbb.Point, study: sbb.Study) -> list[sbb.Point]:
-    problem = study.problem
-    observations = study.gateway.observations
-    counts: dict[sbb.Point, int] = {}
-    for points in observations.rows.values():
-        for point, rows in points.items():
-            counts[point] = counts.get(point, 0) + len(rows)
-
-    def objective(point: sbb.Point) -> float:
-        if not problem.goal.weights:
-            return problem.cost_at(point)
-        totals = (observations.seen(point, problem.goal, stream).sum() for stream in list(observations.rows))
-        return float(sum(totals)) / counts.get(point, 1)
-
-    own = objective(answer)
-    seen = [point for point, count in counts.items() if count >= _FEWEST_SEEN and point not in study.gateway.excluded]
-    better = [point for point in seen if objective(point) < own and problem.space.allows(point)]
-    return sorted(better, key=lambda point: -counts[point])[:_SHORTLIST]

@@ -1,4 +1,4 @@
-"""Try a model before a long run: its faults, its speed and its noise."""
+"""Try a model before a long study: its faults, its speed and its noise."""
 
 from __future__ import annotations
 
@@ -19,7 +19,7 @@ _DECLARATIONS_SHARE = 0.45
 _REPLICATIONS = 30  # at each design, which gives a standard deviation to about 13%
 _RANDOM_DESIGNS = 4
 _LEVELS = 5  # along a variable with a declared direction: both ends, the middle and the quarters
-_TYPICAL_BUDGET = 5_000  # runs, for the forecast of a run's time
+_TYPICAL_BUDGET = 5_000  # runs, for the forecast of a study's time
 _LARGEST_SPELT_OUT = 10**12
 _LOG10_OF_2 = 0.30102  # rounded down, so that "more than" is true
 # From how many seconds on each unit is used, its size in seconds, and its name.
@@ -27,7 +27,7 @@ _UNITS = [(7200, 3600, "h"), (120, 60, "min"), (1, 1, "s"), (1e-3, 1e-3, "ms"), 
 
 
 def check_problem(problem: sbb.Problem, options: dict[str, Any]) -> tuple[list[str], bool]:
-    """The findings in words, and whether all is well. A model that fails raises the error that a run would."""
+    """The findings in words, and whether all is well. A model that fails raises the error that a study would."""
     seconds = sbb.Options.of(options).time_limit or _USUAL_SECONDS
     options.pop("time_limit", None)
     space = problem.space
@@ -38,7 +38,7 @@ def check_problem(problem: sbb.Problem, options: dict[str, Any]) -> tuple[list[s
             lines += _try_model(study, seconds * _MODEL_SHARE)
             notes = _notes_of_audits(study)
         except sbb.Refuted as refusal:
-            return [*lines, f"A run would be refused: {refusal}"], False
+            return [*lines, f"A study would be refused: {refusal}"], False
         lines += seeming_declarations(study, seconds * _DECLARATIONS_SHARE)
     with sbb.Study(problem, **options) as study:
         verdicts, breaches = _try_plugins(study, seconds * (1 - _MODEL_SHARE - _DECLARATIONS_SHARE))

@@ -17,7 +17,7 @@ FLAGS: dict[str, dict[str, Any]] = {
     "--confidence": {"type": float, "help": "The confidence of every claim.  [default: 0.95]"},
     "--budget": {"type": int, "help": "The most calls of the model, all phases together."},
     "--time-limit": {**_SECONDS, "help": "The most time to spend."},
-    "--seed": {"type": int, "help": "Fixes the run. Drawn and reported if not given."},
+    "--seed": {"type": int, "help": "Fixes the study. Drawn and reported if not given."},
     "--start": {"metavar": "NAME=VALUE,...", "help": "Today's design. The result says how much better it is."},
     "--use": {
         "multiple": True,

@@ -69,7 +69,7 @@ def outcome_of(
     with stdout_aside():
         problem = load()
         try:
-            with live_progress() as progress:
+            with live_progress(problem) as progress:
                 return answer(problem, progress=progress, **options), None
         except sbb.Error as error:
             if not _holds_work(error.result):  # it must not take the place of an older file

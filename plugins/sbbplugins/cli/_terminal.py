@@ -77,10 +77,10 @@ def stdout_aside() -> Iterator[None]:
 
 
 @contextmanager
-def live_progress() -> Iterator[Callable[[sbb.Progress], None]]:
+def live_progress(problem: sbb.Problem) -> Iterator[Callable[[sbb.Progress], None]]:
     """A callback that shows the best design, the gap and the observations on standard error."""
     with _status_line() as show:
-        yield lambda progress: show(lambda: [_status(progress), _design(progress)])
+        yield lambda progress: show(lambda: [_status(progress, problem), _design(progress)])
 
 
 @contextmanager
@@ -117,10 +117,24 @@ class _Log:
             click.echo(" | ".join(lines()), err=True)
 
 
-def _status(progress: sbb.Progress) -> str:
+def _status(progress: sbb.Progress, problem: sbb.Problem) -> str:
     value = "not yet known" if progress.value is None else f"about {progress.value:,.6g}"
-    gap = "no gap yet" if progress.gap is None else f"{progress.guarantee} gap {progress.gap:,.4g}"
+    has_gap = progress.gap is not None and not _is_by_cost(progress, problem)
+    gap = f"{progress.guarantee} gap {progress.gap:,.4g}" if has_gap else "no gap yet"
     return f"{progress.seconds:,.0f} s | {progress.observations:,} observations | objective {value} | {gap}"
+
+
+def _is_by_cost(progress: sbb.Progress, problem: sbb.Problem) -> bool:
+    """Whether the gap is only what the cheapest design, or the cheapest neighbour, would save."""
+    if problem.goal.weights or not progress.gap or progress.x is None:
+        return False
+    space = problem.space
+    answer = space.encode(progress.x)
+    if progress.guarantee == "local":
+        least = min(map(problem.cost_at, space.neighbours(answer)), default=None)
+    else:
+        least = problem.least_cost(space.tighten(space.box) or space.box)
+    return least is not None and progress.gap >= problem.cost_at(answer) - least
 
 
 def _design(progress: sbb.Progress) -> str:

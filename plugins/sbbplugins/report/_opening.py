@@ -14,8 +14,14 @@ from . import _numbers
 from ._limits import limits
 
 _MOST_OUTPUTS = 3  # beside the cost; a table further down has them all
+_MOST_LIMITS = 4  # that are spelt out
 _MOST_TERMS = 4  # of the objective that are spelt out
-_CLAIMS = ("Exact guarantee", "Global guarantee", "Local guarantee", "No guarantee", "No design was confirmed")
+_HEADINGS = {
+    "No feasible design": "No feasible design was found",
+    "Nearest miss": "The nearest miss",
+    "Unconfirmed design": "A design that is not confirmed",
+    "Safe fallback": "A safe fallback, probably not the best design",
+}
 
 
 @attrs.frozen
@@ -56,24 +62,23 @@ def described(result: sbb.Result, name: str) -> str:
 
 
 def heading(result: sbb.Result) -> str:
-    if result.x is None:
-        return "No feasible design was found"
-    if is_a_miss(result):
-        return "The nearest miss"
-    return "The best design found" if result.guarantee == "none" else "The recommended design"
+    best = "The best design found" if result.shown == "none" else "The recommended design"
+    return _HEADINGS.get(result.headline, best)
 
 
 def claims(result: sbb.Result) -> list[str]:
-    """The result's own sentences, so that the page can never say more than the result does."""
-    return [line for line in _summary(result) if line.startswith(_CLAIMS)]
+    """The result's own sentences, so that the page can never say more than the result does. What was shown leads."""
+    if is_a_miss(result) or not result.limits:
+        return result.claims
+    if len(result.limits) > _MOST_LIMITS:
+        confirmed = f"It is confirmed to meet all {len(result.limits)} limits."
+    else:
+        confirmed = f"It is confirmed to meet every limit: {'; '.join(result.limits)}."
+    return [confirmed, *result.claims] if result.shown == "none" or result.fallback else [*result.claims, confirmed]
 
 
 def ending(result: sbb.Result) -> str:
-    return _summary(result)[-1]
-
-
-def _summary(result: sbb.Result) -> list[str]:
-    return str(attrs.evolve(result, study=None, notes=[])).splitlines()
+    return str(attrs.evolve(result, study=None)).splitlines()[-1]
 
 
 def facts(result: sbb.Result, start: sbb.Alternative | None) -> list[Fact]:

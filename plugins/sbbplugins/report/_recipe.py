@@ -1,4 +1,4 @@
-"""How to make a run again."""
+"""How to make a study again."""
 
 from __future__ import annotations
 
@@ -50,11 +50,11 @@ def _plugin(given: object) -> str:
 
 
 def caveat(result: sbb.Result) -> str:
-    """How closely a second run will agree."""
+    """How closely a second study will agree."""
     if result.study is None:
-        return "A stored result keeps only its seed, start and confidence: add the other options that the run had."
+        return "A stored result keeps only its seed, start and confidence: add the other options that the study had."
     if result.study.options.time_limit or result.stop_reason == "interrupted":
-        return "The clock had a say in this run, so another with the same seed may end elsewhere."
+        return "The clock had a say in this study, so another with the same seed may end elsewhere."
     return "The same model, options and seed give the same result, on any number of workers."
 
 

@@ -16,13 +16,12 @@ from ._chain import confirmed_answer
 from ._course import Course, Decision, Steps, reason_to_end
 from ._looks import THOROUGH_LOOK
 from ._planned import Planned
-from ._prospects import RUNS_PER_SUBSET, USEFUL_GAP
+from ._prospects import USEFUL_GAP
 from ._reuse import WARM_SHARE
 from ._ripeness import seems_infeasible
 from ._under_limits import UnderLimits
 
 __all__ = [
-    "RUNS_PER_SUBSET",
     "THOROUGH_LOOK",
     "USEFUL_GAP",
     "WARM_SHARE",

@@ -6,6 +6,7 @@ from functools import cache
 
 import sbbcore as sbb
 from sbbplugins.models import FacilityLocation, Scenarios
+from tests.cases.scripted import staffing
 
 NAMES = ["<b>nurses</b> & co", "$5 or $^ \x1b[31m", "_候補 {{ 7 * 7 }}"]
 LABELS = ["<script>document.title = 'ran'</script>", 'a "b" $\\frac$ -->', None]
@@ -102,6 +103,9 @@ KINDS = {
     "interrupted at once": lambda: interrupted(0),
     "maximise": lambda: sbb.maximize(lambda x, rng: -bowl(x, rng), {"a": range(8)}, budget=600, seed=1),
     "least cost": least_cost,
+    "costs alone": lambda: staffing(4),
+    "fallback": lambda: staffing(7),
+    "unconfirmed": lambda: staffing(4, test=2, scope=None),
     "one design": lambda: sbb.minimize(bowl, {"a": [3]}, budget=100, seed=1),
     "odd names": odd_names,
     "hundred": lambda: sbb.minimize(bowl, {f"x{at}": [2, 3] for at in range(100)}, budget=400, seed=1),

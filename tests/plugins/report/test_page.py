@@ -24,8 +24,9 @@ def test_every_kind_of_result_gets_a_page_that_claims_what_the_result_does(kind,
         assert f"{name} {value}".replace("\x1b", r"\x1b") in opening
     claimed = re.findall(r"(Exact|Global|Local) guarantee", opening)
     assert claimed == re.findall(r"(Exact|Global|Local) guarantee", str(result))
-    assert (result.guarantee.title() in claimed) == (result.guarantee != "none")
-    assert ("recommended" in opening) == ("could gain at most" in page.texts["method"]) == (result.guarantee != "none")
+    assert (result.guarantee.title() in claimed) == (result.guarantee != "none" and not result.gap_is_by_cost)
+    assert ("could gain at most" in page.texts["method"]) == bool(claimed)
+    assert ("recommended" in opening) == (bool(claimed) and not result.fallback)
     assert ("It is confirmed" in opening) == bool(result.limits and result.feasible)
     assert f"seed={result.seed}" in page.texts["call"]
     assert all(link.startswith("data:image/svg+xml") for link in page.links)
@@ -58,7 +59,7 @@ def test_the_page_opens_with_the_decision_its_cost_and_what_it_achieves_in_the_u
     )
     assert "Keeping today's design saves £300 a day" in page.texts["today"]
     assert "seems to miss the limit (wait at most 7)" in page.texts["today"]
-    assert re.search(r"Cost \(£ a day\) 900 1,200 wait \(minutes\) [78]\.\d+ [56]\.\d+", page.texts["today"])
+    assert re.search(r"Cost \(£ a day\) 900 1,200 wait \(minutes\) [78][.\d]* [56]\.\d+", page.texts["today"])
     assert "clerks = 3 instead of 4 saves £300 a day and raises wait to about" in page.texts["alternatives"]
 
 
@@ -73,6 +74,21 @@ def test_the_page_opens_with_the_decision_its_cost_and_what_it_achieves_in_the_u
 def test_the_gain_on_today_has_its_sign_in_words(gain, shown, tmp_path):
     result = attrs.evolve(result_of("stored"), start={"clerks": 8, "chairs": 8}, improvement=sbb.Estimate(*gain))
     assert shown in Page(result, tmp_path).texts["decision"]
+
+
+@pytest.mark.parametrize("is_stored", [False, True])
+def test_a_gap_from_costs_alone_neither_leads_nor_is_green(is_stored, tmp_path):
+    result = result_of("costs alone")
+    page = Page(sbb.Result.from_json(result.to_json()) if is_stored else result, tmp_path)
+    assert '<main class="none">' in (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert "meet every limit: wait at most 7. No guarantee beyond the costs" in page.texts["decision"]
+    assert not [word for word in page.drawn_words if "ertified" in word]
+
+
+def test_the_heading_owns_up_to_a_fallback_and_calls_no_unconfirmed_design_a_miss(tmp_path):
+    opening = Page(result_of("fallback"), tmp_path).texts["decision"]
+    assert re.match(r"A safe fallback.* Probably best: clerks = 4\. .* budget of about [\d,]+ .* clerks 7", opening)
+    assert "miss" not in Page(result_of("unconfirmed"), tmp_path).texts["decision"]
 
 
 def test_names_stay_text(tmp_path):

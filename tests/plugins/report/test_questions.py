@@ -29,7 +29,7 @@ def compared():
 
 def test_a_curve_gives_each_levels_design_cost_and_guarantee(tmp_path):
     words = Page(curve(), tmp_path).texts["decision"]
-    rows = re.findall(r"wait at most (\d+) minutes Cost £([\d,]+) a day clerks = (\d) .*? guarantee:", words)
+    rows = re.findall(r"wait at most (\d+) minutes Cost £([\d,]+) a day clerks = (\d) .*? guarantee", words)
     assert rows == [("16", "600", "2"), ("10", "900", "3"), ("7", "1,200", "4")]
     assert "It costs £300 a day more than the design for 10 minutes." in words
     assert "wait at most 1 minutes No design was confirmed to meet this level." in words

@@ -1,6 +1,5 @@
 """What the planned schedule buys with its runs: which gap, which design under a limit, and what advice."""
 
-import itertools
 import re
 
 import numpy as np
@@ -27,10 +26,6 @@ def local_regret(plan, result):
 def note(result, words):
     (found,) = [each for each in result.notes if words in each]
     return found
-
-
-def runs_in(advice):
-    return int(re.search(r"about ([\d,]+) runs", advice)[1].replace(",", ""))
 
 
 @pytest.fixture(scope="module")
@@ -92,32 +87,26 @@ def test_a_fixed_total_gets_a_local_gap(wards):
     assert local_regret(plan, result) <= result.local_gap < 0.05 * plan.optimum
 
 
-def test_the_advice_on_a_wide_gap_gives_runs_and_ranges(spares):
+def test_the_advice_on_a_wide_gap_gives_ranges(spares):
     plan, results = spares
     result = results["auto"]
     advice = note(result, "Not yet ruled out")
-    assert runs_in(advice) > result.observations
     for name, value in result.x.items():
         first, last = re.search(rf"{name} from (\d+) to (\d+)", advice).groups()
         assert int(first) <= value <= int(last) <= max(plan.variables[name])
 
 
-def test_the_advice_on_a_local_gap_gives_runs_for_every_design(wards):
-    plan, result = wards
-    designs = sum(0 <= plan.fixed_total - sum(beds) <= 40 for beds in itertools.product(range(41), repeat=3))
-    advice = note(result, "No design further away is ruled out")
-    assert runs_in(advice) > designs
-    assert "falls_with" in advice
+def test_the_advice_on_a_local_gap_names_the_way_to_a_global_one(wards):
+    _, result = wards
+    assert "falls_with" in note(result, "A global gap takes")
 
 
-def test_a_rare_stock_out_is_confirmed_and_the_undecided_design_is_named():
+def test_a_rare_stock_out_is_confirmed():
     """The chance of a demand above 17 is 1.4%, above 18 it is 0.7%, and above 19 it is 0.3%."""
     options = {"cost": {"stock": 1}, "outputs": {"value": sbb.Output(at_most=0.01)}, "budget": 3000, "seed": 0}
     result = sbb.minimize(lambda x, rng: rng.poisson(10) > x["stock"], {"stock": range(10, 31)}, **options)
     assert result.feasible
     assert stats.poisson.sf(result.x["stock"], 10) <= 0.01
-    named = re.search(r"stock = (\d+) could not be decided: .* about [\d,]+ runs", note(result, "cheaper design"))
-    assert 17 <= int(named[1]) < result.x["stock"]
 
 
 def fewest_beds(seed, **options):

@@ -27,7 +27,7 @@ def progress(result: sbb.Result) -> Figure | None:
         return None
     along = _series(study, "seconds" if study.exact else "observations")
     gap = _series(study, "gap")
-    if result.guarantee == "none":  # an audit may have withdrawn what was certified on the way
+    if result.guarantee == "none" or result.gap_is_by_cost:  # an audit may have withdrawn what was certified on the way
         gap[:] = np.nan
     has_gap_narrowed = not study.exact and len(set(gap[np.isfinite(gap)])) > 1
 
@@ -66,7 +66,7 @@ def _draw_objective(axes: Axes, result: sbb.Result, study: sbb.Study, along: Flo
     shown = np.concatenate([_later(value), _later(bound)])
     if not len(shown):
         return
-    margin = _MARGIN * np.ptp(shown) + (result.gap or 0.0)
+    margin = _MARGIN * np.ptp(shown) + (0.0 if result.gap_is_by_cost else result.gap or 0.0)
     if margin > _ROUND_OFF * np.abs(shown).max():
         axes.set_ylim(shown.min() - margin, shown.max() + margin)
 

@@ -50,7 +50,8 @@ def _draw_gaps(axes: Axes, levels: list[_levels.Level]) -> None:
     bars = []
     for level in levels:
         result = level.result
-        if level.objective is not None and result.gap and result.guarantee in ("exact", "global"):
+        is_shown = result.guarantee in ("exact", "global") and not result.gap_is_by_cost
+        if level.objective is not None and result.gap and is_shown:
             best_possible = level.objective.mean + (-result.gap if result.sense == "min" else result.gap)
             bars.append((level.limit, level.objective.mean, best_possible))
     if bars:
