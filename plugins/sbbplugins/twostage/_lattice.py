@@ -22,8 +22,8 @@ _SCREENING_MARGIN = 0.5  # gaps by which a design may seem worse and still be ru
 # Once the race is over, the confidence intervals still have to learn how large the noise is.
 _PILOT_REPLICATIONS = 512  # of the answer: enough to meet a 1% event almost surely
 _PILOT_NEIGHBOURS = 8  # that are run as well if the answer shows no noise,
-_NEIGHBOUR_REPLICATIONS = 32  # so many times each,
-_MOST_PILOT_SHARE = 1 / 4  # unless that takes more than this of the budget left
+_NEIGHBOUR_REPLICATIONS = 32  # so many times each
+_MOST_PILOT_SHARE = 1 / 4  # of the budget left, for either pilot
 
 
 class LatticeSearch:
@@ -72,7 +72,7 @@ class LatticeSearch:
             requests = [sbb.Runs(point, 0, _NEIGHBOUR_REPLICATIONS) for point in neighbours]
             if 0 < len(gateway.missing(requests)) < _MOST_PILOT_SHARE * gateway.left:
                 return requests
-        return [sbb.Runs(answer, 0, min(_PILOT_REPLICATIONS, gateway.spent))]
+        return [sbb.Runs(answer, 0, int(min(_PILOT_REPLICATIONS, gateway.spent, _MOST_PILOT_SHARE * gateway.left)))]
 
 
 def _pooled_cuts(study: sbb.Study) -> SampledCuts | None:

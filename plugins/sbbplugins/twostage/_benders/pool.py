@@ -95,7 +95,7 @@ class Pool:
         self._form = problem.form
         self.block = block
         self.solves = Solves(study)
-        self.reserve = 0
+        self.reserve = 0.0
         self._gateway = study.gateway
         self._extremes = np.zeros(0, int) if extremes is None else extremes
 

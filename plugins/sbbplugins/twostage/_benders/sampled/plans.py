@@ -5,6 +5,7 @@ Any choice of cuts gives a valid bound. The numbers below weigh its strength aga
 
 from __future__ import annotations
 
+import contextlib
 import math
 from collections.abc import Sequence
 
@@ -15,6 +16,7 @@ import sbbcore as sbb
 from sbbplugins.twostage._arrays import Floats, Ints
 from sbbplugins.twostage._benders.master import FEASIBILITY, LIMIT, Solution
 from sbbplugins.twostage._benders.pool import Pool, TrialPoint
+from sbbplugins.twostage._benders.solves import ReserveReached
 from sbbplugins.twostage._sampling.sampler import recourse_sampler
 from sbbplugins.twostage._statement.form import extended
 from sbbplugins.twostage._statement.problem import TwoStage
@@ -32,9 +34,11 @@ _UNSHARED_SPARE_CUTS = 4
 # Scenarios solved at one trial point: the fourth and the third of the pool's steps 6, 18, 54, 162.
 _DEEPEST = 162
 _DEEP_ENOUGH = 54  # for a design that is no close rival
-# Extremes pull the first cuts far apart, so many designs need cuts of their own. Each may take this share of a budget.
+# Even the first round makes cuts at several trial points, and a search at many. Each may take this share of a budget.
 _SHARE_PER_TRIAL_POINT = 1 / 40
 _LEAST_DEPTH = 18
+# Of the runs left. Unshared cuts cost twice as much again in a subset's first batches, and a search has half the run.
+_SHARE_PER_SUBSET = 1 / 8
 
 # Rounds of new cuts for one subset. They are aimed better in an enumerated one, at whole designs, so it gets more.
 _ROUNDS = 3
@@ -95,7 +99,7 @@ class Planner:
         scaled_limits = self._limits / self._limit_scales[:, None]
 
         deepest = _DEEPEST
-        if extremes is not None and study.options.budget is not None:
+        if study.options.budget is not None:
             affordable = int(_SHARE_PER_TRIAL_POINT * study.options.budget)
             deepest = min(deepest, max(_LEAST_DEPTH, affordable))
         self.pool = Pool(study, block, groups=1, deepest=deepest, limits=scaled_limits, extremes=extremes)
@@ -135,8 +139,14 @@ class Planner:
         return math.inf if answer is None else self.cutoff(answer, gaps)
 
     def learn(self, subset: sbb.Subset) -> None:
-        """Add cuts wherever the subset might hold a rival to the answer."""
+        """Add cuts wherever the subset might hold a rival to the answer, as far as its share of the runs goes."""
         cutoff = self._behind_answer(_RIVAL_GAPS)
+        self.pool.reserve = (1 - _SHARE_PER_SUBSET) * self._study.gateway.left
+        with contextlib.suppress(ReserveReached):
+            self._add_cuts(subset, cutoff)
+        self.pool.release_reserves()
+
+    def _add_cuts(self, subset: sbb.Subset, cutoff: float) -> None:
         if subset == self._study.partition.root:
             self.pool.refine_root(subset, math.inf)
         if not is_enumerated(subset):
