@@ -16,6 +16,8 @@ from ._one_stage import Batch, OneStage
 class Bandit(OneStage):
     """Choose the action with the least expected `outcome`. `x["action"]` is its index, or its label if it has one."""
 
+    numbers_are_labels = True  # so a gap against the next two actions would say nothing
+
     def __init__(self, outcome: Any) -> None:
         data = Data(outcome=Random(outcome, "action"))
         actions = data.axes.labels("action") or range(data.axes.size("action"))

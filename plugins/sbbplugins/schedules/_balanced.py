@@ -10,9 +10,11 @@ import sbbcore as sbb
 
 from ._census import Census
 from ._course import Decision
+from ._floor import can_fall_back
 from ._gaps import MOST_NEIGHBOURS
 from ._looks import FIRST_LOOK, THOROUGH_LOOK
 from ._ripeness import is_due, is_hopeless, is_ripe, seems_infeasible
+from ._which_gap import WhichGap
 
 _AFTER_REJECTION = 1 / 4  # of what is left, for the search to settle on another answer
 # A local gap gets the first share of the run, or what its first looks need, unless that is more than the second.
@@ -37,6 +39,7 @@ class Balanced:
     def __init__(self, study: sbb.Study, census: Census) -> None:
         self._study = study
         self._census = census
+        self._gap = WhichGap(study, census)
         self._scope: Scope | None = None
         self._has_better_rival = False
 
@@ -65,9 +68,17 @@ class Balanced:
         study = self._study
         assert self._scope is not None
         yield self._attempt(answer, self._scope)
+        if self._falls_back(study.certificates[-1]) and (yield from self._gap.certify_locally(answer, ())):
+            return True
         is_rejected = answer in study.rejected or answer in study.gateway.excluded
         self._has_better_rival = study.answer != answer and not is_rejected
         return study.answer == answer and not is_rejected
+
+    def _falls_back(self, latest: sbb.Certificate) -> bool:
+        """Whether a local gap is to follow, because this attempt at a global one has come to nothing."""
+        study = self._study
+        has_no_gap = latest.scope == "global" and latest.confirmed and latest.gap == math.inf
+        return has_no_gap and study.answer == latest.answer and can_fall_back(latest.answer, study.gateway.left, study)
 
     def _reason_to_end(self) -> str | None:
         study = self._study

@@ -7,7 +7,7 @@ import math
 import sbbcore as sbb
 
 from ._certifying import can_certify
-from ._floor import local_runs, says_little
+from ._floor import runs_to_leave, says_little
 from ._limit_test import TOO_CLOSE, LimitTest
 from ._looks import ERRORS_AT_EVERY_LOOK, FIRST_LOOK, THOROUGH_LOOK, grown, growth
 from ._refinement import refinement
@@ -47,6 +47,9 @@ class Elimination:
         self._thorough_runs = 0.0  # fixed once the answer is confirmed
         self._test = LimitTest(certificate, study)
         self._undecided_gap = 0.0  # that is left by a design which cannot be decided
+        # A bound that solves scenarios spends runs which its `needs` do not name: so many, on so many replications.
+        self._unnamed_runs = 0
+        self._replications_bounded = 0
 
     def step(self, target: float) -> bool:
         """One round. False if no subset can be worked on."""
@@ -58,10 +61,32 @@ class Elimination:
         waiting = [each for each in certificate.comparisons if each.gap > max(aim, self._undecided_gap)]
         if not waiting:
             return False
+        if certificate.plan is None and not self._replications_bounded:
+            self._try_one_batch(waiting)
         looks = self._choose_looks(self._by_urgency(waiting), target, aim)
         if self._study.answer == certificate.answer:
-            certificate.observe(looks)
+            self._observe(looks)
         return True
+
+    def _try_one_batch(self, waiting: list[sbb.Comparison]) -> None:
+        """Of one box, to learn the bounds' price before a whole look can overspend."""
+        for each in waiting:
+            if not each.subset.is_point and self._certificate.needs(each, 1) is not None:
+                self._observe({each: 1})
+                return
+
+    def _observe(self, looks: dict[sbb.Comparison, int]) -> None:
+        gateway = self._study.gateway
+        gateway.run(runs for each, batches in looks.items() for runs in self._certificate.needs(each, batches) or ())
+        self._replications_bounded += sum(_newly_bounded(each, batches) for each, batches in looks.items())
+        before = gateway.spent
+        self._certificate.observe(looks)
+        self._unnamed_runs += gateway.spent - before
+
+    @property
+    def _price(self) -> float:
+        """The runs that the bounds spend by themselves on one replication of a box."""
+        return self._unnamed_runs / max(1, self._replications_bounded)
 
     def _by_urgency(self, waiting: list[sbb.Comparison]) -> list[sbb.Comparison]:
         """The most urgent last: the one with the widest gap, unless the user has named an allocation rule."""
@@ -74,19 +99,15 @@ class Elimination:
     def _most_looks(self) -> int:
         return 1 + _FREE_LOOKS + int(_LOOKS_SHARE * len(self._certificate.comparisons))
 
-    def _runs_left(self) -> float:
-        study = self._study
-        if self._certificate.plan is None or not says_little(self._certificate, study):
-            return study.gateway.left
-        return min(study.gateway.left, study.capacity - study.gateway.spent) - local_runs(study, self._began)
-
     def _choose_looks(self, waiting: list[sbb.Comparison], target: float, aim: float) -> dict[sbb.Comparison, int]:
         """The most urgent first, until the round is full. Boxes that should be split are split on the way."""
+        study = self._study
         comparisons = self._certificate.comparisons
-        room = self._study.pace
+        room = study.pace
         worth = self._worth(aim)
-        reserve = reserve_for_renewal(self._certificate.answer, self._study)
-        left = self._runs_left()
+        reserve = reserve_for_renewal(self._certificate.answer, study)
+        floor = runs_to_leave(self._certificate, study, self._began)
+        left = study.capacity - study.gateway.spent - floor if floor else study.gateway.left
         looks: dict[sbb.Comparison, int] = {}
         tasks: Tasks = {}
         while waiting and len(tasks) < room and len(looks) < self._most_looks():
@@ -95,12 +116,13 @@ class Elimination:
                 waiting += [each for each in successors if each.gap > target]
                 room -= 1
             elif comparison in comparisons and self._is_worth_observing(comparison, target):
-                batches, with_it = self._next_look(comparison, target, tasks)
+                batches, with_it = self._next_look(comparison, target, tasks, left)
+                left -= self._price * _newly_bounded(comparison, batches)
                 can_wait = comparison.gap < math.inf and comparison.plan is not None and not _is_final(comparison)
                 fits = len(with_it) <= left - (reserve if can_wait else 0)
                 if not fits and looks:
                     break
-                if comparison.plan is not None and (not fits or not batches):
+                if (comparison.plan is not None or floor) and (not fits or not batches):
                     self._undecided_gap = max(self._undecided_gap, comparison.gap)
                     break
                 looks[comparison] = batches
@@ -118,7 +140,7 @@ class Elimination:
 
     def _worth(self, target: float) -> float:
         """The most batches to spend on a box that could be split: twice what the others need."""
-        efforts = (_effort(each, target) for each in self._certificate.comparisons if each.batches)
+        efforts = (_effort(each, target) for each in self._certificate.comparisons if _has_had_a_look(each))
         finite = sorted(effort for effort in efforts if effort < math.inf)
         return max(_LEAST_WORTH, 2 * finite[len(finite) // 2] if finite else 0)
 
@@ -129,7 +151,9 @@ class Elimination:
             return []
         if certificate.needs(comparison, FIRST_LOOK) is None:
             return certificate.split(comparison)
-        if not comparison.batches or _is_final(comparison) or self._awaits_first_gap(comparison):
+        if self._price > comparison.subset.size and not _is_final(comparison):  # its designs are cheaper to run
+            return certificate.split(comparison)
+        if not _has_had_a_look(comparison) or _is_final(comparison) or self._awaits_first_gap(comparison):
             return []
         if comparison.parts:
             return certificate.split(comparison)
@@ -182,7 +206,10 @@ class Elimination:
 
     def _could_be_certified(self, rival: sbb.Comparison) -> bool:
         left = self._study.gateway.left
-        if left < _NEW_ATTEMPT * FIRST_LOOK * (len(self._certificate.comparisons) + 1):
+        subsets = len(self._certificate.comparisons)
+        if self._certificate.plan is None and says_little(self._certificate, self._study):  # a local gap will do
+            subsets = len(self._study.problem.space.neighbours(rival.subset.low, subsets))
+        if left < _NEW_ATTEMPT * FIRST_LOOK * (subsets + 1):
             return False
         if not self._study.problem.limits:
             return True
@@ -191,7 +218,7 @@ class Elimination:
             return False
         return rival.batches * (ERRORS_AT_EVERY_LOOK * slack.error / slack.mean) ** 2 < left / 2
 
-    def _next_look(self, comparison: sbb.Comparison, target: float, tasks: Tasks) -> tuple[int, Tasks]:
+    def _next_look(self, comparison: sbb.Comparison, target: float, tasks: Tasks, left: float) -> tuple[int, Tasks]:
         """How many batches to look at, or 0 if its plan has no more; and the round's tasks with theirs added."""
         if comparison.plan is not None:
             batches = comparison.plan.after(comparison.batches) or 0
@@ -199,7 +226,8 @@ class Elimination:
         batches = max(grown(comparison.batches, _effort(comparison, target)), self._thorough_look(comparison))
         while True:
             with_it = self._with_look(tasks, comparison, batches)
-            if len(with_it) <= self._study.gateway.left or batches <= max(FIRST_LOOK, comparison.batches + 1):
+            fits = len(with_it) + self._price * _newly_bounded(comparison, batches) <= left
+            if fits or batches <= max(FIRST_LOOK, comparison.batches + 1):
                 return batches, with_it
             batches = max(FIRST_LOOK, (batches + comparison.batches) // 2)
 
@@ -234,13 +262,22 @@ def _as_node(comparison: sbb.Comparison) -> sbb.Node:
     return sbb.Node(comparison.subset, -advantage.mean, comparison.batches, comparison.size, spread, comparison.gain)
 
 
+def _newly_bounded(comparison: sbb.Comparison, batches: int) -> int:
+    """The replications that a look adds to a box. A single design needs no bound."""
+    return 0 if comparison.subset.is_point else max(0, batches - comparison.batches) * comparison.size
+
+
+def _has_had_a_look(comparison: sbb.Comparison) -> bool:
+    return comparison.batches >= (FIRST_LOOK if comparison.plan is None else 1)
+
+
 def _is_final(comparison: sbb.Comparison) -> bool:
     return comparison.plan is not None and comparison.plan.final
 
 
 def _effort(comparison: sbb.Comparison, target: float) -> float:
     """About how many batches it takes to clear the subset as it is."""
-    if not comparison.batches:
+    if not _has_had_a_look(comparison):
         return 0.0
     by_the_goal = growth(comparison.advantage, target, comparison.plan)
     by_a_limit = growth(comparison.slack, 0.0, comparison.plan)

@@ -148,7 +148,7 @@ def sequential(
         if scope == "global":
             share_corners(study, answer, compared, target_gap(study, answer), delta)
     allowance = _FIRST_LOOKS_SHARE * _left(study) / designs_per_look(study, compared)
-    thorough = min(THOROUGH_LOOK * min(1, _HANDFUL / count) ** 2, allowance / count)
+    thorough = min(THOROUGH_LOOK * min(1, _HANDFUL / count) ** 2, allowance / count, _left(study) / (count + 1))
     if any(each.scope == scope for each in study.certificates):
         thorough = 0  # an earlier attempt has seen to that
     thorough -= min((study.reused.counts[each.low] for each in compared), default=0)  # or an earlier study

@@ -26,6 +26,7 @@ _PIECES_SHARE = 2 / 3
 # and for a better incumbent if the finders have not settled.
 _SETTLED_SHORTFALL = 0.7
 _UNSETTLED_SHORTFALL = 0.5
+_MOST_OF_REST = 1 / 2  # for one round. So the last round of a search, at half time, leaves a quarter of the run
 
 
 class RoundPlanner:
@@ -35,6 +36,7 @@ class RoundPlanner:
     def __init__(self, *, trusts_bounds: bool) -> None:
         self._trusts_bounds = trusts_bounds
         self._credit = 0.0
+        self._dearest_round = 0
         self._own_aim = OwnAim()
 
     def plan(self, asked: int, last_cost: int, study: sbb.Study) -> sbb.Round | None:
@@ -55,8 +57,10 @@ class RoundPlanner:
             for node in weak
             if node.count and refinement(shortfalls[node], node.gain, is_hopeful=False) == "enlarge"
         }
+        self._dearest_round = max(self._dearest_round, last_cost)
+        is_too_dear = self._trusts_bounds and not self._can_refine(list(shortfalls), study)
         if self._trusts_bounds:
-            weak = [node for node in weak if node not in enlarge or _can_double(node, study)]
+            weak = [] if is_too_dear else [node for node in weak if node not in enlarge or _can_double(node, study)]
         closed = all(node.heuristic for node in weak)
 
         # Once the gap seems within reach, a further split only adds pieces that would have to be certified.
@@ -65,18 +69,23 @@ class RoundPlanner:
         if is_ready and own_aim:
             self._own_aim.reached(study)
         return sbb.Round(
-            records=_records(weak, study, is_ready=is_ready),
+            records=[] if is_too_dear else _records(weak, study, is_ready=is_ready),
             enlarge=enlarge.intersection(weak),
             runs=int(self._credit),
             overhead=0 if partition.bounded else 1,  # boxes in which no design can be drawn are not free to split
             most_pieces=_FREE_PIECES + int(len(partition) * _PIECES_SHARE),
             first_batches=_FIRST_BATCHES,
             first_replications=first_replications,
-            most_revisits=_MOST_REVISITS,
+            most_revisits=1 if is_too_dear else _MOST_REVISITS,
             later_replications=max(_LEAST_REVISIT, int(study.pace * _REVISIT_SHARE)),
             closed=closed,
             forecast=0.0 if self._trusts_bounds else forecast(shortfalls, study),
         )
+
+    def _can_refine(self, boxes: list[sbb.Node], study: sbb.Study) -> bool:
+        """A round cannot stop halfway. What bounds spend without naming their runs shows only in earlier rounds."""
+        named = _runs_to_split(max(boxes, key=lambda node: node.size), study) if boxes else 0
+        return max(named, self._dearest_round) <= _MOST_OF_REST * study.gateway.left
 
     def _earn_credit(self, asked: int, last_cost: int, study: sbb.Study) -> None:
         """The runs that the partition may have, once the finders have `asked` for theirs."""
@@ -88,6 +97,14 @@ class RoundPlanner:
             self._credit = min(self._credit - last_cost, pace) + asked * _HEURISTIC_SHARE
         else:
             self._credit = max(pace - asked, pace // 2)
+
+
+def _runs_to_split(box: sbb.Node, study: sbb.Study) -> int:
+    """Those that the valid bounds name, if the box falls into as many pieces as it has faces."""
+    query = sbb.Query(box.subset, study.problem.goal, sbb.SEARCH, 0, 1)
+    providers = [each for each in study.plugins["bound"] if each.validity != "heuristic"]
+    designs = {runs[0] for each in providers for runs in each.needs(query, study) or ()}
+    return 2 * len(box.subset.low) * len(designs) * _FIRST_BATCHES * box.size
 
 
 def _can_double(node: sbb.Node, study: sbb.Study) -> bool:

@@ -52,9 +52,9 @@ class WhichGap:
                 return study.answer == answer
         elif is_bounded and (glance := gaps.glance(study, subsets)) is not None:
             yield glance
-        return study.answer == answer and (yield from self._certify_locally(answer, rivals))
+        return study.answer == answer and (yield from self.certify_locally(answer, rivals))
 
-    def _certify_locally(self, answer: sbb.Point, rivals: Sequence[sbb.Point]) -> Generator[Decision, None, bool]:
+    def certify_locally(self, answer: sbb.Point, rivals: Sequence[sbb.Point]) -> Generator[Decision, None, bool]:
         study = self._study
         designs = len(gaps.neighbours_of(study, answer, rivals)) + 1
         has_room_for_more_looks = study.capacity - study.gateway.spent > 3 * FIRST_LOOK * designs

@@ -1,9 +1,12 @@
-"""What a third party's bound or allocation rule does to the course of a run."""
+"""What a weak or dear bound, or an allocation rule, does to the course of a run."""
 
 import numpy as np
 import pytest
+from scipy import stats
 
 import sbbcore as sbb
+from sbbplugins.benchmark import PROBLEMS
+from sbbplugins.models import EXAMPLES
 from sbbplugins.testing import check_plugins
 
 
@@ -32,11 +35,67 @@ class Lipschitz:
         return sbb.Bound(values - 4 * (sum(query.subset.high) - sum(centre)))
 
 
-@pytest.mark.parametrize("seed", range(3))
-def test_a_weak_bound_leaves_a_local_gap(seed):
-    plain, bounded = (sbb.solve(SHOPS, use=use, budget=2000, seed=seed) for use in ([], [Lipschitz()]))
+class Student:
+    """It makes no claim at a look that was not planned."""
+
+    def upper(self, sample, delta):
+        count = len(sample.values)
+        if not sample.planned or count < 2:
+            return np.inf
+        return sample.values.mean() + stats.t.isf(delta, count - 1) * sample.values.std(ddof=1) / count**0.5
+
+
+class Dear:
+    """No cost is negative. To say so it spends runs that its `needs` do not name, or else names three corners."""
+
+    validity = "pathwise"
+
+    def __init__(self, unnamed=0):
+        self.unnamed = unnamed
+
+    def needs(self, query, study):
+        low, high = query.subset.low, query.subset.high
+        return [] if self.unnamed else [query.runs(point) for point in (low, high, (low[0], high[1]))]
+
+    def bound(self, query, study):
+        batches = query.stop - query.start
+        study.gateway.map(lambda sampler, task: None, [None], cost=self.unnamed * batches * query.size)
+        return sbb.Bound(np.zeros(batches))
+
+
+@pytest.mark.parametrize(("seed", "intervals"), [(0, []), (1, []), (2, []), (0, [Student()])])
+def test_a_weak_bound_leaves_a_local_gap(seed, intervals):
+    plain, bounded = (sbb.solve(SHOPS, use=use + intervals, budget=2000, seed=seed) for use in ([], [Lipschitz()]))
     assert bounded.usage["Lipschitz"] > 0
     assert bounded.local_gap < 3 * plain.local_gap
+
+
+@pytest.mark.parametrize("use", [[Lipschitz(), Student()], [Dear(unnamed=50)]])
+def test_a_balanced_attempt_without_a_gap_leaves_a_local_one(use):
+    result = sbb.solve(SHOPS, use=["balanced", *use], budget=1500, seed=1)
+    assert result.guarantee == "local"
+
+
+@pytest.mark.parametrize(
+    ("options", "guarantees"),
+    [
+        ({"budget": 1000}, {"local", "global"}),
+        ({"budget": 3000}, {"local", "global"}),
+        ({"budget": 12_000, "gap": "10%"}, {"global"}),
+    ],
+)
+def test_cuts_that_solve_every_scenario_leave_a_guarantee(options, guarantees):
+    result = sbb.solve(EXAMPLES["project-financing"](projects=3), use="dual-cuts", seed=0, **options)
+    assert result.guarantee in guarantees
+
+
+@pytest.mark.parametrize(("budget", "use"), [(500, []), (1000, []), (2000, [Dear()])])
+@pytest.mark.parametrize("seed", range(2))
+def test_a_small_budget_buys_a_good_first_stage_and_a_gap(budget, use, seed):
+    caterer = PROBLEMS["caterer"]()
+    result = sbb.solve(caterer.problem, use=use, budget=budget, seed=seed)
+    assert caterer.truth(result.x) < 1.05 * 1435
+    assert result.guarantee != "none"
 
 
 def test_a_named_allocation_chooses_in_the_certificate():
