@@ -13,6 +13,8 @@ from sbbcore._certificate.verdict import Estimate
 from sbbcore._errors import Error
 
 _UNNAMED_KIND = "result"  # its texts do not say what they are
+# What null stands for in an estimate. One that has another infinity adds its sign, as in "infinite": {"mean": 1}.
+_NULLS = {"mean": math.nan, "low": -math.inf, "high": math.inf}
 _WANTED: dict[Any, str] = {
     bool: "true or false",
     int: "a whole number",
@@ -87,6 +89,8 @@ def _plain(value: Any, tuples: set[str]) -> Any:
         return json.loads(value.to_json())
     if isinstance(value, Estimate):
         value = attrs.asdict(value)
+        if unusual := {name: each for name, each in value.items() if math.isinf(each) and each != _NULLS[name]}:
+            value["infinite"] = {name: 1 if each > 0 else -1 for name, each in unusual.items()}
     if isinstance(value, dict):
         tuples.update(str(key) for key, each in value.items() if isinstance(each, tuple))
         return {str(key): _plain(each, tuples) for key, each in value.items()}
@@ -116,9 +120,11 @@ class _Reader:
             case dict() if issubclass(kind, Storable):
                 return kind._from_plain(value)
             case {"mean": mean, "low": low, "high": high} if kind is Estimate:
-                return Estimate(self._number(mean, math.nan), *self._interval(low, high))
+                signs = self.read(dict[str, int], value.get("infinite", {}))
+                nulls = _NULLS | {name: math.copysign(math.inf, sign) for name, sign in signs.items()}
+                return Estimate(self._number(mean, nulls["mean"]), *self._interval(low, high, nulls))
             case [low, high] if hint == tuple[float, float]:
-                return self._interval(low, high)
+                return self._interval(low, high, _NULLS)
             case list() if kind is list or ... in parts:
                 return kind(self.read(parts[0], each) for each in value)
             case list() if kind is tuple and len(value) == len(parts):
@@ -131,8 +137,8 @@ class _Reader:
         number: float = null if value is None else self.read(float, value)
         return number
 
-    def _interval(self, low: Any, high: Any) -> tuple[float, float]:
-        low, high = self._number(low, -math.inf), self._number(high, math.inf)
+    def _interval(self, low: Any, high: Any, nulls: dict[str, float]) -> tuple[float, float]:
+        low, high = self._number(low, nulls["low"]), self._number(high, nulls["high"])
         if low > high and not math.isclose(low, high):
             raise ValueError(f"{self.field!r} has an interval from {low} down to {high}")
         return low, high

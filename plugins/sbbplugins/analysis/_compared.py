@@ -1,7 +1,7 @@
 """What `compare` found."""
 
 import math
-from typing import Any
+from typing import Any, Self
 
 import attrs
 
@@ -9,6 +9,11 @@ import sbbcore as sbb
 from sbbcore import words
 
 Estimates = dict[str, sbb.Estimate]
+
+
+def no_differences(first: str) -> str:
+    """The note of a comparison whose first design has failed. Stored ones are known by it."""
+    return f"There are no differences, since {first!r} failed."
 
 
 @attrs.frozen(kw_only=True)
@@ -48,6 +53,15 @@ class Compared(sbb.Storable):
     cost_unit: str = attrs.field(default="", repr=False)
     units: dict[str, str] = attrs.field(factory=dict, repr=False)
     notes: list[str] = attrs.field(factory=list)
+
+    def _as_read(self, version: int) -> Self:
+        """JSON does not promise to keep the order of the designs. The first is the one that has no differences."""
+        if self.differences:
+            firsts = self.values.keys() - self.differences.keys()
+        else:  # the first has failed, or else all the others have
+            firsts = {name for name in self.failed if no_differences(name) in self.notes} or set(self.values)
+        names = sorted(self.designs, key=lambda name: name not in firsts)
+        return attrs.evolve(self, designs={name: self.designs[name] for name in names})
 
     def __str__(self) -> str:
         lines = [self._verdict()]

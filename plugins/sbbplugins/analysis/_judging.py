@@ -15,7 +15,7 @@ from collections.abc import Mapping
 import numpy as np
 
 import sbbcore as sbb
-from sbbplugins.analysis._compared import Compared
+from sbbplugins.analysis._compared import Compared, no_differences
 
 _ROUNDING = 1e-9  # by which an exact mean may miss a limit, as in an exact run
 
@@ -129,5 +129,5 @@ class Judge:
                 "pass the seed on. If it waits for a rare event, give a larger budget."
             )
         if self._judged and first not in self._judged:
-            notes.append(f"There are no differences, since {first!r} failed.")
+            notes.append(no_differences(first))
         return notes

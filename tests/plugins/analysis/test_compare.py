@@ -1,3 +1,4 @@
+import json
 import math
 import time
 
@@ -145,3 +146,17 @@ def test_a_model_that_shows_no_noise_gets_no_certainty():
 def test_bad_input_is_named(designs, options, message):
     with pytest.raises(sbb.Error, match=message):
         compare(staffing(), designs, **options)
+
+
+@pytest.mark.parametrize("failing", [[], [3], [1], [1, 2], [3, 1]])
+def test_a_stored_comparison_keeps_its_first_design_when_its_keys_are_sorted(failing):
+    def model(x, rng):
+        if x["n"] in failing:
+            raise sbb.Infeasible("no room")
+        return x["n"] + rng.normal()
+
+    designs = {"today": {"n": 3}, "least": {"n": 1}, "less": {"n": 2}}
+    found = compare(sbb.Problem(model, {"n": range(4)}), designs, budget=30, seed=1)
+    stored = Compared.from_json(json.dumps(json.loads(found.to_json()), sort_keys=True))
+    assert list(stored.designs) == list(designs)
+    assert str(stored) == str(found)

@@ -4,6 +4,7 @@ import json
 import math
 import pickle
 
+import attrs
 import numpy as np
 import pandas as pd
 import pytest
@@ -11,6 +12,7 @@ from scipy import stats
 
 import sbbcore as sbb
 from sbbplugins.twostage import (
+    InformationValue,
     NamedValues,
     RandomEntries,
     Recourse,
@@ -146,6 +148,16 @@ def test_the_farmers_values_of_information():
     assert found.is_exact
     assert "perfect information: 7,010" in str(found)
     assert json.loads(found.to_json())["vss"]["mean"] == pytest.approx(1150)
+
+
+@pytest.mark.parametrize(
+    "vss", [(1150, 0, math.inf), (math.inf,) * 3, (math.inf, 0, math.inf), (math.nan, 0, math.inf)]
+)
+def test_a_stored_value_of_information_may_be_infinite_or_unknown(vss):
+    found = attrs.evolve(information_value(newsvendor([10, 30])), vss=sbb.Estimate(*vss))
+    stored = InformationValue.from_json(found.to_json())
+    assert ends(stored.vss) == pytest.approx(ends(found.vss), nan_ok=True)
+    assert (stored.evpi, stored.mean_design, stored.result) == (found.evpi, found.mean_design, found.result)
 
 
 def enumerated(case, mean_design):
