@@ -129,15 +129,18 @@ def _table(study: sbb.Study, name: str) -> tuple[list[sbb.Point], Floats]:
     """One row for each design and one column for each replication, with NaN where it was not made."""
     observations = study.gateway.observations
     counts: Counter[sbb.Point] = Counter()
-    streams = list(observations.rows.values())
+    streams = [stream for stream in observations.rows.values() if len(stream) > 1]  # the others have no pairs
     for stream in streams:
         counts.update({point: len(rows) for point, rows in stream.items()})
     points = [point for point, _ in counts.most_common(_DESIGNS)]
-    table = np.full((len(points), len(streams), _REPLICATIONS), np.nan)
     column = observations.columns[name]
-    for stream_number, stream in enumerate(streams):
-        for design_number, point in enumerate(points):
-            for index, row in stream.get(point, {}).items():
-                if index < _REPLICATIONS:
-                    table[design_number, stream_number, index] = column[row]
-    return points, table.reshape(len(points), len(streams) * _REPLICATIONS)
+    blocks = [np.empty((len(points), 0))]
+    for stream in streams:
+        made = [stream.get(point, {}) for point in points]
+        length = min(_REPLICATIONS, 1 + max(max(rows, default=0) for rows in made))
+        blocks.append(block := np.full((len(points), length), np.nan))
+        for design_number, rows in enumerate(made):
+            for index, row in rows.items():
+                if index < length:
+                    block[design_number, index] = column[row]
+    return points, np.hstack(blocks)
