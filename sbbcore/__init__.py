@@ -32,7 +32,7 @@ from sbbcore._result.storable import Storable
 from sbbcore._simulation.replicate import Replicator
 from sbbcore._solve import maximize, minimize, solve
 from sbbcore._strategies import Allocation, Audit, BoundProvider, Finder, PartitionRule, Schedule, Sizes
-from sbbcore._study import Study
+from sbbcore._study import Sequel, Study
 from sbbcore._tree.partition import Node
 from sbbcore._tree.sampled import Round
 
@@ -47,6 +47,6 @@ __all__ = [  # noqa: RUF022 (in order of use)
     "Study", "Subset", "Point", "Node", "Measure", "Query", "Bound", "Runs", "SEARCH", "Replication", "Sample",
     "Source", "Progress", "Round", "Attempt", "Plan", "Proof", "Valuation",
     "Certificate", "Comparison", "Reading", "Failure", "Infeasible", "Refuted", "Exhausted", "Replicator",
-    # To word, store and check what a plugin finds, as the core does:
-    "words", "Storable", "strengthened",
+    # To word, store and check what a plugin finds, as the core does, and to build one study on another:
+    "words", "Storable", "strengthened", "Sequel",
 ]  # fmt: skip

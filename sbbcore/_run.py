@@ -14,7 +14,7 @@ from sbbcore._errors import Error, Exhausted, Refuted
 from sbbcore._loop import branch_and_bound
 from sbbcore._monitor import Monitor
 from sbbcore._result.result import Result
-from sbbcore._study import Study
+from sbbcore._study import Sequel, Study
 from sbbcore._tree.exact import ExactSearch
 from sbbcore._tree.sampled import SampledSearch
 
@@ -53,7 +53,10 @@ def _exact(study: Study) -> tuple[Loop, Certifier | ExactCertifier]:
 
 def _sampled(study: Study) -> tuple[Loop, Certifier | ExactCertifier]:
     search = SampledSearch(study, study._context.bounds, study._incumbent)
-    claims = Claims(study._context, study.options, study._incumbent, study.certificates)
+    claims = Claims(study._context, study.options, study._incumbent, study.certificates, study._share)
+    sequel = study.options.reuse
+    if isinstance(sequel, Sequel) and sequel.is_confirmed and study.reused.answer is not None:
+        claims.keep(study.reused.answer)
     certifier = Certifier(study, claims, study._budget, study._incumbent)
     study._budget.begin(_sittings(study), partial(_reserve, study))
     start = study.start

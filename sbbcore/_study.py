@@ -12,14 +12,15 @@ from numbers import Integral
 from typing import Any
 
 import numpy as np
-from attrs import evolve
+from attrs import evolve, field, frozen, validators
 
 from sbbcore._certificate import estimates
 from sbbcore._certificate.certificate import Certificate
 from sbbcore._certificate.context import Context
 from sbbcore._certificate.intervals import Intervals
+from sbbcore._certificate.sequence import FixedSequence
 from sbbcore._certificate.verdict import Estimate
-from sbbcore._errors import Error
+from sbbcore._errors import Error, Failure
 from sbbcore._plugins.messages import Preset, Sample
 from sbbcore._plugins.protocols import Journal, ReadsEarlier, Rerun, Sampler
 from sbbcore._plugins.registry import Plugins
@@ -33,7 +34,7 @@ from sbbcore._simulation.budget import Budget
 from sbbcore._simulation.gateway import Gateway
 from sbbcore._simulation.observations import Observations
 from sbbcore._simulation.replicate import Replicator
-from sbbcore._simulation.reused import Reused, agreed_with, take_over
+from sbbcore._simulation.reused import Reused, agreed_with, note_in, take_over
 from sbbcore._tree.bounding import Bounds
 from sbbcore._tree.incumbent import Incumbent
 from sbbcore._tree.partition import Node, Partition
@@ -50,6 +51,7 @@ class Study:
             raise Error(f"expected an sbb.Problem, not {problem!r:.80}. For a plain function use sbb.minimize.")
         given = Options.of(options)
         start = _checked_start(problem, given)
+        sequel = _checked_sequel(problem, given)
         self.problem = problem
         self.plugins = Plugins(problem, given)
         self.sampler: Sampler = self.plugins.sampler.plugin
@@ -74,24 +76,37 @@ class Study:
         self._options = _with_defaults(evolve(given, seed=self.reused.root), self.plugins.preset, exact=self.exact)
 
         self._budget = Budget(self._options.budget, self._options.time_limit)
-        observations = Observations(problem)
-        self.reused.add_to(observations)
+        observations, excluded = self._made_so_far(sequel)
         self.gateway = Gateway(problem, self._options, self._budget, observations, self.sampler, executor, journal)
+        self.gateway.excluded = excluded
+        self._own_rows = slice(len(observations), None)
         self.partition = Partition(problem.space, self.plugins.partition_rules, self)
         self._incumbent = Incumbent(problem, self.gateway, start or self.reused.answer)
         self._allocations_rng = self.rng("allocation")
         bounds = Bounds(self.plugins.bounds, self.plugins.sizes, self)
         intervals = Intervals(self.plugins.intervals, getattr(self.sampler, "scenarios_per_replication", 1))
-        self._context = Context(problem, self.gateway, self.partition, bounds, intervals, self.reused)
+        sequence = sequel.of._context.sequence if sequel else FixedSequence()
+        self._context: Context = Context(
+            problem, self.gateway, self.partition, bounds, intervals, self.reused, sequence
+        )
+        self._share = sequel.share if sequel else 1.0
+        # The error probability that the tests of the limits begin with.
+        self.delta_for_limits: float = self._share * (1 - given.confidence - sequence.lost)
 
     def __enter__(self) -> Study:
         return self
 
     def __exit__(self, *exception: object) -> None:
+        self._own_rows = slice(self._own_rows.start, len(self.gateway.observations))  # a sequel may add more
         self._opened.close()
 
     def _begin(self, reuse: object, journal: Journal | None, seed: int, rerun: Rerun) -> Reused:
         """Read the earlier study and open the checkpoint, which between them settle the seed."""
+        if isinstance(reuse, Sequel):
+            shared = reuse.of.reused.going_on(reuse.of.gateway, reuse.answer, exact=self.exact)
+            if journal is not None:
+                note_in(journal, self._open_journal(shared.root, rerun), shared)
+            return shared
         offered = (
             None if reuse is None else take_over(self._earlier(reuse, rerun), self.problem, seed, exact=self.exact)
         )
@@ -112,7 +127,7 @@ class Study:
         raise Error("this run's journal plugin cannot read an earlier study. Leave out `reuse`, or that plugin.")
 
     def _as_earlier(self, problem: Problem) -> dict[str, Any]:
-        """For a study of the same model in this process, as the next level of a curve is."""
+        """A copy of the runs, for a study of the same model in this process that is no sequel."""
         if problem.objective is not self.problem.objective or problem.space is not self.problem.space:
             raise Error("only a problem that differs in a limit can reuse a study itself. Give the study's checkpoint.")
         observations = self.gateway.observations
@@ -125,6 +140,16 @@ class Study:
         ]
         valued = next(iter(observations.rows[self.value_stream]), self.answer)
         return {"root": self.reused.root, "tag": self.reused.tag, "answer": valued, "runs": runs}
+
+    def _made_so_far(self, sequel: Sequel | None) -> tuple[Observations, dict[Point, Failure]]:
+        """A sequel shares the observations and the failures, so that many sequels hold each run once."""
+        if sequel is None or self.exact:
+            observations = Observations(self.problem)
+            self.reused.add_to(observations)
+            return observations, {}
+        gateway = sequel.of.gateway
+        gateway.observations.pools.turn_to(self.problem, len(gateway.observations))
+        return gateway.observations, gateway.excluded
 
     def _open_journal(self, seed: int, rerun: Rerun) -> int:
         handle = self.plugins.journal
@@ -275,6 +300,38 @@ class Study:
     def closed(self) -> bool:
         """Whether no subset with a valid bound seems to hold a design better than the answer."""
         return self.partition.closed
+
+
+@frozen
+class Sequel:
+    """As `reuse`: the study goes on from the one that it is a sequel `of`, and from that one's other sequels. They run
+    in turn in one process, and their problems differ only in limits, as the levels of a curve do.
+
+    It has all their runs to search with, and starts from the `answer`. If that `is_confirmed` under limits at least as
+    strict, it needs no new test. Each of its own tests gets this `share` of the error probability that it would have
+    had, since what one that fails has used is lost to later sequels.
+    """
+
+    of: Study = field(validator=validators.instance_of(Study))
+    answer: Point | None = None
+    is_confirmed: bool = False
+    share: float = field(default=1.0, validator=[validators.gt(0), validators.le(1)])
+
+
+def _checked_sequel(problem: Problem, options: Options) -> Sequel | None:
+    sequel = options.reuse
+    if not isinstance(sequel, Sequel):
+        return None
+
+    def without_limits(problem: Problem) -> list[object]:
+        outputs = {name: evolve(each, at_most=None, at_least=None) for name, each in problem.outputs.items()}
+        return [id(problem.objective), id(problem.space), problem.goal, outputs]
+
+    if without_limits(problem) != without_limits(sequel.of.problem):
+        raise Error("a sequel's problem must come from the first one's `with_limit`. Or reuse the study's checkpoint.")
+    if options.confidence != sequel.of.options.confidence:
+        raise Error(f"a sequel has the confidence of the first study, which is {sequel.of.options.confidence}.")
+    return sequel
 
 
 def _checked_start(problem: Problem, options: Options) -> Point | None:

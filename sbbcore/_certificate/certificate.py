@@ -27,7 +27,7 @@ from attrs import evolve
 
 from sbbcore._certificate.attempt import Attempt
 from sbbcore._certificate.comparison import Comparison
-from sbbcore._certificate.confirmation import Confirmations
+from sbbcore._certificate.confirmation import Confirmations, limit_samples
 from sbbcore._certificate.context import Context
 from sbbcore._certificate.intervals import Evidence, Reading
 from sbbcore._certificate.shares import OVERVIEW_SHARE
@@ -123,12 +123,9 @@ class Certificate:
 
     def confirm(self, count: int) -> list[Reading]:
         """Read the answer's limits on so many replications."""
-        samples = []
-        for limit in self._problem.limits:
-            own = self._own(Query(Subset(self.answer, self.answer), limit, self.stream, 0, count))
-            source = Source(self._context.gateway.observations, limit, self.answer, None)
-            samples.append(Sample(own.values, own.range, self._pilots[limit], planned=bool(self.plan), source=source))
-        return self._confirmations.read(self._test, samples, self.plan.share(count) if self.plan else 1.0)
+        runs = Runs(self.answer, 0, count, self.stream)
+        samples = limit_samples(self._context, runs, self._pilots, planned=bool(self.plan))
+        return self._confirmations.read(self._test, runs, samples, self.plan.share(count) if self.plan else 1.0)
 
     def needs(self, comparison: Comparison, batches: int) -> list[Runs] | None:
         """The simulations behind a look at so many batches; None if no provider can bound the subset."""

@@ -16,7 +16,7 @@ from attrs import evolve
 from sbbcore._certificate import value
 from sbbcore._certificate.attempt import Attempt
 from sbbcore._certificate.certificate import Certificate
-from sbbcore._certificate.confirmation import Confirmations
+from sbbcore._certificate.confirmation import Confirmations, limit_samples
 from sbbcore._certificate.context import Context
 from sbbcore._certificate.intervals import Evidence
 from sbbcore._certificate.ledger import Ledger
@@ -40,16 +40,28 @@ class Claims:
     """It adds each new certificate to the list that it is given."""
 
     def __init__(
-        self, context: Context, options: Options, incumbent: Incumbent, certificates: list[Certificate]
+        self, context: Context, options: Options, incumbent: Incumbent, certificates: list[Certificate], share: float
     ) -> None:
+        """Each test of the limits gets this `share` of its error probability, and leaves the rest to sequels."""
         self._context = context
         self._options = options
         self._incumbent = incumbent
         self._certificates = certificates
-        self.start_delta = 0.0 if options.start is None else START_SHARE * (1 - options.confidence)
+        left = 1 - options.confidence - context.sequence.lost
+        self.start_delta = 0.0 if options.start is None else START_SHARE * share * left
+        context.sequence.lost += self.start_delta  # the start's test is outside the sequence, and gives nothing back
         self._delta = 1 - options.confidence - self.start_delta
-        has_limits = bool(context.problem.limits)
-        self._confirmations = Confirmations(context.intervals, Ledger(self._delta), has_limits=has_limits)
+        self._confirmations = Confirmations(context, Ledger(left - self.start_delta), share)
+
+    def keep(self, answer: Point) -> None:
+        """Begin with this design confirmed, if an earlier study has confirmed it under limits that imply these."""
+        context = self._context
+        if (passed := context.sequence.serving(answer, context.problem)) is None:
+            return
+        pilots = {limit: context.gateway.observations.pilot(answer, limit) for limit in context.problem.limits}
+        self._confirmations.keep(passed, limit_samples(context, passed.runs, pilots, planned=passed.planned))
+        stream = passed.runs.stream
+        self._certificates.append(Certificate(context, answer, Attempt("limits"), {}, stream, self._confirmations, {}))
 
     def _subsets(self, answer: Point, attempt: Attempt, most: float) -> dict[Subset, int]:
         """The subsets that an answer is compared with, and their batch sizes. With more than `most` neighbours there

@@ -5,6 +5,7 @@ from __future__ import annotations
 from attrs import frozen
 
 from sbbcore._certificate.intervals import Intervals
+from sbbcore._certificate.sequence import FixedSequence
 from sbbcore._problem.problem import Problem
 from sbbcore._simulation.gateway import Gateway
 from sbbcore._simulation.reused import Reused
@@ -20,3 +21,4 @@ class Context:
     bounds: Bounds
     intervals: Intervals
     reused: Reused
+    sequence: FixedSequence

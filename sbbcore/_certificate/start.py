@@ -11,6 +11,7 @@ import math
 
 from sbbcore._certificate.context import Context
 from sbbcore._certificate.estimates import difference
+from sbbcore._certificate.sequence import Passed
 from sbbcore._certificate.value import estimate_measure
 from sbbcore._certificate.verdict import Estimate, Verdict
 from sbbcore._problem.streams import Runs
@@ -32,6 +33,7 @@ def for_the_start(context: Context, verdict: Verdict, start: Runs, delta: float)
     # Only one end of each interval is used, and of the limits only one can be misjudged to any effect.
     if any(estimate_measure(context, start, limit, 2 * delta).high > 0 for limit in problem.limits):
         return None
+    context.sequence.passed.append(Passed(problem.outputs, start, delta, planned=True))
     gap = math.inf
     if verdict.guarantee == "global":
         gap = max(0.0, verdict.gap + difference(context, start, verdict.answer, problem.goal, 2 * delta).high)

@@ -118,8 +118,7 @@ class Result(Fields, Storable):
         """Every observation that this study made, as columns that `pandas.DataFrame` accepts."""
         if self.study is None:
             raise Error("a stored result holds no observations. Run it again, from its checkpoint if it has one.")
-        table = self.study.gateway.observations.table(self.study.reused.root)
-        return {heading: column[len(self.study.reused) :] for heading, column in table.items()}
+        return self.study.gateway.observations.table(self.study.reused.root, self.study._own_rows)
 
     def to_csv(self, path: str | os.PathLike[str]) -> None:
         """Write `table()` to a file."""

@@ -5,8 +5,8 @@ from __future__ import annotations
 import math
 from array import array
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -18,6 +18,8 @@ from sbbcore._problem.subset import Point
 from sbbcore._simulation.pilot import expected_noise
 from sbbcore._simulation.pools import Columns, Pools
 from sbbcore._simulation.sketch import sketch_key
+
+_Index = TypeVar("_Index")
 
 
 class Observations:
@@ -38,9 +40,17 @@ class Observations:
         self.pools = Pools(problem, self.columns)
         self.booleans: set[str] = set()
         self._lost_ranges: set[str] = set()
+        self._indexes: dict[object, Any] = {}
 
     def __len__(self) -> int:
         return self._length
+
+    def index(self, make: Callable[[Observations], _Index]) -> _Index:
+        """A plugin's own view of the runs. It is made once, for all the studies that share them."""
+        if make not in self._indexes:
+            self._indexes[make] = make(self)
+        index: _Index = self._indexes[make]
+        return index
 
     def add(self, stream: str, point: Point, index: int, outputs: Mapping[str, Any]) -> None:
         outputs = self.pools.add(self._length, outputs)
@@ -133,13 +143,14 @@ class Observations:
         columns = [*self.columns.values(), *self.columns.derived.values()]
         return any(np.ptp(np.frombuffer(column)[rows]) > 0 for rows in repeated for column in columns)
 
-    def table(self, root: int) -> dict[str, list[Any]]:
-        """All observations as columns. A name that is taken already gets a prefix."""
+    def table(self, root: int, wanted: slice = slice(None)) -> dict[str, list[Any]]:
+        """These rows as columns. A name that is taken already gets a prefix."""
         keys: list[Any] = [None] * self._length
         for stream, points in self.rows.items():
             for point, rows in points.items():
                 for index, row in rows.items():
                     keys[row] = (stream, index, point)
+        keys = keys[wanted]
         table: dict[str, list[Any]] = {
             "stream": [stream for stream, _, _ in keys],
             "replication": [index for _, index, _ in keys],
@@ -150,7 +161,7 @@ class Observations:
             table[heading] = [variable.values[point[axis]] for _, _, point in keys]
         for name, column in self.columns.items():
             heading = f"output.{name}" if name in table else name
-            table[heading] = column.tolist()[: self._length]
+            table[heading] = column[: self._length][wanted].tolist()
         return table
 
 

@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import math
 from array import array
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -19,14 +20,16 @@ from sbbcore._simulation.sketch import Sketches, count_below, sketch_key
 
 
 class Columns(dict[str, "array[float]"]):
-    """The model's outputs. The `derived` columns can be looked up by name too, but are not listed."""
+    """The model's outputs. The `derived` columns can be looked up by name too, but are not listed. So can those of
+    `former` limits, which are worked out when they are asked for."""
 
     def __init__(self, names: Sequence[str], derived: Sequence[str]) -> None:
         super().__init__({name: array("d") for name in names})
         self.derived = {name: array("d") for name in derived}
+        self.former: dict[str, Callable[[], array[float]]] = {}
 
     def __missing__(self, name: str) -> array[float]:
-        return self.derived[name]
+        return self.derived[name] if name in self.derived else self.former[name]()
 
 
 class Pools:
@@ -42,6 +45,24 @@ class Pools:
         self._columns = columns
         self._counted = set(self._outputs)  # those that count events: all quantiles, and totals that are always whole
         self.sketches = {name: Sketches() for name, output in self._outputs.items() if output.per is None}
+
+    def turn_to(self, problem: Problem, length: int) -> None:
+        """Keep the excesses of this problem's limits from now on, starting with so many rows."""
+        derived = self._columns.derived
+        for name in self._limits.keys() - problem._excesses.keys():
+            self._columns.former[name] = partial(self._caught_up, array("d"), self._limits[name])
+            del derived[name]
+        for name in problem._excesses.keys() - self._limits.keys():
+            derived[name] = self._column(problem._excesses[name], range(length))
+        self._limits = problem._excesses
+        self._excesses |= self._limits
+
+    def _caught_up(self, column: array[float], excess: Excess) -> array[float]:
+        column.extend(self._column(excess, range(len(column), len(self._columns[excess.output]))))
+        return column
+
+    def _column(self, excess: Excess, rows: range) -> array[float]:
+        return array("d", self.excesses(excess, rows).tobytes() if rows else b"")
 
     def add(self, row: int, outputs: Mapping[str, Any]) -> Mapping[str, float]:
         """Take in a run, and give its outputs without the sketches."""
@@ -107,7 +128,7 @@ class Pools:
     def measure(self, excess: Excess, length: int) -> Iterator[Measure]:
         """The excess as a measure, in so many rows. It lasts for the block, in which no run may be added."""
         name = f"estimated {excess.column}"
-        self._columns.derived[name] = array("d", self.excesses(excess, range(length)).tobytes())
+        self._columns.derived[name] = self._column(excess, range(length))
         self._excesses[name] = excess
         try:
             yield Measure.of(name)

@@ -8,17 +8,17 @@ from, and its name gets a tag that no earlier study of the chain has had.
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Mapping, Sequence
-from functools import cached_property
+from collections.abc import Iterator, Mapping, Sequence
 from hashlib import blake2b
 from typing import Any
 
-from attrs import field, frozen
+from attrs import evolve, field, frozen
 
 from sbbcore._errors import Error, Failure
 from sbbcore._plugins.protocols import Journal
 from sbbcore._problem.problem import Problem
 from sbbcore._problem.subset import Point
+from sbbcore._simulation.gateway import Gateway
 from sbbcore._simulation.observations import Observations
 from sbbcore._simulation.replicate import checked
 from sbbcore._simulation.sketch import sketch_key
@@ -31,27 +31,44 @@ _KEY = ("reuse",)
 _RUNS_KEY = ("reuse", "runs")
 
 
-@frozen(slots=False)
+@frozen
+class _FirstRows:
+    """The runs in so many rows of the observations, without a copy of them."""
+
+    observations: Observations
+    length: int
+
+    def __len__(self) -> int:
+        return self.length
+
+    def __iter__(self) -> Iterator[StoredRun]:
+        for stream, points in list(self.observations.rows.items()):
+            for point, rows in list(points.items()):
+                earlier = [(index, row) for index, row in rows.items() if row < self.length]
+                yield from ((stream, index, point, self.observations.outputs_in(row)) for index, row in earlier)
+
+
+@frozen
 class Reused:
     """The `runs` of earlier studies, and the design nearest to their last `answer`. It is false if there are none.
 
     `root` is the seed that all replications derive from, which is the first study's. This study's own `seed` acts
-    through the `tag`.
+    through the `tag`. `counts` has the number of runs of each design.
     """
 
     root: int
     seed: int
     tag: str = ""
     answer: Point | None = None
-    runs: Sequence[StoredRun] = field(default=(), repr=False)
+    runs: Sequence[StoredRun] | _FirstRows = field(default=(), repr=False)
+    counts: Counter[Point] = field(repr=False)
+
+    @counts.default
+    def _counted(self) -> Counter[Point]:
+        return Counter(point for _, _, point, _ in self.runs)
 
     def __len__(self) -> int:
         return len(self.runs)
-
-    @cached_property
-    def counts(self) -> Counter[Point]:
-        """How many runs each design has had."""
-        return Counter(point for _, _, point, _ in self.runs)
 
     def fresh(self, stream: str) -> str:
         """This study's name for a stream that must have chosen nothing."""
@@ -61,14 +78,30 @@ class Reused:
         for stream, index, point, outputs in self.runs:
             observations.add(stream, point, index, outputs)
 
+    def going_on(self, gateway: Gateway, answer: Point | None, *, exact: bool) -> Reused:
+        """For a sequel of this study: all that has passed the gateway, or those of the sequels before it."""
+        observations, excluded = gateway.observations, gateway.excluded
+        answer = None if answer in excluded else answer
+        if exact:
+            return evolve(self, answer=answer)
+        made = len(observations) + len(excluded)
+        tag = _tag(self.seed, self.tag, made) if made else self.tag
+        counts: Counter[Point] = Counter()
+        for points in observations.rows.values():
+            counts.update({point: len(rows) for point, rows in points.items() if point not in excluded})
+        return Reused(self.root, self.seed, tag, answer, _FirstRows(observations, len(observations)), counts)
+
+
+def _tag(seed: int, earlier_tag: str, earlier_runs: int) -> str:
+    return blake2b(f"{seed}/{earlier_tag}/{earlier_runs}".encode(), digest_size=_TAG_BYTES).hexdigest()
+
 
 def take_over(earlier: Mapping[str, Any], problem: Problem, seed: int, *, exact: bool) -> Reused:
     """What a journal's `earlier` gave, as far as it can serve this problem.
 
     An exact run's claim rests on its observations, so it takes only a design to start from.
     """
-    lineage = f"{seed}/{earlier['tag']}/{len(earlier['runs'])}"
-    tag = blake2b(lineage.encode(), digest_size=_TAG_BYTES).hexdigest()
+    tag = _tag(seed, earlier["tag"], len(earlier["runs"]))
     # A design goes as a whole. Without its failures, the rest of its runs would flatter it.
     runs = [(*run[:3], _without_idle_sketches(run[3], problem)) for run in earlier["runs"]]
     unfit = {point for _, _, point, outputs in runs if not _is_fit(outputs, problem)}
@@ -108,3 +141,13 @@ def agreed_with(journal: Journal, root: int, offered: Reused | None) -> Reused:
     journal.write(_RUNS_KEY, list(offered.runs))
     journal.write(_KEY, {"seed": offered.seed, "tag": offered.tag, "answer": offered.answer})
     return offered
+
+
+def note_in(journal: Journal, root: int, shared: Reused) -> None:
+    """A sequel's checkpoint holds only its own runs, since the studies before it are resumed first. It needs the tag,
+    so that a study which reuses it gets another."""
+    if shared.root != root:
+        raise Error(f"the checkpoint was made with seed {root}, and the study before it with {shared.root}.")
+    if journal.read(_KEY) is None:
+        journal.write(_RUNS_KEY, [])
+        journal.write(_KEY, {"seed": shared.seed, "tag": shared.tag, "answer": shared.answer})

@@ -1,7 +1,6 @@
-"""What `reuse` saves after a small change, and what `tradeoff` saves on five solves.
+"""What `reuse` saves after a small change.
 
-    python -m tests.benchmarks.reuse reuse [SEEDS] [CASE ...]
-    python -m tests.benchmarks.reuse tradeoff [SEEDS] [CASE ...]
+    python -m tests.benchmarks.reuse [SEEDS] [CASE ...]
 
 Every case has a closed form, so the regret is exact. Counts do not depend on the machine.
 """
@@ -10,16 +9,12 @@ import itertools
 import math
 import sys
 import tempfile
-from functools import cache
 from pathlib import Path
 
 import numpy as np
 from scipy import stats
 
 import sbbcore as sbb
-from sbbplugins.analysis import tradeoff
-
-LEVELS = [4, 5, 6, 8, 10]
 
 
 def newsvendor(price):
@@ -60,10 +55,6 @@ def staffing(level, loads=(20, 30), most=15):
     return problem, truth, min(truth(dict(zip(names, design, strict=True))) for design in designs)
 
 
-def one_desk(level):
-    return staffing(level, loads=(47,), most=20)
-
-
 def three_desks(level):
     return staffing(level, loads=(40, 60, 30), most=40)
 
@@ -96,7 +87,6 @@ CHANGES = {
     "box-gap": (valley, 0.4, 0.8, {"gap": "0.5%"}),
     "box-far": (valley, 0.4, 3.2, {"budget": 2000}),
 }
-CURVES = {"one": (one_desk, 1500), "two": (staffing, 3000), "three": (three_desks, 3000)}
 
 
 def measured(result, truth, best):
@@ -126,25 +116,7 @@ def reuse(name, seeds):
     show(name, "reusing", reusing)
 
 
-def curve(name, seeds):
-    """The figures are for one level, on average."""
-    make, budget = CURVES[name]
-    make = cache(make)
-    for share in (1, 0.5):
-        rows = []
-        for seed, level in itertools.product(seeds, LEVELS):
-            problem, truth, best = make(level)
-            rows.append(measured(sbb.solve(problem, seed=seed, budget=int(share * budget)), truth, best))
-        show(name, f"5 x {int(share * budget)}", rows)
-    rows = []
-    for seed in seeds:
-        found = tradeoff(make(LEVELS[0])[0], "wait", LEVELS, seed=seed, budget=5 * budget // 2)
-        rows += [measured(result, *make(level)[1:]) for level, result in zip(LEVELS, found.results, strict=True)]
-    show(name, f"curve, {5 * budget // 2}", rows)
-
-
 if __name__ == "__main__":
-    kind, count, *names = [*sys.argv[1:], "5"] if len(sys.argv) == 2 else sys.argv[1:]
-    measure, cases = {"reuse": (reuse, CHANGES), "tradeoff": (curve, CURVES)}[kind]
-    for name in names or cases:
-        measure(name, range(1, 1 + int(count)))
+    count, *names = sys.argv[1:] or ["5"]
+    for name in names or CHANGES:
+        reuse(name, range(1, 1 + int(count)))

@@ -12,6 +12,7 @@ import sbbcore as sbb
 from sbbcore._certificate.confirmation import Confirmations
 from sbbcore._certificate.intervals import Evidence
 from sbbcore._certificate.ledger import Ledger
+from sbbcore._certificate.sequence import FixedSequence
 
 DELTA = 0.05
 SHARES = st.none() | st.floats(0.01, 1)
@@ -123,13 +124,19 @@ def test_successive_tries_get_the_stated_shares():
     assert [ledger.take() for _ in range(4)] == pytest.approx([3 / 4, 1 / 8, 1 / 24, 1 / 48])
 
 
+def confirmations_by(read, ledger):
+    problem = SimpleNamespace(limits=["one"], outputs={})
+    context = SimpleNamespace(intervals=SimpleNamespace(read=read), sequence=FixedSequence(), problem=problem)
+    return Confirmations(context, ledger, share=1.0)
+
+
 def deltas_of_tests(steps):
     """The δ of each test in a sequence. A step is a share, and whether the test passes at each of its looks."""
 
     def read(sample, delta):
         return Evidence(sample, delta, sbb.Reading(upper=sample.values[0]))
 
-    confirmations = Confirmations(SimpleNamespace(read=read), Ledger(DELTA), has_limits=True)
+    confirmations = confirmations_by(read, Ledger(DELTA))
     deltas = []
     for design, (share, looks) in enumerate(steps):
         test, for_the_gap = confirmations.begin((design,), sbb.Attempt("limits", share))
@@ -137,7 +144,7 @@ def deltas_of_tests(steps):
         deltas.append(test.delta)
         for passes in looks:
             met, other = sbb.Sample(np.array([-1.0])), sbb.Sample(np.array([-1.0 if passes else 1.0]))
-            confirmations.read(test, [met, other], 1 / 4)
+            confirmations.read(test, sbb.Runs((design,), 0, 1), [met, other], 1 / 4)
         assert confirmations.holds_for((design,)) == any(looks)
     return deltas
 
@@ -159,12 +166,10 @@ def test_a_failed_confirmation_keeps_its_share():
 @pytest.mark.parametrize(("passes", "left"), [(True, 0.6), (False, 0.2)])
 def test_a_gap_shares_its_error_probability_with_a_confirmation_and_never_gets_it_back(passes, left):
     ledger = Ledger(1.0)
-    intervals = SimpleNamespace(
-        read=lambda sample, delta: Evidence(sample, delta, sbb.Reading(upper=-1 if passes else 1))
-    )
-    confirmations = Confirmations(intervals, ledger, has_limits=True)
+    reading = sbb.Reading(upper=-1 if passes else 1)
+    confirmations = confirmations_by(lambda sample, delta: Evidence(sample, delta, reading), ledger)
     test, for_the_gap = confirmations.begin((0,), sbb.Attempt("global", 0.8))
-    confirmations.read(test, [sbb.Sample(np.zeros(1))], 1.0)
+    confirmations.read(test, sbb.Runs((0,), 0, 1), [sbb.Sample(np.zeros(1))], 1.0)
     assert (test.delta, for_the_gap, ledger.left) == pytest.approx((0.4, 0.4, left))
 
 

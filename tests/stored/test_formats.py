@@ -11,7 +11,7 @@ import attrs
 import pytest
 
 import sbbcore as sbb
-from sbbplugins.analysis import Compared, Curve
+from sbbplugins.analysis import Compared, Curve, load, tradeoff
 from tests.stored.problems import OPTIONS, PROBLEMS
 
 HERE = Path(__file__).parent
@@ -59,3 +59,19 @@ def test_a_checkpoint_resumes_and_loses_nothing(name, tmp_path):
     assert before.items() <= after.items()
     assert len(after) - len(before) < result.observations
     assert result.table() == sbb.solve(PROBLEMS[name](), **OPTIONS).table()
+
+
+def test_a_curves_checkpoints_resume_and_lose_nothing(tmp_path):
+    """Commit 2e8c842 wrote these, with a budget of 160 and the seed 1, and took the looser level first."""
+    problem = PROBLEMS["staffing"]()
+    paths = [shutil.copy(HERE / f"curve-{level}.db", tmp_path) for level in (4, 6)]
+    before = list(map(stored_runs, paths))
+    seeds = [load(path, problem)["seed"] for path in paths]
+    curve, again = (tradeoff(problem, "wait", [4, 6], budget=400, checkpoint=tmp_path / "curve.db") for _ in "12")
+    assert all(runs.items() <= stored_runs(path).items() for runs, path in zip(before, paths, strict=True))
+    assert (len(curve.results[0].study.reused), curve.results[0].seed) == (sum(map(len, seeds)), 1)
+    assert curve.results[1].feasible
+    for table in (result.table() for result in curve.results):
+        fresh = {seed for stream, seed in zip(table["stream"], table["seed"], strict=True) if stream != sbb.SEARCH}
+        assert fresh.isdisjoint(seeds[0] + seeds[1])
+    assert str(again) == str(curve)

@@ -64,10 +64,10 @@ def solve(path: str, **flags: Any) -> None:
 @main.command(context_settings={"ignore_unknown_options": True})  # so that a level may be negative
 @click.argument("path")
 @click.argument("output")
-@click.argument("levels", nargs=-1, required=True)
+@click.argument("levels", nargs=-1)
 @with_flags(*all_flags_but("--csv"))
 def tradeoff(path: str, output: str, levels: tuple[str, ...], **flags: Any) -> None:
-    """Solve for several LEVELS of the limit on OUTPUT, within one budget.
+    """Solve for several LEVELS of a limit on OUTPUT, within one budget. Without LEVELS, it picks some.
 
     For example: sbb tradeoff clinic.py wait 4 6 9 --budget 4000
     """
@@ -76,7 +76,7 @@ def tradeoff(path: str, output: str, levels: tuple[str, ...], **flags: Any) -> N
     numbers = [_level(word) for listed in levels for word in listed.split(",")]
 
     def answer(problem: sbb.Problem, **options: Any) -> analysis.Curve:
-        return analysis.tradeoff(problem, output, numbers, **options)
+        return analysis.tradeoff(problem, output, numbers or None, **options)
 
     answer_and_print(answer, lambda: _read(path), ["tradeoff", path, output, *levels], as_options(flags))
 

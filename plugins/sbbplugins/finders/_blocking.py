@@ -55,7 +55,8 @@ class Experimenter:
 
     def __init__(self, study: sbb.Study) -> None:
         self._study = study
-        reused = (index + 1 for stream, index, _, _ in study.reused.runs if stream == sbb.SEARCH)
+        searched, earlier = study.gateway.observations.rows[sbb.SEARCH].values(), len(study.reused)
+        reused = (index + 1 for rows in searched for index, row in rows.items() if row < earlier)
         self._next_replication = max([_FIRST_REPLICATION, *(end for end in reused if end < _OTHERS_REPLICATIONS)])
 
     def observe(self, blocks: Sequence[Mapping[sbb.Point, int]], *, nominate: bool = False) -> Experiment:

@@ -17,23 +17,18 @@ from ._table import Floats
 class RareEvents(SkewAware):
     """As `SkewAware`, with the jump c sized from the whole run instead of a pilot. _jumps.py has the rule."""
 
-    def __init__(self) -> None:
-        self._record: Record | None = None
-
     def _unseen_jump(self, sample: sbb.Sample, deviations: Floats, spread: float) -> float | None:
         source = sample.source
         if source is None or sample.batch > 1 or not source.measure.weights:
             return super()._unseen_jump(sample, deviations, spread)
         if source.own == source.rival and len(source.measure.weights) == 1 and spread <= ROUNDING * sample.met:
             return 0.0  # the box's corner is the answer itself, so they differ by a known cost
-        if self._record is None or self._record.observations is not source.observations:  # it may serve several runs
-            self._record = Record(source.observations)
-        recorded = self._record.allowance(source.measure, source.own, source.rival)
+        recorded = source.observations.index(Record).allowance(source.measure, source.own, source.rival)
         if recorded is None:
             return super()._unseen_jump(sample, deviations, spread)
         jump = max(recorded.jump, _declared_jump(source))
         if np.ptp(deviations) > (1 + ROUNDING) * recorded.span:  # a bound has added noise that is not on record
-            jump = max(jump, float(np.average(deviations, weights=deviations**2)))
+            jump = max(jump, float(np.average(deviations, weights=(deviations / np.ptp(deviations)) ** 2)))
         return jump
 
 
@@ -43,7 +38,7 @@ def worth_replaying(study: sbb.Study, design: sbb.Point) -> list[sbb.Runs]:
     Most replay at this design a scenario in which another has jumped. If it strikes here too, its size here replaces
     the other's. The rest are second runs of designs whose only run looks like a jump, and may be their usual output.
     """
-    record = Record(study.gateway.observations)
+    record = study.gateway.observations.index(Record)
     by_limit = [record.replays(limit, design) for limit in study.problem.limits]
     by_turns = dict.fromkeys(chain.from_iterable(zip_longest(*by_limit)))
     return [runs for runs in by_turns if runs is not None and study.gateway.missing([runs])]

@@ -40,7 +40,7 @@ def call(result: sbb.Result) -> str:
 
 def _written(value: object) -> str:
     """A path is written as text. A study that was reused has no written form."""
-    if isinstance(value, sbb.Study | sbb.Result):
+    if isinstance(value, sbb.Study | sbb.Sequel):
         return "..."
     return repr(os.fspath(value) if isinstance(value, os.PathLike) else value)
 

@@ -40,7 +40,7 @@ class Chain:
         self._lattice = Lattice(study.problem, is_late=lambda: study.gateway.seconds_left <= 0)
         self._rng = study.rng("chain")
         self._shortest = max(_SHORTEST, fewest_values(study))
-        self._delta = 1 - study.options.confidence  # about what the core has left
+        self._delta = study.delta_for_limits  # about what the core has left
         self._failed: dict[sbb.Point, int] = {}  # with the runs of the test
         self._fitted: tuple[tuple[int, sbb.Point | None], Surface] | None = None
 

@@ -30,6 +30,12 @@ def test_tradeoff_takes_levels_that_may_be_negative(run):
     assert [sum(result.x["staff"]) for result in curve.results] == [3, 4, 5]
 
 
+def test_tradeoff_picks_levels_if_none_are_given(run):
+    curve = Curve.from_json(run("tradeoff", "wait", "--budget", "400", "--seed", "1", "--json").stdout)
+    assert len(curve.levels) >= 3
+    assert all(-6 < level < 2.1 for level in curve.levels)
+
+
 def test_compare_fills_in_later_designs_from_the_first(run):
     designs = ["today: staff=[1,2], rule=last, first", "one more: staff[0]=2", '{"rule": "fifo"}']
     found = Compared.from_json(run("compare", *designs, "--budget", "90", "--json").stdout)
