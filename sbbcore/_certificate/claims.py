@@ -75,6 +75,7 @@ class Claims:
             return {each.subset: each.size for each in leaves}
         if attempt.scope == "global":
             return {node.subset: node.size for node in partition}
+        most = most if self._context.problem.goal.weights else math.inf  # costs are compared without a run
         neighbours = self._neighbours(answer, attempt.rivals, most) if attempt.scope == "local" else []
         return {Subset(point, point): 1 for point in neighbours}
 

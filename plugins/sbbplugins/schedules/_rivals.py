@@ -35,8 +35,8 @@ def rivals_of(answer: sbb.Point, chain: Chain) -> list[sbb.Point]:
     surface = chain.surface()
     if surface is None:
         return []
-    own = surface.goals(np.array([answer])).item()
     likely, doubtful = chain.best(Aim(surface, math.inf, 0.0)), chain.best(plausible(surface))
+    own = likely.goals[0] + surface.gain(likely.best, on=answer)[0]
     seen = surface.nearby.designs[surface.region.distances(surface.nearby.designs) <= 1]
     seen = seen[(plausible(surface).scores(seen) <= 0).all(axis=1)]
     seen = seen[[surface.study.problem.space.allows(point) for point in points_of(seen)]]

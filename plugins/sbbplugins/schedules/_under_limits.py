@@ -22,7 +22,7 @@ from ._rivals import MOST_RIVALS, plausible, rivals_of
 from ._which_gap import WhichGap
 
 # The search's share of the runs that it and the tests have. Its loss grows with the variables, and theirs does not.
-_SEARCH_SHARES = 0.35, 0.5
+_SEARCH_SHARES = 0.35, 0.45
 _EVEN_VARIABLES = 4  # with so many, the two get the same
 _SETTLED_SHARE = 1 / 3  # of that, after which a search that has settled leaves the close calls to the tests
 _GAP_SHARE = 1 / 8  # of the run. The tests then need a fifteenth more room
@@ -73,7 +73,7 @@ class UnderLimits:
         study = self._study
         self._needs_search = True
         yield from self._chain.tests(self._tests_end(), takes_long_shots=not self._has_target)
-        yield from self._chain.last_resort(min(self._cycle_end, study.capacity - 1))
+        yield from self._chain.last_resorts(min(self._cycle_end, study.capacity - 1))
         answer = confirmed_answer(study)
         if answer is None or self._may_improve(answer):
             self._cycle_end = _CYCLE_GROWTH * max(study.gateway.spent, _FIRST_CYCLE) if self._has_target else math.inf

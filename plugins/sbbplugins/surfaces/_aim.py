@@ -67,6 +67,9 @@ class Aim:
             jumps.append(Jump(size, forecast.spread, is_fixed=ends is not None or not forecast.spread))
         return cls(surface, runs, caution, critical_value, tuple(jumps))
 
+    def is_met_by(self, design: sbb.Point) -> bool:
+        return bool((self.scores(np.array([design])) <= 0).all())
+
     def scores(self, designs: Floats | Ints) -> Floats:
         """For each design (row) and limit, the level at which the test's bound would end. It passes at or below 0."""
         features, left_open = self.surface.basis.features(designs)

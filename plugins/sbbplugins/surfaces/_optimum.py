@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 from attrs import frozen
@@ -50,12 +51,12 @@ class Shortlist:
         return np.asarray(self.designs[np.lexsort((goals, misses), axis=0)[0]])
 
 
-def shortlist(aim: Aim, reach: float, rng: np.random.Generator, known: Ints | None = None) -> Shortlist:
+def shortlist(aim: Aim, reach: float, rng: np.random.Generator, known: Sequence[sbb.Point] = ()) -> Shortlist:
     """Within so many radii of the region's centre, or among the feasible designs that are `known`."""
     region = aim.surface.region
     space = aim.surface.study.problem.space
     low, high = region.ends(reach)
-    first = region.centre[None] if known is None else np.vstack([region.centre, known])
+    first = np.array([region.centre, *known])
     box = sbb.Subset(tuple(low.tolist()), tuple(high.tolist()))
     if box.size <= _TRIALS * len(_SPREADS):
         return _ranked(aim, np.array([*points_of(first), *filter(space.allows, box)]))

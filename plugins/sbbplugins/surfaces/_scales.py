@@ -13,6 +13,7 @@ import sbbcore as sbb
 from ._arrays import Floats, Ints
 
 _LOWEST = -20.0  # a height of a billionth is as good as the floor, and its square is not yet lost to rounding
+_LEAST_SPREAD = 0.1  # of that at the limit. With none at the floor, one stray event there would swamp the fit
 _KNEE = 4.0  # heights, for one variable. The sum of d alike queues turns straight at a d-th of that
 
 
@@ -121,7 +122,7 @@ class AboveFloor:
 
     def spread(self, levels: Floats) -> Floats:
         heights = self.heights(levels)
-        return np.asarray(self.depth * np.sqrt(heights * (heights + 1) / 2 + self.unevenness**2))
+        return np.asarray(self.depth * np.sqrt(heights * (heights + 1) / 2 + self.unevenness**2 + _LEAST_SPREAD**2))
 
     def first_levels(self, totals: Floats, counts: Ints) -> Floats:
         """Half a run at the limit keeps the logarithm finite."""

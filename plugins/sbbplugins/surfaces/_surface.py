@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import math
 
 import numpy as np
 
@@ -59,17 +60,24 @@ class Surface:
         return self.costs(designs) + simulated
 
     def gain(self, design: sbb.Point, on: sbb.Point) -> tuple[float, float]:
-        """What the design gains on the other in the goal, and the standard error of that."""
+        """What the design gains on the other in the goal, and the standard error of that.
+
+        Outside the region, the other's own runs say more than the fit does.
+        """
         pair = np.array([on, design])
+        observations = self.study.gateway.observations
+        if self.goal is not None and self.region.distances(pair)[0] > 1 and observations.count(on):
+            own = np.concatenate([observations.seen(on, self.study.problem.goal, each) for each in observations.rows])
+            return own.mean() - self.goals(pair)[1], own.std() / math.sqrt(len(own))
         features, _ = self.basis.features(pair)
         error = 0.0 if self.goal is None else self.goal.errors(features[:1] - features[1:]).item()
         return -np.diff(self.goals(pair)).item(), error
 
     def nearest_the_limit(self, limit: int, count: int) -> Floats:
-        """The values of about so many runs, at the designs whose means are nearest to this limit."""
+        """The values of so many runs, or of half, at the designs whose means are nearest to this limit."""
         nearby = self.nearby
         distances = np.abs(self.limits[limit].levels(self._features[0])) / nearby.weights
-        runs = np.argsort(distances[nearby.design_of], kind="stable")[:count]
+        runs = np.argsort(distances[nearby.design_of], kind="stable")[: min(count, 1 + len(nearby.design_of) // 2)]
         return nearby.values(self.study.problem.limits[limit])[runs]
 
     def is_usable(self, designs: Ints) -> Flags:
