@@ -27,7 +27,8 @@ _EARLIER_SHARE = 1 / 4
 _LAST_SHARE = 0.85
 # Standard errors of bad luck that a design must survive.
 _SAFE = 2.0  # while nothing is confirmed
-_CAUTIONS = 0.6, 1.2, 1.8  # after that. With the least, the better designs pass 7 times in 10
+_CAUTIONS = 0.5, 1.5  # after that. With the least, the better designs pass 7 times in 10
+_MID = 0.4
 _LONG_SHOT = -0.7  # if no better design survives that. It passes once in four
 _AMPLE = 2.5  # with so much to spare, a shorter test will do
 _SAFE_REACH = 2  # radii. A roomy design may lie beyond the region, but a cheap one there may be over a cliff
@@ -70,7 +71,7 @@ class Chain:
     def safe_design(self, runs: float) -> Iterator[sbb.Attempt]:
         """One short test, if so many runs can make one."""
         self._centre = self._study.answer
-        if runs >= self._shortest and (test := self._safe_test(runs, _EARLIER_SHARE)) is not None:
+        if runs >= self._shortest and (test := self._safe_test(runs)) is not None:
             yield from self._make(test)
 
     def tests(self, until: float, *, takes_long_shots: bool) -> Iterator[sbb.Attempt]:
@@ -83,16 +84,15 @@ class Chain:
             is_last = runs * (1 + _GROWTH / 2) > left
             confirmed = confirmed_answer(study)
             if confirmed is None and is_last:  # a rare event needs a long test, however roomy the design
-                test = self._safe_test(left / _GROWTH, _EARLIER_SHARE) or self._safe_test(left, _LAST_SHARE)
-                test = test or self._last_resort(until)
+                test = self._safe_test(left / _GROWTH, 2 * _EARLIER_SHARE) or self._last_resort(until)
             elif confirmed is None:
-                test = self._safe_test(runs, _EARLIER_SHARE)
+                test = self._safe_test(runs)
             elif is_last:
                 test = self._better_test(confirmed, left, _LAST_SHARE, *_CAUTIONS)
                 if test is None and takes_long_shots:
                     test = self._better_test(confirmed, left, _LAST_SHARE, _LONG_SHOT)
             else:
-                test = self._better_test(confirmed, runs, _EARLIER_SHARE, *_CAUTIONS)
+                test = self._better_test(confirmed, runs, _EARLIER_SHARE, _MID)
             if test is not None:
                 yield from self._make(test)
             elif is_last:
@@ -109,14 +109,14 @@ class Chain:
         wanted = max(self._shortest, self._runs_by_its_own(design, _SAFE))
         yield from self._make(_Test(design, min(wanted, self._left(self._study.capacity) / 2), _LAST_SHARE / 2))
 
-    def _safe_test(self, runs: float, share: float) -> _Test | None:
-        """If no design is safe, the roomiest is worth even odds in an earlier test, lest the last must be safe."""
+    def _safe_test(self, runs: float, share: float = _EARLIER_SHARE) -> _Test | None:
+        """If no design is safe, the roomiest is worth even odds. Each failure shows that the fit is too hopeful."""
         if runs < self._shortest or (surface := self.surface()) is None:
             return None
-        aim = Aim.of_a_test(surface, runs, share * self._delta, _SAFE)
+        aim = Aim.of_a_test(surface, runs, share * self._delta, _SAFE + len(self._failed))
         design = self.best(aim).best
-        is_worth_it = evolve(aim, caution=_SAFE if share == _LAST_SHARE else 0.0).is_met_by(design)
-        return self._shortened(_Test(design, runs, share), aim) if is_worth_it and self._is_new(design, runs) else None
+        is_worth_it = evolve(aim, caution=0.0).is_met_by(design) and self._is_new(design, runs)
+        return self._shortened(_Test(design, runs, share), aim) if is_worth_it else None
 
     def _better_test(self, confirmed: sbb.Point, runs: float, share: float, *cautions: float) -> _Test | None:
         """Of the best designs at these cautions, the one with the greatest expected gain on the confirmed one."""
@@ -162,7 +162,7 @@ class Chain:
         if design is None or needs[design] > _GROWTH / 2 * left:
             return None
         wanted = max(self._shortest, self._runs_by_its_own(design, _SAFE), _GROWTH * self._failed.get(design, 0))
-        return _Test(design, min(left, wanted, max(left / 2, _GROWTH * needs[design])), _LAST_SHARE)
+        return _Test(design, min(left, wanted, max(left / _GROWTH, _GROWTH * needs[design])), _LAST_SHARE)
 
     def _runs_by_its_own(self, design: sbb.Point, caution: float) -> float:
         forecaster = Forecaster(self._study, _LAST_SHARE * self._delta)

@@ -58,6 +58,9 @@ def fit(
     origin = float(np.average(levels, weights=nearby.weights * counts))
 
     for iteration in range(_ITERATIONS):
+        if iteration == _ITERATIONS // 2:  # the levels have settled, and the other variances have time to follow
+            squares = np.bincount(design_of, (values - scale.mean(levels)[design_of]) ** 2) / counts
+            scale = scale.with_noise_like(levels, squares, nearby.weights * counts)
         # Linearised at the levels, and in units of each design's spread, the model is linear with even noise.
         spreads = scale.spread(levels)
         gains = scale.slope(levels) / spreads

@@ -3,17 +3,18 @@
 from __future__ import annotations
 
 import math
-from typing import Protocol, TypeVar
+from typing import Protocol, Self, TypeVar
 
 import numpy as np
-from attrs import frozen
+from attrs import evolve, frozen
 
 import sbbcore as sbb
 
-from ._arrays import Floats, Ints
+from ._arrays import TINY, Floats, Ints
 
 _LOWEST = -20.0  # a height of a billionth is as good as the floor, and its square is not yet lost to rounding
 _LEAST_SPREAD = 0.1  # of that at the limit. With none at the floor, one stray event there would swamp the fit
+_PROPORTIONAL = np.array([0.5, 0.2, 0.8, 0.02])  # the shares that are tried. A tie goes to the first
 _KNEE = 4.0  # heights, for one variable. The sum of d alike queues turns straight at a d-th of that
 
 
@@ -38,6 +39,9 @@ class Scale(Protocol):
     def towards(self, levels: Floats, fitted: Floats) -> Floats:
         """The levels at which to linearise next."""
 
+    def with_noise_like(self, levels: Floats, squares: Floats, weights: Floats) -> Self:
+        """Given each design's mean squared residual."""
+
 
 AnyScale = TypeVar("AnyScale", bound=Scale)
 
@@ -61,6 +65,9 @@ class Plain:
     def towards(self, levels: Floats, fitted: Floats) -> Floats:
         return fitted
 
+    def with_noise_like(self, levels: Floats, squares: Floats, weights: Floats) -> Self:
+        return self
+
 
 @frozen
 class AboveFloor:
@@ -70,13 +77,15 @@ class AboveFloor:
     crowded stations add up. A measure that is far from any floor is hardly changed. Heights are shares of the floor's
     `depth` below the limit. At the limit the level is 0, and it rises as fast as the height does.
 
-    The noise is a negative binomial's: like that of rare events near the floor, and in proportion to the mean far
-    above it. The floor has an `unevenness` of its own from run to run.
+    The noise is a negative binomial's. At the limit, a share of its variance is `proportional` to the square of the
+    height, as a busy day's is, and the rest goes with the height, as that of rare events does. The floor has an
+    `unevenness` of its own from run to run.
     """
 
     depth: float
     unevenness: float
     knee: float
+    proportional: float = 1 / 2
     most_signal = 4.0  # heights that vary by a factor of e² either way
 
     @classmethod
@@ -121,8 +130,16 @@ class AboveFloor:
         return self.depth / self._steepness / (1 + np.exp(-self._exponents(levels)))
 
     def spread(self, levels: Floats) -> Floats:
-        heights = self.heights(levels)
-        return np.asarray(self.depth * np.sqrt(heights * (heights + 1) / 2 + self.unevenness**2 + _LEAST_SPREAD**2))
+        return np.asarray(self.depth * np.sqrt(self._variances(self.heights(levels), self.proportional)))
+
+    def _variances(self, heights: Floats, proportional: Floats | float) -> Floats:
+        return heights * (1 + proportional * (heights - 1)) + self.unevenness**2 + _LEAST_SPREAD**2
+
+    def with_noise_like(self, levels: Floats, squares: Floats, weights: Floats) -> Self:
+        """By the normal pseudo-likelihood (Carroll and Ruppert 1982)."""
+        variances = self._variances(self.heights(levels), _PROPORTIONAL[:, None])
+        deviances = weights.sum() * np.log(squares / variances @ weights + TINY) + np.log(variances) @ weights
+        return evolve(self, proportional=_PROPORTIONAL[deviances.argmin()])
 
     def first_levels(self, totals: Floats, counts: Ints) -> Floats:
         """Half a run at the limit keeps the logarithm finite."""
