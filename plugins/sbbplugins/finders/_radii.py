@@ -19,8 +19,9 @@ _FAR_OFF = 0.8
 _SLIGHT = 0.7  # of the usual effect of a variable. One with less has had no part in that
 
 
-def next_region(surface: Surface, best: sbb.Point) -> Region:
-    """Round the best design. A radius grows if that lies at its end, or if no design seems to meet the limits.
+def next_region(surface: Surface, best: sbb.Point, heights: Floats) -> Region:
+    """Round the best design. A radius grows if that lies at its end, or if it is above the `heights` that the search
+    is after, of which 1 is on the limit.
 
     It shrinks once the runs clearly show a curve across it, since a narrower region is then fitted better and still
     shows the slope.
@@ -29,21 +30,24 @@ def next_region(surface: Surface, best: sbb.Point) -> Region:
     lattice = region.lattice
     centre = np.array(best)
     features, _ = surface.basis.features(centre[None])
-    is_lost = any(fit.levels(features) > 0 for fit in surface.limits)
+    is_lost = any(fit.scale.heights(fit.levels(features)) > at for fit, at in zip(surface.limits, heights, strict=True))
     is_too_narrow = is_lost | (np.abs(centre - region.centre) >= _AT_THE_EDGE * region.radii)
     is_too_wide = np.zeros_like(is_too_narrow)
     if lattice.ordinal_count:
         profiles = _Profiles(surface)
-        is_too_wide[lattice.ordinal] = profiles.is_curved() | (_is_far_off(surface) & profiles.is_influential())
+        is_too_wide[lattice.ordinal] = profiles.is_curved() | (_is_far_off(surface, heights) & profiles.is_influential())
     factors = np.select([is_too_narrow, is_too_wide], [_GROWTH, _SHRINKAGE], 1.0)
     return Region(lattice, centre, np.clip(factors * region.radii, 1.0, np.maximum(1.0, lattice.sizes / 2)))
 
 
-def _is_far_off(surface: Surface) -> bool:
+def _is_far_off(surface: Surface, heights: Floats) -> bool:
     designs = surface.nearby.designs
     features, _ = surface.basis.features(designs[surface.region.distances(designs) <= 1])
-    excesses = [fit.scale.mean(fit.levels(features)) / fit.scale.depth for fit in surface.limits if len(features)]
-    return any(each.max() > 0 and (each**2).mean() > _FAR_OFF**2 for each in excesses)
+    for fit, height in zip(surface.limits, heights, strict=True):
+        shares = fit.scale.heights(fit.levels(features)) / height
+        if (shares > 1).any() and ((shares - 1) ** 2).mean() > (_FAR_OFF * height) ** 2:  # wider for a rare event
+            return True
+    return False
 
 
 class _Profiles:

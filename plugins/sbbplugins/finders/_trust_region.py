@@ -17,6 +17,7 @@ from sbbplugins.intervals import CONFIRMING_DELTA
 from sbbplugins.surfaces import (
     HALF_STEP,
     Aim,
+    Floats,
     Ints,
     Lattice,
     Region,
@@ -38,6 +39,7 @@ _FIRST_STEP_SHARE = 1 / 30  # of the search
 _MOST_DESIGNS = 128  # of a step. More runs go to replications, which cost a fit nothing
 # Three designs in a scenario show a slope and a curve. With more, the runs would meet too few scenarios for a level.
 _SIDES = -1, 0, 1
+_EVENTS = 16  # which give a chance to within a quarter
 _SETTLED_STEPS = 3  # that leave the best design as it was. Where designs lie close together, noise keeps it moving
 
 
@@ -62,10 +64,21 @@ class TrustRegion:
                 yield from self._experimenter.run(self._blocks(region, None))
             surface = Surface(study, region)
             delta = CONFIRMING_DELTA * (1 - study.options.confidence)
-            found = shortlist(Aim.of_a_test(surface, study.patience, delta, caution=0.0), 1, self._rng)
+            aim = Aim.of_a_test(surface, study.patience, delta, caution=0.0)
+            found = answers = shortlist(aim, 1, self._rng)
+            heights = self._telling_heights(surface)
+            if (heights > 1).any():
+                leeway = np.array([fit.scale.levels(at) for fit, at in zip(surface.limits, heights, strict=True)])
+                found = shortlist(Aim(surface, math.inf, caution=0.0, leeway=leeway), 1, self._rng)
             idle_steps = idle_steps + 1 if np.array_equal(found.best, region.centre) else 0
-            study.nominate(found.best, settled=idle_steps >= _SETTLED_STEPS)
-            region = next_region(surface, found.best)
+            study.nominate(answers.best, settled=idle_steps >= _SETTLED_STEPS and found is answers)
+            region = next_region(surface, found.best, heights)
+
+    def _telling_heights(self, surface: Surface) -> Floats:
+        """Where the search's runs can tell a limit's level. That is on the limit, at the height 1, unless its event is
+        so rare that they would hardly meet it there."""
+        runs = min(self._study.horizon, self._study.capacity) + len(self._study.reused)
+        return np.array([max(1.0, _EVENTS * fit.scale.least_noise / runs) for fit in surface.limits])
 
     def _first_region(self) -> Region:
         study, lattice = self._study, self._lattice

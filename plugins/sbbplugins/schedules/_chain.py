@@ -27,10 +27,11 @@ _EARLIER_SHARE = 1 / 4
 _LAST_SHARE = 0.85
 # Standard errors of bad luck that a design must survive.
 _SAFE = 2.0  # while nothing is confirmed
-_CAUTIONS = 0.5, 1.5  # after that. With the least, the better designs pass 7 times in 10
-_MID = 0.4
-_LONG_SHOT = -0.7  # if no better design survives that. It passes once in four
-_AMPLE = 2.5  # with so much to spare, a shorter test will do
+_HOPEFUL = 0.5  # after that: the better design then passes 7 times in 10
+_LIKELY = 1.0  # for the last test, if much is at stake
+_LONG_SHOT = -0.7  # if no better design survives those. It passes once in four
+_AMPLE = 2.0  # with so much to spare, a test that is so much shorter will do:
+_SHORTER = 0.85
 _SAFE_REACH = 2  # radii. A roomy design may lie beyond the region, but a cheap one there may be over a cliff
 
 
@@ -88,11 +89,11 @@ class Chain:
             elif confirmed is None:
                 test = self._safe_test(runs)
             elif is_last:
-                test = self._better_test(confirmed, left, _LAST_SHARE, *_CAUTIONS)
+                test = self._better_test(confirmed, left, _LAST_SHARE, _HOPEFUL, _LIKELY)
                 if test is None and takes_long_shots:
                     test = self._better_test(confirmed, left, _LAST_SHARE, _LONG_SHOT)
             else:
-                test = self._better_test(confirmed, runs, _EARLIER_SHARE, _MID)
+                test = self._better_test(confirmed, runs, _EARLIER_SHARE, _HOPEFUL)
             if test is not None:
                 yield from self._make(test)
             elif is_last:
@@ -136,9 +137,9 @@ class Chain:
 
     def _shortened(self, test: _Test, aim: Aim) -> _Test:
         """Where the designs are far apart, the best has more room than so many runs need."""
-        half = test.runs / 2
-        is_enough = half >= self._shortest and evolve(aim, runs=half, caution=_AMPLE).is_met_by(test.design)
-        return self._shortened(evolve(test, runs=half), aim) if is_enough and self._is_new(test.design, half) else test
+        runs = test.runs * _SHORTER
+        is_enough = runs >= self._shortest and evolve(aim, runs=runs, caution=_AMPLE).is_met_by(test.design)
+        return self._shortened(evolve(test, runs=runs), aim) if is_enough and self._is_new(test.design, runs) else test
 
     def _is_new(self, design: sbb.Point, runs: float) -> bool:
         """A design that has failed gets another test only if that is clearly longer."""
@@ -162,7 +163,7 @@ class Chain:
         if design is None or needs[design] > _GROWTH / 2 * left:
             return None
         wanted = max(self._shortest, self._runs_by_its_own(design, _SAFE), _GROWTH * self._failed.get(design, 0))
-        return _Test(design, min(left, wanted, max(left / _GROWTH, _GROWTH * needs[design])), _LAST_SHARE)
+        return _Test(design, min(left, wanted, max(left / _GROWTH, 2 * needs[design])), _LAST_SHARE)
 
     def _runs_by_its_own(self, design: sbb.Point, caution: float) -> float:
         forecaster = Forecaster(self._study, _LAST_SHARE * self._delta)

@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
+import heapq
+import math
 from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 import sbbcore as sbb
 
-from ._looks import THOROUGH_LOOK
+from ._looks import FIRST_LOOK, THOROUGH_LOOK
+from ._ripeness import seems_infeasible
 
 _REPLAYED = 3  # scenarios at each end of the answer's range: with a 2% event, a full pilot holds about as many
 _MOST_REPLAYING = 24  # rivals. What they show counts for all that make the same change to the design
@@ -36,9 +39,17 @@ def run_pilot(study: sbb.Study, answer: sbb.Point, rivals: Sequence[sbb.Point], 
 
 def look_for_noise(study: sbb.Study) -> Iterator[None]:
     """Equal values certify nothing. A rare event may yet show itself; if none does, an audit ends the run."""
-    if study.answer is not None and not study.gateway.observations.is_noisy:
-        study.gateway.run([sbb.Runs(study.answer, 0, int(min(THOROUGH_LOOK, study.gateway.left / 2)))])
-        yield None
+    gateway, answer = study.gateway, study.answer
+    if answer is None or gateway.observations.is_noisy:
+        return
+    # An event that is rare at the answer is common at a design that has missed a limit.
+    missing = [point for point in gateway.observations.rows[sbb.SEARCH] if seems_infeasible(point, study)]
+    for design in [*heapq.nsmallest(1, missing, key=lambda point: math.dist(point, answer)), answer]:
+        runs = FIRST_LOOK
+        while not gateway.observations.is_noisy and runs < 2 * THOROUGH_LOOK:
+            gateway.run([sbb.Runs(design, 0, int(min(runs, THOROUGH_LOOK, gateway.left / 2)))])
+            runs *= 2
+    yield None
 
 
 def survey_far_corners(study: sbb.Study, allowance: float) -> None:

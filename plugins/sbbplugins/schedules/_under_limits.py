@@ -22,8 +22,9 @@ from ._rivals import MOST_RIVALS, plausible, rivals_of
 from ._which_gap import WhichGap
 
 # The search's share of the runs that it and the tests have. Its loss grows with the variables, and theirs does not.
-_SEARCH_SHARES = 0.35, 0.45
-_EVEN_VARIABLES = 4  # with so many, the two get the same
+_EVEN_VARIABLES = 6  # with so many, the two would get the same
+_MOST_SEARCH_SHARE = 0.45
+_LEAST_SEARCH = 30  # runs, and as many for each variable beyond the second, to narrow a wide box
 _SETTLED_SHARE = 1 / 3  # of that, after which a search that has settled leaves the close calls to the tests
 _GAP_SHARE = 1 / 8  # of the run. The tests then need a fifteenth more room
 _MOST_GAP_SHARE = 1 / 2  # where the neighbours are many,
@@ -95,9 +96,9 @@ class UnderLimits:
         return confirmed_answer(study) == answer
 
     def _search_share(self) -> float:
-        count = len(self._study.problem.space.variables)
-        least, most = _SEARCH_SHARES
-        return max(least, min(most, count / (count + _EVEN_VARIABLES)))
+        count = max(2, len(self._study.problem.space.variables))
+        least = _LEAST_SEARCH * (count - 1) / self._tests_end()
+        return min(_MOST_SEARCH_SHARE, max(least, count / (count + _EVEN_VARIABLES)))
 
     def _tests_end(self) -> float:
         return min(self._cycle_end, self._study.capacity - self._for_the_gap())

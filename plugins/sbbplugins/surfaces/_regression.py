@@ -83,7 +83,7 @@ def fit(
         freedom = np.bincount(group_of, determined[1:], len(groups))
         variances = (squares + _PRIOR_FREEDOM * expected) / (freedom + _PRIOR_FREEDOM)
         residuals = responses - (regressors @ mean)[design_of]
-        noise = _Noise.of(residuals, closeness, nearby, float(determined.sum()), noise)
+        noise = _Noise.of(residuals, closeness, nearby, float(determined.sum()), noise).at_least(scale.least_noise)
         mean[0] += origin
         levels = scale.towards(levels, features @ mean)
     return Fit(scale, mean, root, float(variances[-1]), noise.total**0.5)
@@ -119,6 +119,10 @@ class _Noise:
     @property
     def total(self) -> float:
         return self.common + self.own
+
+    def at_least(self, total: float) -> _Noise:
+        """Noise that has not been seen is not known to be common."""
+        return _Noise(self.common, max(self.own, total - self.common, total / 2))
 
     @classmethod
     def of(

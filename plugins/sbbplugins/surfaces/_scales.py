@@ -15,6 +15,7 @@ from ._arrays import TINY, Floats, Ints
 _LOWEST = -20.0  # a height of a billionth is as good as the floor, and its square is not yet lost to rounding
 _LEAST_SPREAD = 0.1  # of that at the limit. With none at the floor, one stray event there would swamp the fit
 _PROPORTIONAL = np.array([0.5, 0.2, 0.8, 0.02])  # the shares that are tried. A tie goes to the first
+_ROUNDING = 1e-9
 _KNEE = 4.0  # heights, for one variable. The sum of d alike queues turns straight at a d-th of that
 
 
@@ -24,6 +25,10 @@ class Scale(Protocol):
     @property
     def most_signal(self) -> float:
         """The greatest variance of the levels in a region that is expected before any run."""
+
+    @property
+    def least_noise(self) -> float:
+        """The least variance that a run can have, in units of the spread."""
 
     def mean(self, levels: Floats) -> Floats: ...
 
@@ -50,6 +55,7 @@ class Plain:
     """A mean as it is, with the same noise at every design."""
 
     most_signal = np.inf
+    least_noise = 0.0
 
     def mean(self, levels: Floats) -> Floats:
         return levels
@@ -85,6 +91,7 @@ class AboveFloor:
     depth: float
     unevenness: float
     knee: float
+    least_noise: float = 0.0
     proportional: float = 1 / 2
     most_signal = 4.0  # heights that vary by a factor of e² either way
 
@@ -102,8 +109,12 @@ class AboveFloor:
         knee = _KNEE / max(1, variables)
         if not (sizes > 0).any():
             return cls(1.0, 0.0, knee)
-        depth = abs((values[sizes > 0] / sizes[sizes > 0]).min() * sizes.mean())
-        return cls(depth or 1.0, sizes.std() / sizes.mean(), knee)
+        floors = (values[sizes > 0] / sizes[sizes > 0]).min() * sizes
+        depth = abs(floors.mean()) or 1.0
+        # An output that leaves its floor only by a whole step is noisy at the limit, even if no run has shown that yet.
+        steps = (values - floors) / depth
+        step = max(1.0, min(steps[steps > _ROUNDING], default=0.0))
+        return cls(depth, sizes.std() / sizes.mean(), knee * step, step - 1)
 
     def heights(self, levels: Floats) -> Floats:
         return self.knee * np.logaddexp(0.0, self._exponents(levels))
@@ -133,7 +144,8 @@ class AboveFloor:
         return np.asarray(self.depth * np.sqrt(self._variances(self.heights(levels), self.proportional)))
 
     def _variances(self, heights: Floats, proportional: Floats | float) -> Floats:
-        return heights * (1 + proportional * (heights - 1)) + self.unevenness**2 + _LEAST_SPREAD**2
+        share = proportional / (1 + self.least_noise)  # the noise of whole steps is not proportional
+        return heights * (1 + share * (heights - 1)) + self.unevenness**2 + _LEAST_SPREAD**2
 
     def with_noise_like(self, levels: Floats, squares: Floats, weights: Floats) -> Self:
         """By the normal pseudo-likelihood (Carroll and Ruppert 1982)."""
