@@ -30,8 +30,9 @@ _SAFE = 2.0  # while nothing is confirmed
 _HOPEFUL = 0.5  # after that: the better design then passes 7 times in 10
 _LIKELY = 1.0  # for the last test, if much is at stake
 _LONG_SHOT = -0.7  # if no better design survives those. It passes once in four
-_AMPLE = 2.0  # with so much to spare, a test that is so much shorter will do:
+_AMPLE = 3.0  # with so much to spare, a test that is so much shorter will do:
 _SHORTER = 0.85
+_REACH = 1
 _SAFE_REACH = 2  # radii. A roomy design may lie beyond the region, but a cheap one there may be over a cliff
 
 
@@ -67,7 +68,7 @@ class Chain:
 
     def best(self, aim: Aim) -> Shortlist:
         """The fallbacks that a finder has named take part, wherever they lie."""
-        return shortlist(aim, _SAFE_REACH if aim.caution >= _SAFE else 1, self._rng, self._study.fallbacks)
+        return shortlist(aim, _SAFE_REACH if aim.caution >= _SAFE else _REACH, self._rng, self._study.fallbacks)
 
     def safe_design(self, runs: float) -> Iterator[sbb.Attempt]:
         """One short test, if so many runs can make one."""

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import math
-
 import numpy as np
 from attrs import frozen
 
@@ -12,7 +10,8 @@ import sbbcore as sbb
 from ._arrays import Floats, Ints
 from ._lattice import Lattice
 
-_LATEST_SHARE = 1 / 3  # of the search's designs: enough of them to span every variable, and none from its wide start
+_LATEST_SHARE = 1 / 3  # of the search's runs: enough to span every variable, and none from its wide start
+_TYPICAL = 0.8
 
 
 @frozen(eq=False)
@@ -29,9 +28,12 @@ class Region:
     @classmethod
     def of_latest_runs(cls, study: sbb.Study, lattice: Lattice, centre: sbb.Point) -> Region:
         """As wide as the designs that the search ran last, whichever finder chose them."""
-        designs = list(study.gateway.observations.rows[sbb.SEARCH]) or [centre]
-        offsets = np.subtract(designs[-math.ceil(_LATEST_SHARE * len(designs)) :], centre, dtype=float)
-        radii = np.sqrt(3 * (offsets**2).mean(axis=0))  # of a uniform law with their spread
+        made = study.gateway.observations.rows[sbb.SEARCH]
+        rows = [row for each in made.values() for row in each.values()]
+        since = np.quantile(rows or [0], 1 - _LATEST_SHARE)
+        designs = [design for design, each in made.items() if max(each.values()) >= since] or [centre]
+        offsets = np.abs(np.subtract(designs, centre, dtype=float))
+        radii = np.quantile(offsets, _TYPICAL, axis=0) / _TYPICAL  # as of a uniform law, whatever lies far off
         return cls(lattice, np.array(centre), np.maximum(radii, 1.0))
 
     def offsets(self, designs: Floats | Ints) -> Floats:
