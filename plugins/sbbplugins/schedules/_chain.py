@@ -16,7 +16,7 @@ from attrs import evolve, frozen
 
 import sbbcore as sbb
 from sbbplugins.intervals import Forecaster, fewest_values, worth_replaying
-from sbbplugins.surfaces import Aim, Lattice, Region, Shortlist, Surface, has_runs, roomiest_design, shortlist
+from sbbplugins.surfaces import Aim, Lattice, Region, Shortlist, Surface, has_runs, shortlist
 
 _GROWTH = 3  # from one test's runs to the next's. The last then has two thirds of them all
 _TESTS = 3  # a fourth would be too short to be worth its design's price
@@ -24,15 +24,16 @@ _SHORTEST = 12  # runs. Fewer show too little of a tail
 _REPLAYED_SHARE = 1 / 10  # of a test's runs, at most
 # Shares of the error probability that is left. The last test leaves some for a gap, or for another if it fails.
 _EARLIER_SHARE = 1 / 4
+_LONG_SHARE = 1 / 2  # for a safe design that no short test can confirm
 _LAST_SHARE = 0.85
 # Standard errors of bad luck that a design must survive.
 _SAFE = 2.0  # while nothing is confirmed
-_HOPEFUL = 0.5  # after that: the better design then passes 7 times in 10
+_HOPEFUL = 0.4  # after that: the better design then passes twice in three times
 _LIKELY = 1.0  # for the last test, if much is at stake
 _LONG_SHOT = -0.7  # if no better design survives those. It passes once in four
 _AMPLE = 3.0  # with so much to spare, a test that is so much shorter will do:
 _SHORTER = 0.85
-_REACH = 1
+_BEYOND = 3  # radii, for a last resort that is not yet the dearest design of all
 _SAFE_REACH = 2  # radii. A roomy design may lie beyond the region, but a cheap one there may be over a cliff
 
 
@@ -68,7 +69,7 @@ class Chain:
 
     def best(self, aim: Aim) -> Shortlist:
         """The fallbacks that a finder has named take part, wherever they lie."""
-        return shortlist(aim, _SAFE_REACH if aim.caution >= _SAFE else _REACH, self._rng, self._study.fallbacks)
+        return shortlist(aim, _SAFE_REACH if aim.caution >= _SAFE else 1, self._rng, self._study.fallbacks)
 
     def safe_design(self, runs: float) -> Iterator[sbb.Attempt]:
         """One short test, if so many runs can make one."""
@@ -86,7 +87,7 @@ class Chain:
             is_last = runs * (1 + _GROWTH / 2) > left
             confirmed = confirmed_answer(study)
             if confirmed is None and is_last:  # a rare event needs a long test, however roomy the design
-                test = self._safe_test(left / _GROWTH, 2 * _EARLIER_SHARE) or self._last_resort(until)
+                test = self._safe_test(left / _GROWTH, _LONG_SHARE, _LIKELY) or self._last_resort(until)
             elif confirmed is None:
                 test = self._safe_test(runs)
             elif is_last:
@@ -111,13 +112,13 @@ class Chain:
         wanted = max(self._shortest, self._runs_by_its_own(design, _SAFE))
         yield from self._make(_Test(design, min(wanted, self._left(self._study.capacity) / 2), _LAST_SHARE / 2))
 
-    def _safe_test(self, runs: float, share: float = _EARLIER_SHARE) -> _Test | None:
-        """If no design is safe, the roomiest is worth even odds. Each failure shows that the fit is too hopeful."""
+    def _safe_test(self, runs: float, share: float = _EARLIER_SHARE, least_caution: float = 0.0) -> _Test | None:
+        """If no design is safe, the roomiest may do with less caution. Each failure shows the fit to be hopeful."""
         if runs < self._shortest or (surface := self.surface()) is None:
             return None
         aim = Aim.of_a_test(surface, runs, share * self._delta, _SAFE + len(self._failed))
         design = self.best(aim).best
-        is_worth_it = evolve(aim, caution=0.0).is_met_by(design) and self._is_new(design, runs)
+        is_worth_it = evolve(aim, caution=least_caution).is_met_by(design) and self._is_new(design, runs)
         return self._shortened(_Test(design, runs, share), aim) if is_worth_it else None
 
     def _better_test(self, confirmed: sbb.Point, runs: float, share: float, *cautions: float) -> _Test | None:
@@ -147,13 +148,13 @@ class Chain:
         return runs >= _GROWTH / 2 * self._failed.get(design, 0)
 
     def _last_resort(self, until: float) -> _Test | None:
-        """No design is safe by the fit. Test the roomiest by the declared directions or the prices, unless its own
-        runs promise far less than those of the roomiest that the fit sees."""
+        """No design is safe by the fit. Test one that is well beyond it by the declared directions or the prices; or
+        the roomiest by those, or by the fit, if its own runs promise far more."""
         study = self._study
         if (left := self._left(until)) < 2 or (surface := self.surface()) is None:
             return None
         fitted = self.best(Aim.of_a_test(surface, left, _LAST_SHARE * self._delta, _SAFE)).best
-        named = [roomiest_design(study.problem, self._lattice, fitted), *study.fallbacks, fitted]
+        named = [*(surface.roomiest(reach) for reach in (_BEYOND, math.inf)), *study.fallbacks, fitted]
         designs = [each for each in dict.fromkeys(named) if each not in study.rejected]
         looks = int(min(self._shortest, left / _GROWTH / max(1, len(designs))))
         study.gateway.run(sbb.Runs(each, 0, looks) for each in designs)

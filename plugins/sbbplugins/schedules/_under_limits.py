@@ -23,7 +23,7 @@ from ._which_gap import WhichGap
 
 # The search's share of the runs that it and the tests have. Its loss grows with the variables, and theirs does not.
 _EVEN_VARIABLES = 6  # with so many, the two would get the same
-_MOST_SEARCH_SHARE = 0.45
+_MOST_SEARCH_SHARE = 0.4
 _LEAST_SEARCH = 30  # runs, and as many for each variable beyond the second, to narrow a wide box
 _SETTLED_SHARE = 1 / 3  # of that, after which a search that has settled leaves the close calls to the tests
 _GAP_SHARE = 1 / 8  # of the run. The tests then need a fifteenth more room

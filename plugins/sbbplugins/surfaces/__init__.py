@@ -16,7 +16,7 @@ from ._lattice import HALF_STEP, Lattice
 from ._optimum import Shortlist, shortlist
 from ._region import Region
 from ._regression import Fit
-from ._surface import Surface, has_runs, roomiest_design
+from ._surface import Surface, has_runs
 
 __all__ = [
     "HALF_STEP",
@@ -35,6 +35,5 @@ __all__ = [
     "distinct",
     "has_runs",
     "points_of",
-    "roomiest_design",
     "shortlist",
 ]

@@ -67,6 +67,12 @@ class Aim:
             jumps.append(Jump(size, forecast.spread, is_fixed=ends is not None or not forecast.spread))
         return cls(surface, runs, caution, critical_value, tuple(jumps))
 
+    @property
+    def _flattery(self) -> float:
+        """The best of many designs lies where the fit's shape errs in its favour, by about that shape's standard error.
+        One variable leaves no such choice."""
+        return 1 - 1 / max(1, self.surface.region.lattice.dimension)
+
     def is_met_by(self, design: sbb.Point) -> bool:
         return bool((self.scores(np.array([design])) <= 0).all())
 
@@ -77,6 +83,8 @@ class Aim:
         for number, fit in enumerate(self.surface.limits):
             scale = fit.scale
             levels, errors = fit.levels(features), fit.errors(features, left_open)
+            if self.caution > 0:
+                levels += self._flattery * fit.errors(features - self.surface.centroid)
             spreads = fit.noise * scale.spread(levels)
             of_test, of_fit = spreads / math.sqrt(self.runs), errors * scale.slope(levels)
             jump = self.jumps[number].at(spreads) if self.jumps else 0.0

@@ -22,7 +22,7 @@ from ._scales import AboveFloor, AnyScale, Plain
 class Surface:
     """`limits` has a fit for each limit, and `goal` one for the simulated part of the goal, if there is any.
 
-    The study must have runs: see `has_runs`.
+    `centroid` has the runs' mean features. The study must have runs: see `has_runs`.
     """
 
     def __init__(self, study: sbb.Study, region: Region) -> None:
@@ -33,6 +33,7 @@ class Surface:
         self.roomy = roomy_ways(problem)
         self.basis = Basis(region, self.roomy, nearby.most_run(BUMPS))
         self._features = self.basis.features(nearby.designs)
+        self.centroid: Floats = np.average(self._features[0], axis=0, weights=nearby.weights * nearby.counts)
         self._cost_at = functools.cache(problem.cost_at)
         self.goal = self._fit(problem.goal, Plain()) if problem.goal.weights else None
         self.limits = [self._fit(each, AboveFloor.of(each, study, region.lattice.dimension)) for each in problem.limits]
@@ -80,6 +81,16 @@ class Surface:
         runs = np.argsort(distances[nearby.design_of], kind="stable")[: min(count, 1 + len(nearby.design_of) // 2)]
         return nearby.values(self.study.problem.limits[limit])[runs]
 
+    def roomiest(self, reach: float) -> sbb.Point:
+        """Within so many radii: each variable along its roomy way, as far as is allowed, and the dearest labels."""
+        region, problem = self.region, self.study.problem
+        low, high = region.ends(reach)
+        target = np.select([self.roomy > 0, self.roomy < 0], [high, low], region.centre).astype(float)
+        for term in problem.price_terms:
+            if not problem.space.variables[term.axis].ordered:
+                target[term.axis] = np.argmax(term.amounts)
+        return points_of(region.lattice.towards(target[None], region.radii, region.centre))[0]
+
     def is_usable(self, designs: Ints) -> Flags:
         """Not a design that was rejected, nor one that is nearer to a failed design than to any that has run."""
         study = self.study
@@ -101,16 +112,6 @@ def has_runs(study: sbb.Study) -> bool:
     """Whether any design has been run, and has not failed."""
     excluded = study.gateway.excluded
     return any(point not in excluded for points in study.gateway.observations.rows.values() for point in points)
-
-
-def roomiest_design(problem: sbb.Problem, lattice: Lattice, anchor: sbb.Point) -> sbb.Point:
-    """With each variable as far along its roomy way as the constraints allow, and the dearest labels."""
-    ways = roomy_ways(problem)
-    target = np.select([ways > 0, ways < 0], [lattice.high, lattice.low], anchor)
-    for term in problem.price_terms:
-        if not problem.space.variables[term.axis].ordered:
-            target[term.axis] = np.argmax(term.amounts)
-    return points_of(lattice.towards(target[None].astype(float), lattice.sizes, np.array(anchor)))[0]
 
 
 def roomy_ways(problem: sbb.Problem) -> Floats:

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import sbbcore as sbb
-from sbbplugins.surfaces import Aim, Lattice, Region, Surface, roomiest_design, shortlist
+from sbbplugins.surfaces import Aim, Lattice, Region, Surface, shortlist
 from sbbplugins.surfaces._regression import _posterior
 from sbbplugins.surfaces._scales import AboveFloor
 
@@ -97,10 +97,13 @@ def test_a_design_that_just_meets_an_aim_passes_about_half_of_its_tests():
 def test_the_roomiest_design_follows_directions_and_then_prices():
     variables = {"beds": range(9), "hours": range(9), "idle": range(9), "kind": list("xyz"), "speed": range(9)}
     problem = sbb.Problem(
-        day,
+        lambda x, rng: {"wait": rng.random()},
         variables,
         cost={"beds": 1, "hours": 1, "kind": {"x": 0, "y": 5, "z": 1}, "speed": -1},
         outputs={"wait": sbb.Output(at_most=1, rises_with=["hours"])},
         constraints=[sbb.Linear({"beds": 1}, upper=7)],
     )
-    assert roomiest_design(problem, Lattice(problem), (4, 4, 4, 0, 4)) == (7, 0, 4, 1, 0)
+    with sbb.Study(problem, seed=1) as study:
+        study.gateway.run([sbb.Runs((4, 4, 4, 0, 4), 0, 5)])
+        surface = Surface(study, Region(Lattice(problem), np.array([4, 4, 4, 0, 4]), np.ones(5)))
+    assert (surface.roomiest(2), surface.roomiest(math.inf)) == ((6, 2, 4, 1, 2), (7, 0, 4, 1, 0))
