@@ -57,7 +57,7 @@ class _Outlook:
         self._answer = answer
         self._study = study
         self._rng = study.rng("advice")
-        self._known = np.array([answer, *(each.answer for each in study.certificates)])
+        self._known = [answer, *(each.answer for each in study.certificates)]
         self.surface = Surface(study, Region.of_latest_runs(study, Lattice(study.problem), answer))
 
     def gain(self, point: sbb.Point) -> float:

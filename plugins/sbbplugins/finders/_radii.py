@@ -35,7 +35,9 @@ def next_region(surface: Surface, best: sbb.Point, heights: Floats) -> Region:
     is_too_wide = np.zeros_like(is_too_narrow)
     if lattice.ordinal_count:
         profiles = _Profiles(surface)
-        is_too_wide[lattice.ordinal] = profiles.is_curved() | (_is_far_off(surface, heights) & profiles.is_influential())
+        is_too_wide[lattice.ordinal] = profiles.is_curved() | (
+            _is_far_off(surface, heights) & profiles.is_influential()
+        )
     factors = np.select([is_too_narrow, is_too_wide], [_GROWTH, _SHRINKAGE], 1.0)
     return Region(lattice, centre, np.clip(factors * region.radii, 1.0, np.maximum(1.0, lattice.sizes / 2)))
 

@@ -11,7 +11,6 @@ import math
 from collections.abc import Iterator
 from statistics import NormalDist
 
-import numpy as np
 from attrs import evolve, frozen
 
 import sbbcore as sbb
@@ -87,7 +86,8 @@ class Chain:
             is_last = runs * (1 + _GROWTH / 2) > left
             confirmed = confirmed_answer(study)
             if confirmed is None and is_last:  # a rare event needs a long test, however roomy the design
-                test = self._safe_test(left / _GROWTH, _LONG_SHARE, _LIKELY) or self._last_resort(until)
+                test = self._safe_test(left / _GROWTH, _LONG_SHARE, _LIKELY)
+                test = test or self._safe_test(left, _LAST_SHARE, _LIKELY) or self._last_resort(until)
             elif confirmed is None:
                 test = self._safe_test(runs)
             elif is_last:

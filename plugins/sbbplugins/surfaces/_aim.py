@@ -14,6 +14,9 @@ from sbbplugins.intervals import Forecaster
 from ._arrays import TINY, Floats, Ints, points_of
 from ._surface import Surface
 
+# A rare event's chance is carried over from designs where it is common. Most tails fall ever faster, so that errs on the
+# safe side, and more caution than for this error would only add to it: `stock_out` then ends three units dearer.
+_MOST_DOUBT = 0.4
 _LIKE_RUNS = 200  # that show the shape of the noise at a limit: enough for its tail, and still near to it
 
 
@@ -83,6 +86,8 @@ class Aim:
         for number, fit in enumerate(self.surface.limits):
             scale = fit.scale
             levels, errors = fit.levels(features), fit.errors(features, left_open)
+            if scale.least_noise:
+                errors = np.minimum(errors, _MOST_DOUBT)
             if self.caution > 0:
                 levels += self._flattery * fit.errors(features - self.surface.centroid)
             spreads = fit.noise * scale.spread(levels)

@@ -20,6 +20,7 @@ _MOST_LABELS = 250
 _MOST_PRODUCTS = 45  # as of ten variables
 
 _BUMP_WIDTH = 0.5  # radii. A wider bump would be another quadratic
+_STRAIGHT_BEYOND = 1.0  # radii. A polynomial would soon leave all sense
 _JITTER = 1e-6  # keeps bumps that nearly coincide apart
 
 
@@ -78,8 +79,10 @@ class Basis:
     def features(self, designs: Floats | Ints) -> tuple[Floats, Floats]:
         """A row for each design; and the share of the process's variance that the bumps leave open there."""
         offsets = self._region.offsets(designs)
-        squares = offsets**2
-        cubes = offsets * (squares - 3 / 5)  # Legendre's, which has no slope across the region
+        inside = offsets.clip(-_STRAIGHT_BEYOND, _STRAIGHT_BEYOND)
+        beyond = offsets - inside
+        squares = inside**2 + 2 * inside * beyond
+        cubes = inside * (inside**2 - 3 / 5)  # Legendre's, which has no slope across the region
         shared = offsets @ self._roomy, squares.sum(axis=1), cubes @ self._roomy
         own = [each[:, : self._slopes] for each in (offsets, squares, cubes)]
         labels = designs[:, self._label_axes] == self._label_positions

@@ -59,8 +59,8 @@ def fit(
 
     for iteration in range(_ITERATIONS):
         if iteration == _ITERATIONS // 2:  # the levels have settled, and the other variances have time to follow
-            squares = np.bincount(design_of, (values - scale.mean(levels)[design_of]) ** 2) / counts
-            scale = scale.with_noise_like(levels, squares, nearby.weights * counts)
+            mean_squares = np.bincount(design_of, (values - scale.mean(levels)[design_of]) ** 2) / counts
+            scale = scale.with_noise_like(levels, mean_squares, nearby.weights * counts)
         # Linearised at the levels, and in units of each design's spread, the model is linear with even noise.
         spreads = scale.spread(levels)
         gains = scale.slope(levels) / spreads
@@ -70,7 +70,9 @@ def fit(
         if not iteration:
             first_guess = _Noise.of(responses, closeness, nearby, parameters=1.0)
             noise = first_guess
-            expected = min(first_guess.own, scale.most_signal) * np.array([group.share for group in groups])
+            expected = min(max(first_guess.own, scale.least_noise), scale.most_signal) * np.array(
+                [group.share for group in groups]
+            )
             variances = expected
 
         regressors = gains[:, None] * features

@@ -93,7 +93,6 @@ class AboveFloor:
     knee: float
     least_noise: float = 0.0
     proportional: float = 1 / 2
-    most_signal = 4.0  # heights that vary by a factor of e² either way
 
     @classmethod
     def of(cls, limit: sbb.Measure, study: sbb.Study, variables: int) -> AboveFloor:
@@ -115,6 +114,11 @@ class AboveFloor:
         steps = (values - floors) / depth
         step = max(1.0, min(steps[steps > _ROUNDING], default=0.0))
         return cls(depth, sizes.std() / sizes.mean(), knee * step, step - 1)
+
+    @property
+    def most_signal(self) -> float:
+        """Heights vary by a factor of e² either way. An event's chance spans more, the rarer it is at the limit."""
+        return 4 * (1 + math.log1p(self.least_noise)) ** 2
 
     def heights(self, levels: Floats) -> Floats:
         return self.knee * np.logaddexp(0.0, self._exponents(levels))
@@ -145,7 +149,7 @@ class AboveFloor:
 
     def _variances(self, heights: Floats, proportional: Floats | float) -> Floats:
         share = proportional / (1 + self.least_noise)  # the noise of whole steps is not proportional
-        return heights * (1 + share * (heights - 1)) + self.unevenness**2 + _LEAST_SPREAD**2
+        return np.asarray(heights * (1 + share * (heights - 1)) + self.unevenness**2 + _LEAST_SPREAD**2)
 
     def with_noise_like(self, levels: Floats, squares: Floats, weights: Floats) -> Self:
         """By the normal pseudo-likelihood (Carroll and Ruppert 1982)."""

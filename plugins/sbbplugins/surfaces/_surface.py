@@ -6,13 +6,13 @@ import functools
 import math
 
 import numpy as np
+from attrs import evolve
 
 import sbbcore as sbb
 from sbbplugins.bounds import slopes
 
 from ._arrays import Flags, Floats, Ints, points_of
 from ._basis import BUMPS, Basis
-from ._lattice import Lattice
 from ._nearby import Nearby
 from ._region import Region
 from ._regression import Fit, fit
@@ -29,14 +29,18 @@ class Surface:
         problem = study.problem
         self.study = study
         self.region = region
-        self.nearby = nearby = Nearby(study, region)
         self.roomy = roomy_ways(problem)
-        self.basis = Basis(region, self.roomy, nearby.most_run(BUMPS))
+        scales = [AboveFloor.of(limit, study, region.lattice.dimension) for limit in problem.limits]
+        # A misfit that grows with the cube of the distance reaches a rare event's noise only further out.
+        variance = 1 + max((scale.least_noise for scale in scales), default=0.0)
+        fitted = evolve(region, radii=region.radii * variance ** (1 / 6))
+        self.nearby = nearby = Nearby(study, fitted)
+        self.basis = Basis(fitted, self.roomy, nearby.most_run(BUMPS))
         self._features = self.basis.features(nearby.designs)
         self.centroid: Floats = np.average(self._features[0], axis=0, weights=nearby.weights * nearby.counts)
         self._cost_at = functools.cache(problem.cost_at)
         self.goal = self._fit(problem.goal, Plain()) if problem.goal.weights else None
-        self.limits = [self._fit(each, AboveFloor.of(each, study, region.lattice.dimension)) for each in problem.limits]
+        self.limits = [self._fit(limit, scale) for limit, scale in zip(problem.limits, scales, strict=True)]
 
     def _fit(self, measure: sbb.Measure, scale: AnyScale) -> Fit[AnyScale]:
         return fit(self.nearby, self.nearby.values(measure), scale, *self._features, self.basis.groups)
