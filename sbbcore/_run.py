@@ -53,10 +53,7 @@ def _exact(study: Study) -> tuple[Loop, Certifier | ExactCertifier]:
 
 def _sampled(study: Study) -> tuple[Loop, Certifier | ExactCertifier]:
     search = SampledSearch(study, study._context.bounds, study._incumbent)
-    claims = Claims(study._context, study.options, study._incumbent, study.certificates, study._share)
-    sequel = study.options.reuse
-    if isinstance(sequel, Sequel) and sequel.is_confirmed and study.reused.answer is not None:
-        claims.keep(study.reused.answer)
+    claims = _claims(study)
     certifier = Certifier(study, claims, study._budget, study._incumbent)
     study._budget.begin(_sittings(study), partial(_reserve, study))
     start = study.start
@@ -65,6 +62,16 @@ def _sampled(study: Study) -> tuple[Loop, Certifier | ExactCertifier]:
     for point in dict.fromkeys([study.reused.answer or start, start]):
         study.propose(point)
     return partial(branch_and_bound, search, certifier), certifier
+
+
+def _claims(study: Study) -> Claims:
+    sequel = study.options.reuse if isinstance(study.options.reuse, Sequel) else None
+    share = sequel.share if sequel else 1.0
+    claims = Claims(study._context, study.options, study._incumbent, study.certificates, share)
+    study.delta_for_limits = claims.delta_for_limits
+    if sequel and sequel.is_confirmed and study.reused.answer is not None:
+        claims.keep(study.reused.answer)
+    return claims
 
 
 def _reserve(study: Study, budget: float, seconds: float) -> tuple[int, float]:

@@ -89,9 +89,7 @@ class Study:
         self._context: Context = Context(
             problem, self.gateway, self.partition, bounds, intervals, self.reused, sequence
         )
-        self._share = sequel.share if sequel else 1.0
-        # The error probability that the tests of the limits begin with.
-        self.delta_for_limits: float = self._share * (1 - given.confidence - sequence.lost)
+        self.delta_for_limits = 1 - given.confidence  # that their tests begin with. The run sets a sequel's lower
 
     def __enter__(self) -> Study:
         return self
@@ -309,7 +307,7 @@ class Sequel:
 
     It has all their runs to search with, and starts from the `answer`. If that `is_confirmed` under limits at least as
     strict, it needs no new test. Each of its own tests gets this `share` of the error probability that it would have
-    had, since what one that fails has used is lost to later sequels.
+    had, since what one that fails has used may be lost to later sequels.
     """
 
     of: Study = field(validator=validators.instance_of(Study))

@@ -67,7 +67,7 @@ class Certificate:
         self.plan = attempt.plan
         self.rivals = attempt.rivals
         self.comparisons: dict[Comparison, None] = {}
-        self._test, self._whole_delta = confirmations.begin(answer, attempt)
+        self._test, self._whole_delta = confirmations.begin(answer, stream, attempt)
         ways_to_clear = bool(problem.goal.weights) + bool(problem.limits)
         self._delta = self._whole_delta / ways_to_clear
         self._pilots = {measure: context.gateway.observations.pilot(answer, measure) for measure in problem.measures}

@@ -16,7 +16,7 @@ from attrs import evolve
 from sbbcore._certificate import value
 from sbbcore._certificate.attempt import Attempt
 from sbbcore._certificate.certificate import Certificate
-from sbbcore._certificate.confirmation import Confirmations, limit_samples
+from sbbcore._certificate.confirmation import Confirmations, limit_samples, read_failed_tests
 from sbbcore._certificate.context import Context
 from sbbcore._certificate.intervals import Evidence
 from sbbcore._certificate.ledger import Ledger
@@ -47,9 +47,11 @@ class Claims:
         self._options = options
         self._incumbent = incumbent
         self._certificates = certificates
-        left = 1 - options.confidence - context.sequence.lost
-        self.start_delta = 0.0 if options.start is None else START_SHARE * share * left
-        context.sequence.lost += self.start_delta  # the start's test is outside the sequence, and gives nothing back
+        read_failed_tests(context)
+        left = 1 - options.confidence - context.sequence.lost_to(context.problem)
+        self.delta_for_limits = share * left
+        self.start_delta = 0.0 if options.start is None else START_SHARE * self.delta_for_limits
+        context.sequence.spent += self.start_delta
         self._delta = 1 - options.confidence - self.start_delta
         self._confirmations = Confirmations(context, Ledger(left - self.start_delta), share)
 
@@ -58,8 +60,7 @@ class Claims:
         context = self._context
         if (passed := context.sequence.serving(answer, context.problem)) is None:
             return
-        pilots = {limit: context.gateway.observations.pilot(answer, limit) for limit in context.problem.limits}
-        self._confirmations.keep(passed, limit_samples(context, passed.runs, pilots, planned=passed.planned))
+        self._confirmations.keep(passed, limit_samples(context, passed.runs, planned=passed.planned))
         stream = passed.runs.stream
         self._certificates.append(Certificate(context, answer, Attempt("limits"), {}, stream, self._confirmations, {}))
 

@@ -2,33 +2,21 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Mapping, Sequence
 
-from attrs import define, evolve
+from attrs import evolve
 
 from sbbcore._certificate.attempt import Attempt
 from sbbcore._certificate.context import Context
 from sbbcore._certificate.intervals import Evidence, Reading
 from sbbcore._certificate.ledger import Ledger
-from sbbcore._certificate.sequence import Passed
-from sbbcore._certificate.shares import CONFIRMATION_SHARE
+from sbbcore._certificate.sequence import Passed, Test
+from sbbcore._certificate.shares import CONFIRMATION_SHARE, SECOND_READING_SHARE
 from sbbcore._plugins.messages import Floats, Query, Sample, Source
 from sbbcore._problem.outputs import Measure
 from sbbcore._problem.streams import Runs
 from sbbcore._problem.subset import Point, Subset
-
-
-@define
-class Test:
-    """Of one design on one stream, at the error probability `delta`, which is given back once it has `passed`.
-
-    It `stands_alone` if its attempt is at no gap.
-    """
-
-    point: Point
-    delta: float
-    stands_alone: bool
-    passed: bool = False
 
 
 class Confirmations:
@@ -46,17 +34,18 @@ class Confirmations:
     def holds_for(self, point: Point) -> bool:
         return not self._problem.limits or point in self._evidence
 
-    def begin(self, point: Point, attempt: Attempt) -> tuple[Test, float]:
+    def begin(self, point: Point, stream: str, attempt: Attempt) -> tuple[Test, float]:
         """The attempt's test, and the δ of its gap. Both are set aside before the stream is drawn."""
         stands_alone = attempt.scope == "limits"
         if self.holds_for(point):
             for_the_gap = 0.0 if stands_alone else self._ledger.take(attempt.share)
-            return Test(point, 0.0, stands_alone, passed=True), for_the_gap
+            return Test(point, stream, 0.0, stands_alone, passed=True), for_the_gap
         delta = self._ledger.take(attempt.share)
         for_limits = delta if stands_alone else CONFIRMATION_SHARE * delta
-        test = Test(point, self._share * for_limits, stands_alone)
-        self._ledger.give_back(for_limits - test.delta, was_the_whole_try=False)
-        self._sequence.lost += test.delta
+        spare = min(SECOND_READING_SHARE * self._share, 1 - self._share) * for_limits
+        test = Test(point, stream, self._share * for_limits, stands_alone, spare)
+        self._ledger.give_back(for_limits - test.delta - spare, was_the_whole_try=False)
+        self._sequence.tests.append(test)
         return test, delta - for_limits
 
     def read(self, test: Test, runs: Runs, samples: Sequence[Sample], share_of_look: float) -> list[Reading]:
@@ -68,8 +57,7 @@ class Confirmations:
             self._sequence.passed.append(Passed(self._problem.outputs, runs, delta, samples[0].planned))
             if not test.passed:
                 test.passed = True
-                self._ledger.give_back(test.delta, was_the_whole_try=test.stands_alone)
-                self._sequence.lost -= test.delta
+                self._ledger.give_back(test.delta + test.spare, was_the_whole_try=test.stands_alone)
         return [each.reading for each in evidence]
 
     def keep(self, passed: Passed, samples: Sequence[Sample]) -> None:
@@ -85,12 +73,27 @@ class Confirmations:
                 del self._evidence[point]
 
 
-def limit_samples(context: Context, runs: Runs, pilots: Mapping[Measure, Floats], *, planned: bool) -> list[Sample]:
+def read_failed_tests(context: Context) -> None:
+    """Those of earlier studies, under this one's limits. A test may have been given up at any length."""
+    problem = context.problem
+    for test in filter(lambda each: each.is_lost_to(problem), context.sequence.tests):
+        done = context.gateway.observations.rows[test.stream].get(test.point, {})
+        made = next(index for index in itertools.count() if index not in done)
+        if made > 1:
+            samples = limit_samples(context, Runs(test.point, 0, made, test.stream), planned=False)
+            if all(context.intervals.upper(sample, test.spare) <= 0 for sample in samples):
+                test.cleared_for = problem.outputs
+
+
+def limit_samples(
+    context: Context, runs: Runs, pilots: Mapping[Measure, Floats] | None = None, *, planned: bool
+) -> list[Sample]:
     """One for each limit. The runs start at 0, and are made if need be."""
     samples = []
     for limit in context.problem.limits:
         query = Query(Subset(runs.point, runs.point), limit, runs.stream, 0, runs.stop)
         own = context.bounds.trivial.plugin.bound(query)
         source = Source(context.gateway.observations, limit, runs.point, None)
-        samples.append(Sample(own.values, own.range, pilots[limit], planned=planned, source=source))
+        pilot = context.gateway.observations.pilot(runs.point, limit) if pilots is None else pilots[limit]
+        samples.append(Sample(own.values, own.range, pilot, planned=planned, source=source))
     return samples

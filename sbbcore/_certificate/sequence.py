@@ -1,7 +1,10 @@
-"""The tests of the limits that a study and its sequels have made. They are one fixed sequence (see ledger.py).
+"""The tests of the limits that a study and its sequels have made. To each, they are one fixed sequence (ledger.py).
 
 A sequel may keep a design that was confirmed under stricter limits. Were each study to have an error probability of
-its own, the last would keep the luckiest of many tries. So each begins with what the failed tests before it have left.
+its own, the last would keep the luckiest of many tries. So each begins with what the tests before it have left.
+
+A design that failed under stricter limits often meets the sequel's. Each test sets a little aside for a second reading
+of its runs. If that shows as much, the test has passed as far as the sequel is concerned, and costs it nothing.
 """
 
 from __future__ import annotations
@@ -27,11 +30,35 @@ class Passed:
 
 
 @define
-class FixedSequence:
-    """`lost` is the error probability of the tests that have not passed."""
+class Test:
+    """Of one design on one stream, at the error probability `delta`. That and the `spare` for a second reading are
+    given back once it has `passed`, or to sequels whose limits follow from those that it was `cleared_for`.
 
-    lost: float = 0.0
+    It `stands_alone` if its attempt is at no gap.
+    """
+
+    point: Point
+    stream: str
+    delta: float
+    stands_alone: bool
+    spare: float = 0.0
+    passed: bool = False
+    cleared_for: Mapping[str, Output] | None = None
+
+    def is_lost_to(self, problem: Problem) -> bool:
+        return not (self.passed or (self.cleared_for is not None and _imply(self.cleared_for, problem.outputs)))
+
+
+@define
+class FixedSequence:
+    """The tests of users' starts are outside the sequence, and never give back what they have `spent`."""
+
+    tests: list[Test] = Factory(list)
     passed: list[Passed] = Factory(list)
+    spent: float = 0.0
+
+    def lost_to(self, problem: Problem) -> float:
+        return self.spent + sum(each.delta + each.spare for each in self.tests if each.is_lost_to(problem))
 
     def serving(self, point: Point, problem: Problem) -> Passed | None:
         """The latest test that the design has passed under limits as strict as the problem's, or stricter."""

@@ -3,6 +3,7 @@ valid, so these choices affect only its width."""
 
 OVERVIEW_SHARE = 1 / 8  # of a first comparison with the whole set, which matters only if the run ends early
 CONFIRMATION_SHARE = 1 / 2  # of an attempt at a gap whose answer has yet to be confirmed: for its limits
+SECOND_READING_SHARE = 1 / 10  # of a test of the limits, on top of it, where sequels are to come: see sequence.py
 START_SHARE = 1 / 10  # with a user's start: for keeping it, should it prove better than the answer
 
 

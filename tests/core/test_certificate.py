@@ -139,7 +139,7 @@ def deltas_of_tests(steps):
     confirmations = confirmations_by(read, Ledger(DELTA))
     deltas = []
     for design, (share, looks) in enumerate(steps):
-        test, for_the_gap = confirmations.begin((design,), sbb.Attempt("limits", share))
+        test, for_the_gap = confirmations.begin((design,), "fresh", sbb.Attempt("limits", share))
         assert for_the_gap == 0
         deltas.append(test.delta)
         for passes in looks:
@@ -168,7 +168,7 @@ def test_a_gap_shares_its_error_probability_with_a_confirmation_and_never_gets_i
     ledger = Ledger(1.0)
     reading = sbb.Reading(upper=-1 if passes else 1)
     confirmations = confirmations_by(lambda sample, delta: Evidence(sample, delta, reading), ledger)
-    test, for_the_gap = confirmations.begin((0,), sbb.Attempt("global", 0.8))
+    test, for_the_gap = confirmations.begin((0,), "fresh", sbb.Attempt("global", 0.8))
     confirmations.read(test, sbb.Runs((0,), 0, 1), [sbb.Sample(np.zeros(1))], 1.0)
     assert (test.delta, for_the_gap, ledger.left) == pytest.approx((0.4, 0.4, left))
 

@@ -62,14 +62,14 @@ def test_a_design_that_passed_no_test_is_not_confirmed_for_the_asking(first):
     assert not solved(PROBLEM.with_limit("wait", at_most=9), sbb.Sequel(first, (3,), is_confirmed=True)).feasible
 
 
-def test_failed_tests_cost_all_later_sequels_their_error_probability(first):
+def test_a_failed_test_costs_the_sequels_whose_limits_its_design_is_not_shown_to_meet(first):
+    """4 clerks have a wait of 6. Their test gets half of 0.4 of δ, and a tenth more for a second reading."""
     solved(PROBLEM, sbb.Sequel(first, share=0.4), 8, 7)
-    failing = solved(PROBLEM, sbb.Sequel(first, share=0.4), 8, 4)
-    assert failing.study.delta_for_limits == pytest.approx(0.4 * 0.05)
-    assert solved(PROBLEM, sbb.Sequel(first), 4).study.delta_for_limits == pytest.approx(0.05 * (1 - 0.4 * 0.5))
-    last = solved(PROBLEM, sbb.Sequel(first), 8).study
-    assert last.delta_for_limits == pytest.approx(0.02)
-    assert last.certificates[0]._test.delta == pytest.approx(0.01)
+    failing = solved(PROBLEM, sbb.Sequel(first, share=0.4), 8, 4).study
+    assert (failing.delta_for_limits, failing.certificates[1]._test.delta) == pytest.approx((0.02, 0.01))
+    for level, left in [(5, 0.039), (6, 0.039), (12, 0.05), (5.5, 0.039)]:
+        later = solved(PROBLEM.with_limit("wait", at_most=level), sbb.Sequel(first), 8).study
+        assert (later.delta_for_limits, 2 * later.certificates[0]._test.delta) == pytest.approx((left, left))
 
 
 def test_each_has_its_own_table_and_limits_among_the_runs_that_they_share(first):

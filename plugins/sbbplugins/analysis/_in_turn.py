@@ -18,8 +18,8 @@ from sbbplugins.analysis._checkpoints import file_of_level
 from sbbplugins.analysis._ordering import served, with_values_in_order, withdrawn
 
 _FIRST_WEIGHT = 2.0  # of a later level's share. The first makes the search that serves them all
-# About so many of the longest tests fail, and lose their error probability. Each level leaves enough for that.
-_FAILING = 1 / 4
+# About so many long tests fail even by the next level's limit, and take their error probability from later levels.
+_FAILING = 1 / 8
 _LEAST_SECONDS = 1e-3  # a level with less has no turn
 _LEAST_INCREASE = 1 / 4  # of a budget. Tests and values from fewer runs would be worse than those that they replace
 
