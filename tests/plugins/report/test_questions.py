@@ -35,6 +35,12 @@ def test_a_curve_gives_each_levels_design_cost_and_guarantee(tmp_path):
     assert "wait at most 1 minutes No design was confirmed to meet this level." in words
 
 
+def test_an_earlier_level_has_a_page_of_its_own_under_its_own_limit(tmp_path):
+    texts = Page(curve().results[0], tmp_path).texts
+    assert "wait at most 7" in texts["decision"]
+    assert "clerks = 3 instead of 4" in texts["alternatives"]
+
+
 def test_the_plot_has_the_cost_of_the_confirmed_levels_only():
     (axes,) = report.figures(curve())["curve"].axes
     assert axes.lines[0].get_xydata().tolist() == [[16, 600], [10, 900], [7, 1200]]
