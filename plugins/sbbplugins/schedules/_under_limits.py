@@ -97,7 +97,7 @@ class UnderLimits:
 
     def _search_share(self) -> float:
         count = max(2, len(self._study.problem.space.variables))
-        least = _LEAST_SEARCH * (count - 1) / self._tests_end()
+        least = _LEAST_SEARCH * (count - 1) / max(1, self._tests_end())
         return min(_MOST_SEARCH_SHARE, max(least, count / (count + _EVEN_VARIABLES)))
 
     def _tests_end(self) -> float:
