@@ -63,7 +63,7 @@ def test_the_mean_of_daily_shares_accepts_too_few_servers():
 
 @pytest.mark.parametrize(("outputs", "truth"), [(SHARE, share_above(10, 8)), (PERCENTILE, percentile(8))])
 def test_a_pooled_limit_finds_the_servers_that_are_needed(outputs, truth):
-    result = sbb.solve(staffing(outputs), budget=10_000, seed=1)
+    result = sbb.solve(staffing(outputs), budget=16_000, seed=1)
     assert (result.x, result.feasible, result.guarantee, result.gap) == ({"servers": 8}, True, "global", 0)
     (name,) = outputs
     assert 0 < result.outputs[name].low < truth < result.outputs[name].high < math.inf

@@ -14,8 +14,8 @@ from sbbplugins.intervals import Forecaster
 from ._arrays import TINY, Floats, Ints, points_of
 from ._surface import Surface
 
-# A rare event's chance is carried over from designs where it is common. Most tails fall ever faster, so that errs on the
-# safe side, and more caution than for this error would only add to it: `stock_out` then ends three units dearer.
+# A rare event's chance is carried over from designs where it is common, with a wide error that is mostly on the safe
+# side. Caution counts no more of it than this level. Without that, `stock_out` ends a fifth further over its optimum.
 _MOST_DOUBT = 0.4
 _LIKE_RUNS = 200  # that show the shape of the noise at a limit: enough for its tail, and still near to it
 

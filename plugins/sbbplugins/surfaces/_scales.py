@@ -142,7 +142,7 @@ class AboveFloor:
         return self.depth * (self.heights(levels) - 1)
 
     def slope(self, levels: Floats) -> Floats:
-        return self.depth / self._steepness / (1 + np.exp(-self._exponents(levels)))
+        return np.asarray(self.depth / self._steepness / (1 + np.exp(-self._exponents(levels))))
 
     def spread(self, levels: Floats) -> Floats:
         return np.asarray(self.depth * np.sqrt(self._variances(self.heights(levels), self.proportional)))
