@@ -15,7 +15,7 @@ from ._inside_boxes import look_inside_boxes
 from ._reversal import is_no_rare_event
 from ._signs import crossing_scores, excess_columns
 
-# The most observed designs are compared, on so many replications of each stream. That bounds the audit's memory.
+# The most observed designs are compared, on the most shared replications of each stream. That bounds the audit's memory.
 _DESIGNS = 400
 _REPLICATIONS = 500
 _FEWEST = 4  # shared replications; with fewer a t-test at so small a level has no power
@@ -64,7 +64,7 @@ def _contradiction(study: sbb.Study, name: str) -> Pair | None:
     from scipy.special import stdtr
 
     points, table = _table(study, name)
-    if not points:
+    if not table.size:
         return None
     is_known = np.isfinite(table).astype(float)
     shared = is_known @ is_known.T
@@ -126,7 +126,7 @@ def _should_rise(points: list[sbb.Point], directions: list[int]) -> NDArray[np.b
 
 
 def _table(study: sbb.Study, name: str) -> tuple[list[sbb.Point], Floats]:
-    """One row for each design and one column for each replication, with NaN where it was not made."""
+    """One row for each design and one column for each shared replication, with NaN where it was not made."""
     observations = study.gateway.observations
     counts: Counter[sbb.Point] = Counter()
     streams = [stream for stream in observations.rows.values() if len(stream) > 1]  # the others have no pairs
@@ -137,10 +137,11 @@ def _table(study: sbb.Study, name: str) -> tuple[list[sbb.Point], Floats]:
     blocks = [np.empty((len(points), 0))]
     for stream in streams:
         made = [stream.get(point, {}) for point in points]
-        length = min(_REPLICATIONS, 1 + max(max(rows, default=0) for rows in made))
-        blocks.append(block := np.full((len(points), length), np.nan))
+        sharing = Counter(index for rows in made for index in rows)
+        shared = [index for index, count in sharing.most_common(_REPLICATIONS) if count > 1]
+        places = {index: place for place, index in enumerate(shared)}
+        blocks.append(block := np.full((len(points), len(places)), np.nan))
         for design_number, rows in enumerate(made):
-            for index, row in rows.items():
-                if index < length:
-                    block[design_number, index] = column[row]
+            for index in rows.keys() & places.keys():
+                block[design_number, places[index]] = column[rows[index]]
     return points, np.hstack(blocks)

@@ -58,7 +58,11 @@ class _Outlook:
         self._study = study
         self._rng = study.rng("advice")
         self._known = [answer, *(each.answer for each in study.certificates)]
-        self.surface = Surface(study, Region.of_latest_runs(study, Lattice(study.problem), answer))
+        lattice = Lattice(study.problem)
+        self.surface = Surface(study, Region.of_latest_runs(study, lattice, answer))
+        # The answer may be far from the limits, where a surface round it says little.
+        if (nearer := self.best(Aim(self.surface, np.inf, _PROBABLY))) is not None:
+            self.surface = Surface(study, Region.of_latest_runs(study, lattice, nearer))
 
     def gain(self, point: sbb.Point) -> float:
         return self.surface.gain(point, on=self._answer)[0]
@@ -66,7 +70,7 @@ class _Outlook:
     def best(self, aim: Aim) -> sbb.Point | None:
         """The best design that meets the aim, if it is clearly better than the answer."""
         found = shortlist(aim, _REACH, self._rng, self._known)
-        is_better = found.goals < self.surface.goals(np.array([self._answer]))
+        is_better = found.goals < found.goals[0] + self.gain(found.best)
         designs = found.designs[is_better & (found.scores <= 0).all(axis=1)]
         return next(filter(self._is_credible, points_of(designs)), None)
 

@@ -39,6 +39,9 @@ _FIRST_STEP_SHARE = 1 / 30  # of the search
 _MOST_DESIGNS = 128  # of a step. More runs go to replications, which cost a fit nothing
 # Three designs in a scenario show a slope and a curve. With more, the runs would meet too few scenarios for a level.
 _SIDES = -1, 0, 1
+_SWEEP_SHARE = 1 / 2  # of the search, or of so many runs, if that gives each design enough for a variance:
+_LONGEST_SWEEP = 1000
+_SWEPT_RUNS = 4
 _EVENTS = 16  # which give a chance to within a quarter
 _SETTLED_STEPS = 3  # that leave the best design as it was. Where designs lie close together, noise keeps it moving
 
@@ -54,6 +57,7 @@ class TrustRegion:
         study = self._study
         region = self._first_region()
         study.nominate(points_of(region.centre[None])[0])
+        yield from self._sweep()
         found = None
         idle_steps = 0
         while True:
@@ -73,6 +77,13 @@ class TrustRegion:
             idle_steps = idle_steps + 1 if np.array_equal(found.best, region.centre) else 0
             study.nominate(answers.best, settled=idle_steps >= _SETTLED_STEPS and found is answers)
             region = next_region(surface, found.best, heights)
+
+    def _sweep(self) -> Iterator[Sequence[sbb.Runs]]:
+        """Few designs are all run on the same scenarios, since they need follow no surface, nor a declared direction."""
+        study = self._study
+        runs = _SWEEP_SHARE * min(study.horizon, study.capacity, _LONGEST_SWEEP)
+        if not study.reused and (designs := study.problem.space.listing(int(runs / _SWEPT_RUNS))):
+            yield from self._experimenter.run([dict.fromkeys(designs, int(runs / len(designs)))])
 
     def _telling_heights(self, surface: Surface) -> Floats:
         """Where the search's runs can tell a limit's level. That is on the limit, at the height 1, unless its event is

@@ -19,11 +19,11 @@ from sbbplugins.surfaces import Aim, Lattice, Region, Shortlist, Surface, has_ru
 
 _GROWTH = 3  # from one test's runs to the next's. The last then has two thirds of them all
 _TESTS = 3  # a fourth would be too short to be worth its design's price
+_LONG_TESTS = 1 / 3, 2 / 3, 1  # of the runs that are left, for a safe design that no short test can confirm
 _SHORTEST = 12  # runs. Fewer show too little of a tail
 _REPLAYED_SHARE = 1 / 10  # of a test's runs, at most
 # Shares of the error probability that is left. The last test leaves some for a gap, or for another if it fails.
 _EARLIER_SHARE = 1 / 4
-_LONG_SHARE = 1 / 2  # for a safe design that no short test can confirm
 _LAST_SHARE = 0.85
 # Standard errors of bad luck that a design must survive.
 _SAFE = 2.0  # while nothing is confirmed
@@ -86,8 +86,8 @@ class Chain:
             is_last = runs * (1 + _GROWTH / 2) > left
             confirmed = confirmed_answer(study)
             if confirmed is None and is_last:  # a rare event needs a long test, however roomy the design
-                test = self._safe_test(left / _GROWTH, _LONG_SHARE, _LIKELY)
-                test = test or self._safe_test(left, _LAST_SHARE, _LIKELY) or self._last_resort(until)
+                tests = (self._safe_test(part * left, max(part, 1 / 2) * _LAST_SHARE, _LIKELY) for part in _LONG_TESTS)
+                test = next(filter(None, tests), None) or self._last_resort(until)
             elif confirmed is None:
                 test = self._safe_test(runs)
             elif is_last:

@@ -1,5 +1,6 @@
 """The dispatcher, over a pool in this process whose faults are scripted."""
 
+import copyreg
 import threading
 from collections import Counter
 
@@ -112,7 +113,8 @@ class Unloadable:
         (fussy, 1, None, "FussyError.*no stock"),
     ],
 )
-def test_what_cannot_travel_is_explained(function, item, sampler, words):
+def test_what_cannot_travel_is_explained(function, item, sampler, words, monkeypatch):
+    monkeypatch.delitem(copyreg.dispatch_table, FussyError, raising=False)  # importing Dask teaches it to travel
     with pytest.raises(sbb.Error, match=words):
         dispatch(Scripted(), function, [item], sampler)
 
