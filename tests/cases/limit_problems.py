@@ -220,3 +220,30 @@ def stock_out():
         int(stats.poisson.isf(0.01, 20)),
         {"stock": 1},
     )
+
+
+def desks(loads=(2.2, 1.5, 1.4), wages=(3, 4, 6)):
+    """Three queues of up to six servers. One server less can turn a short wait into an endless one."""
+    names, waits = ["tickets", "bags", "visas"], np.full((7, 3), 20.0)  # by servers and desk
+    blocked = np.ones(3)
+    for servers in range(1, 7):  # Erlang's formulas
+        blocked = np.multiply(loads, blocked) / (servers + np.multiply(loads, blocked))
+        spare = servers - np.array(loads)
+        waits[servers, spare > 0] = (blocked / (1 - np.divide(loads, servers) * (1 - blocked)) / spare)[spare > 0]
+
+    def simulate(x, rng):
+        return {"wait": waits[list(x.values()), range(3)] @ rng.gamma(1.5, 1 / 1.5, 3)}
+
+    def price(x):
+        return np.dot(wages, list(x.values()))
+
+    def means(x):
+        return {"wait": waits[list(x.values()), range(3)].sum()}
+
+    outputs = {"wait": sbb.Output(at_most=0.6, falls_with=names)}
+    job = Job(
+        simulate, dict.fromkeys(names, range(1, 7)), outputs, price, means, 0, dict(zip(names, wages, strict=True))
+    )
+    designs = [dict(zip(names, values, strict=True)) for values in itertools.product(range(1, 7), repeat=3)]
+    job.best = min(map(price, filter(job.meets, designs)))
+    return job

@@ -15,7 +15,7 @@ from ._inside_boxes import look_inside_boxes
 from ._reversal import is_no_rare_event
 from ._signs import crossing_scores, excess_columns
 
-# The most observed designs are compared, on the most shared replications of each stream. That bounds the audit's memory.
+# The most observed designs are compared, on so many shared replications of a stream. That bounds the audit's memory.
 _DESIGNS = 400
 _REPLICATIONS = 500
 _FEWEST = 4  # shared replications; with fewer a t-test at so small a level has no power

@@ -18,7 +18,6 @@ from sbbplugins.surfaces import (
     HALF_STEP,
     Aim,
     Floats,
-    Ints,
     Lattice,
     Region,
     Shortlist,
@@ -79,7 +78,7 @@ class TrustRegion:
             region = next_region(surface, found.best, heights)
 
     def _sweep(self) -> Iterator[Sequence[sbb.Runs]]:
-        """Few designs are all run on the same scenarios, since they need follow no surface, nor a declared direction."""
+        """Few designs are all run on the same scenarios. They need follow no surface, nor a declared direction."""
         study = self._study
         runs = _SWEEP_SHARE * min(study.horizon, study.capacity, _LONGEST_SWEEP)
         if not study.reused and (designs := study.problem.space.listing(int(runs / _SWEPT_RUNS))):
@@ -104,7 +103,7 @@ class TrustRegion:
         return Region(lattice, lattice.towards(middle[None], lattice.sizes, start)[0], np.maximum(1.0, widths / 2))
 
     def _blocks(self, region: Region, found: Shortlist | None) -> list[Counter[sbb.Point]]:
-        """The centre with an antithetic pair. Their labels are those of designs that may be the best."""
+        """A design that may be the best, between an antithetic pair round the centre whose labels may be the best."""
         study, lattice, rng = self._study, self._lattice, self._rng
         horizon = study.horizon if study.horizon < math.inf else 0.0
         runs = max(2 * lattice.dimension + 2, _STEP_SHARE * study.gateway.spent, _FIRST_STEP_SHARE * horizon)
@@ -113,14 +112,11 @@ class TrustRegion:
 
         moves = rng.uniform(-1, 1, (blocks, len(region.centre))) * (region.radii + HALF_STEP)
         targets = np.array([region.centre + side * move for move in moves for side in _SIDES])
-        if lattice.categorical:
-            targets[:, lattice.categorical] = self._labels(len(targets), found)
+        if found is None:
+            contenders = rng.integers(lattice.low, lattice.high, targets.shape, endpoint=True)
+        else:
+            contenders = found.contenders(len(targets), rng)
+            targets[1 :: len(_SIDES)] = contenders[1 :: len(_SIDES)]
+        targets[:, lattice.categorical] = contenders[:, lattice.categorical]
         designs = lattice.towards(targets, region.radii, region.centre)
         return [Counter(replications * points_of(block)) for block in np.split(designs, blocks)]
-
-    def _labels(self, count: int, found: Shortlist | None) -> Ints:
-        lattice = self._lattice
-        if found is None:
-            anywhere = self._rng.integers(lattice.low, lattice.high, (count, len(lattice.low)), endpoint=True)
-            return anywhere[:, lattice.categorical]
-        return found.contenders(count, self._rng)[:, lattice.categorical]

@@ -138,10 +138,15 @@ class Chain:
         return None if design is None else self._shortened(_Test(design, runs, share), aim)
 
     def _shortened(self, test: _Test, aim: Aim) -> _Test:
-        """Where the designs are far apart, the best has more room than so many runs need."""
-        runs = test.runs * _SHORTER
-        is_enough = runs >= self._shortest and evolve(aim, runs=runs, caution=_AMPLE).is_met_by(test.design)
-        return self._shortened(evolve(test, runs=runs), aim) if is_enough and self._is_new(test.design, runs) else test
+        """Where the designs are far apart, the best has more room than so many runs need. Its own may show that too."""
+        design, runs = test.design, test.runs
+        is_known = self._study.gateway.observations.count(design) >= self._shortest
+        enough = self._runs_by_its_own(design, _AMPLE) if is_known else math.inf
+        while (fewer := runs * _SHORTER) >= self._shortest and self._is_new(design, fewer):
+            if fewer < enough and not evolve(aim, runs=fewer, caution=_AMPLE).is_met_by(design):
+                break
+            runs = fewer
+        return evolve(test, runs=runs)
 
     def _is_new(self, design: sbb.Point, runs: float) -> bool:
         """A design that has failed gets another test only if that is clearly longer."""

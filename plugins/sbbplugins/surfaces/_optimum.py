@@ -40,14 +40,13 @@ class Shortlist:
     def contenders(self, count: int, rng: np.random.Generator) -> Ints:
         """Designs drawn by their chance of being the best that truly meets the limits (Thompson 1933)."""
         surface = self.aim.surface
-        features, _ = surface.basis.features(self.designs)
-        shape = features.shape[1], count
+        features, left_open = surface.basis.features(self.designs)
         goals = np.tile(self.goals[:, None], count)
         if surface.goal is not None:
-            goals += features @ (surface.goal.root @ rng.standard_normal(shape))
+            goals += surface.goal.drawn_errors(features, left_open, count, rng)
         misses = np.zeros_like(goals)
         for fit in surface.limits:
-            misses += np.maximum(0.0, features @ (fit.mean[:, None] + fit.root @ rng.standard_normal(shape)))
+            misses += np.maximum(0.0, fit.levels(features)[:, None] + fit.drawn_errors(features, left_open, count, rng))
         return np.asarray(self.designs[np.lexsort((goals, misses), axis=0)[0]])
 
 

@@ -45,6 +45,11 @@ class Fit(Generic[AnyScale]):
         errors: Floats = np.sqrt(((features @ self.root) ** 2).sum(axis=1) + self.misfit * left_open)
         return errors
 
+    def drawn_errors(self, features: Floats, left_open: Floats, count: int, rng: np.random.Generator) -> Floats:
+        """So many columns of what the true levels might be, less the fitted ones."""
+        own = np.sqrt(self.misfit * left_open)[:, None] * rng.standard_normal((len(features), count))
+        return np.asarray(features @ (self.root @ rng.standard_normal((len(self.root), count))) + own)
+
 
 def fit(
     nearby: Nearby, values: Floats, scale: AnyScale, features: Floats, left_open: Floats, groups: list[Group]
