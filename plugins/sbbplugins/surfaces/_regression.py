@@ -20,6 +20,8 @@ from ._scales import AnyScale
 _ITERATIONS = 6  # more change the fit by far less than its error
 _FLAT = 1e4  # times the response's variance: the prior of the intercept
 _LEAST_OWN = 1e-6  # of the noise. Less would be lost to rounding
+_FEWEST_REPEATS = 5
+_ROOM_FOR_CHANCE = 4  # over the root of the repeats: 1.4 standard errors of an exponential law's variance
 _PRIOR_FREEDOM = 1  # what a first guess at a variance counts for
 
 
@@ -59,7 +61,8 @@ def fit(
     closeness = nearby.weights[design_of]
     sizes = np.array([group.size for group in groups])
     group_of = np.repeat(np.arange(len(groups)), sizes)
-    levels = scale.first_levels(np.bincount(design_of, values).astype(float), counts)
+    totals = np.bincount(design_of, values).astype(float)
+    levels = scale.first_levels(totals, counts)
     origin = float(np.average(levels, weights=nearby.weights * counts))
 
     for iteration in range(_ITERATIONS):
@@ -90,10 +93,23 @@ def fit(
         freedom = np.bincount(group_of, determined[1:], len(groups))
         variances = (squares + _PRIOR_FREEDOM * expected) / (freedom + _PRIOR_FREEDOM)
         residuals = responses - (regressors @ mean)[design_of]
-        noise = _Noise.of(residuals, closeness, nearby, float(determined.sum()), noise).at_least(scale.least_noise)
+        apparent = _Noise.of(residuals, closeness, nearby, float(determined.sum()), noise)
+        noise = apparent.at_most(_most_noise(residuals, nearby)).at_least(scale.least_noise)
+        lack_of_fit = min(apparent.total - noise.total, scale.most_signal)  # as beside a queue that turns unstable
+        variances[-1] = max(variances[-1], lack_of_fit)
         mean[0] += origin
-        levels = scale.towards(levels, features @ mean)
+        levels = scale.towards(levels, features @ mean, totals / counts)
     return Fit(scale, mean, root, float(variances[-1]), noise.total**0.5)
+
+
+def _most_noise(residuals: Floats, nearby: Nearby) -> float:
+    """What the repeated runs of designs leave room for. More than that pure error is no noise, but a lack of fit."""
+    freedom = float(nearby.weights @ (nearby.counts - 1))
+    if freedom < _FEWEST_REPEATS:
+        return np.inf
+    within = residuals - (np.bincount(nearby.design_of, residuals) / nearby.counts)[nearby.design_of]
+    pure_error = float(nearby.weights[nearby.design_of] @ within**2) / freedom
+    return float(pure_error * (1 + _ROOM_FOR_CHANCE / np.sqrt(freedom)) + TINY)
 
 
 def _posterior(
@@ -126,6 +142,10 @@ class _Noise:
     @property
     def total(self) -> float:
         return self.common + self.own
+
+    def at_most(self, total: float) -> _Noise:
+        factor = min(1.0, total / self.total)
+        return _Noise(factor * self.common, factor * self.own)
 
     def at_least(self, total: float) -> _Noise:
         """Noise that has not been seen is not known to be common."""

@@ -41,8 +41,8 @@ class Scale(Protocol):
     def first_levels(self, totals: Floats, counts: Ints) -> Floats:
         """From each design's own runs."""
 
-    def towards(self, levels: Floats, fitted: Floats) -> Floats:
-        """The levels at which to linearise next."""
+    def towards(self, levels: Floats, fitted: Floats, means: Floats) -> Floats:
+        """The levels at which to linearise next, for designs whose own runs have these means."""
 
     def with_noise_like(self, levels: Floats, squares: Floats, weights: Floats) -> Self:
         """Given each design's mean squared residual."""
@@ -68,7 +68,7 @@ class Plain:
     def first_levels(self, totals: Floats, counts: Ints) -> Floats:
         return totals / counts
 
-    def towards(self, levels: Floats, fitted: Floats) -> Floats:
+    def towards(self, levels: Floats, fitted: Floats, means: Floats) -> Floats:
         return fitted
 
     def with_noise_like(self, levels: Floats, squares: Floats, weights: Floats) -> Self:
@@ -161,10 +161,15 @@ class AboveFloor:
         """Half a run at the limit keeps the logarithm finite."""
         return self.levels((np.maximum(0.0, counts + totals / self.depth) + 1 / 2) / (counts + 1 / 2))
 
-    def towards(self, levels: Floats, fitted: Floats) -> Floats:
-        """A step up would overshoot a convex curve, so it goes only to the mean that the tangent has reached."""
+    def towards(self, levels: Floats, fitted: Floats, means: Floats) -> Floats:
+        """A step up would overshoot a convex curve, so it goes only to the mean that the tangent has reached.
+
+        The curve is flat at the floor, from where no run could raise it. So a design that has left it stays off it.
+        """
         rises = np.maximum(0.0, fitted - levels) * self.slope(levels) / self.depth
-        return np.asarray(np.minimum(fitted, self.levels(self.heights(levels) + rises)))
+        least = np.clip((1 + means / self.depth) / 2, _ROUNDING, _LEAST_SPREAD)
+        reached = np.minimum(fitted, self.levels(self.heights(levels) + rises))
+        return np.asarray(np.maximum(reached, self.levels(least)))
 
 
 def _inverse_softplus(values: Floats) -> Floats:
