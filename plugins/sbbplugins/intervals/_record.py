@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from array import array
+from collections.abc import Iterable
 from itertools import islice
 from typing import Any, NamedTuple
 
@@ -26,6 +27,18 @@ class Allowance(NamedTuple):
     span: float
 
 
+class _Allowances(NamedTuple):
+    """For each cell of the record; NaN where there is too little to go by."""
+
+    jumps: Floats
+    spans: Floats
+
+    def at(self, cell: int | None) -> Allowance | None:
+        if cell is None or np.isnan(self.jumps[cell]):
+            return None
+        return Allowance(float(self.jumps[cell]), float(self.spans[cell]))
+
+
 class Record:
     """The run's observations as tables, with a cell for each design. It catches up whenever it is asked."""
 
@@ -33,12 +46,13 @@ class Record:
         self.observations = observations
         self._ordered = [variable.ordered for variable in observations.space.variables]
         self._length = 0
-        self._read: dict[tuple[str, sbb.Point], int] = {}
+        self._read: dict[str, dict[sbb.Point, int]] = {}
         self._cell_of: dict[sbb.Point, int] = {}
         self._scenario_of: dict[tuple[str, int], int] = {}
         self._entries = array("q")  # a cell, a scenario and a row for each observation
-        self._unpaired: dict[tuple[sbb.Measure, int], dict[sbb.Point, Allowance]] = {}
-        self._paired: dict[tuple[sbb.Measure, sbb.Point], dict[sbb.Point, Allowance]] = {}
+        self._coordinates = array("q")  # of one cell after another
+        self._unpaired: dict[tuple[sbb.Measure, int], _Allowances] = {}
+        self._paired: dict[tuple[sbb.Measure, sbb.Point], _Allowances] = {}
 
     def allowance(self, measure: sbb.Measure, own: sbb.Point | None, rival: sbb.Point | None) -> Allowance | None:
         """For the measure at `own` less that at `rival`; None if there is too little to go by."""
@@ -46,11 +60,11 @@ class Record:
         if own is not None and rival is not None:
             if (measure, own) not in self._paired:
                 self._paired[measure, own] = self._of_pairs(measure, own)
-            return self._paired[measure, own].get(rival)
+            return self._paired[measure, own].at(self._cell_of.get(rival))
         sign = 1 if rival is None else -1
         if (measure, sign) not in self._unpaired:
             self._unpaired[measure, sign] = self._of_designs(measure, sign)
-        return self._unpaired[measure, sign].get(own or rival or ())
+        return self._unpaired[measure, sign].at(self._cell_of.get(own or rival or ()))
 
     def replays(self, measure: sbb.Measure, design: sbb.Point) -> list[sbb.Runs]:
         """See `worth_replaying`. Some may have been made."""
@@ -74,30 +88,36 @@ class Record:
                 runs.append(sbb.Runs(designs[jumps.cells[at]], index + 1, index + 2))
         return runs
 
-    def _of_designs(self, measure: sbb.Measure, sign: int) -> dict[sbb.Point, Allowance]:
+    def _of_designs(self, measure: sbb.Measure, sign: int) -> _Allowances:
         table = self._table(tuple((name, sign * weight) for name, weight in measure.weights))
         tails = Tails.of(table)
         jumps, _ = jumps_of(table, tails, self._positions(), self._ordered)
         sizes = allowing_for(jumps, tails)
-        return self._by_design(sizes, np.arange(table.size), table)
+        return self._by_cell(sizes, np.arange(table.size), table)
 
-    def _of_pairs(self, measure: sbb.Measure, own: sbb.Point) -> dict[sbb.Point, Allowance]:
-        cells = np.flatnonzero(self._table(measure.weights).counts >= FEWEST)
+    def _of_pairs(self, measure: sbb.Measure, own: sbb.Point) -> _Allowances:
+        whole = self._table(measure.weights)
+        cells = np.flatnonzero(whole.counts >= FEWEST)
         if self._cell_of.get(own, -1) not in cells:
-            return {}
+            return self._unknown()
         answer = int(np.searchsorted(cells, self._cell_of[own]))
-        table = self._table(measure.weights).of_cells(cells)
+        table = whole.of_cells(cells)
         outputs = [self._table((each,)).of_cells(cells) for each in measure.weights if len(measure.weights) > 1]
         sizes = paired_jumps(table, answer, self._positions()[cells], outputs)
-        return self._by_design(sizes, cells, table.gains_on(answer))
+        return self._by_cell(sizes, cells, table.gains_on(answer))
 
-    def _by_design(self, sizes: Floats, cells: Ints, table: Table) -> dict[sbb.Point, Allowance]:
-        designs = list(self._cell_of)
-        known = np.flatnonzero((table.counts >= FEWEST) & ((sizes > 0) | (table.spans > 0)))
-        return {designs[cells[at]]: Allowance(float(sizes[at]), float(table.spans[at])) for at in known}
+    def _by_cell(self, sizes: Floats, cells: Ints, table: Table) -> _Allowances:
+        is_known = (table.counts >= FEWEST) & ((sizes > 0) | (table.spans > 0))
+        allowances = self._unknown()
+        allowances.jumps[cells[is_known]] = sizes[is_known]
+        allowances.spans[cells[is_known]] = table.spans[is_known]
+        return allowances
+
+    def _unknown(self) -> _Allowances:
+        return _Allowances(*np.full((2, len(self._cell_of)), np.nan))
 
     def _positions(self) -> Ints:
-        return np.array(list(self._cell_of), dtype=np.int64)
+        return np.array(self._coordinates, dtype=np.int64).reshape(len(self._cell_of), len(self._ordered))
 
     def _table(self, weights: tuple[tuple[str, float], ...]) -> Table:
         cells, scenarios, rows = np.array(self._entries, dtype=np.int64).reshape(-1, 3).T
@@ -112,10 +132,17 @@ class Record:
         self._unpaired.clear()
         self._paired.clear()
         for stream, points in self.observations.rows.items():
+            read = self._read.setdefault(stream, {})
             for point, made in points.items():
-                for index, row in islice(made.items(), self._read.get((stream, point), 0), None):
-                    cell = self._cell_of.setdefault(point, len(self._cell_of))
-                    scenario = self._scenario_of.setdefault((stream, index), len(self._scenario_of))
-                    self._entries.extend((cell, scenario, row))
-                self._read[stream, point] = len(made)
+                if len(made) > (known := read.get(point, 0)):
+                    self._enter(stream, point, islice(made.items(), known, None))
+                    read[point] = len(made)
         self._length = len(self.observations)
+
+    def _enter(self, stream: str, point: sbb.Point, rows: Iterable[tuple[int, int]]) -> None:
+        if point not in self._cell_of:
+            self._coordinates.extend(point)
+        cell = self._cell_of.setdefault(point, len(self._cell_of))
+        for index, row in rows:
+            scenario = self._scenario_of.setdefault((stream, index), len(self._scenario_of))
+            self._entries.extend((cell, scenario, row))

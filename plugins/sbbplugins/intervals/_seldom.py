@@ -11,6 +11,7 @@ from ._tails import Jumps, Tails, ordinary_reach
 
 _NEAREST = 8  # runs, the design's own first. More would reach designs of another kind
 _MOST_SUSPECTS = 100  # the highest above their designs' other runs. Each is measured against all designs
+_MOST_DISTANCES = 50_000  # that are held at once, so that they stay in the processor's cache
 
 
 def jumps_of(table: Table, tails: Tails, positions: Ints, ordered: Sequence[bool]) -> tuple[Jumps, Jumps]:
@@ -23,7 +24,7 @@ def jumps_of(table: Table, tails: Tails, positions: Ints, ordered: Sequence[bool
     if not len(suspects) or len(table.values) <= _NEAREST:
         return tails.jumps, tails.jumps[:0]
     cells = table.cells[suspects]
-    nearest = _nearest_runs(table, suspects, _distances(positions[cells], positions, ordered))
+    nearest = _nearest_runs(table, suspects, positions, ordered)
     centres, scales = _centres_and_scales(table.values[nearest])
     sizes = table.values[suspects] - centres - ordinary_reach(_NEAREST) * scales
     rises = Jumps(cells, table.scenarios[suspects], sizes, scales)
@@ -37,7 +38,7 @@ def jumps_of(table: Table, tails: Tails, positions: Ints, ordered: Sequence[bool
 
 def noise_near(design: Ints, table: Table, positions: Ints, ordered: Sequence[bool]) -> float:
     """The scale to expect at a design, which need not have been run."""
-    distances = _distances(design[None], positions, ordered)[0, table.cells]
+    distances = _distances(design[None], positions, np.ptp(positions, axis=0), ordered)[0, table.cells]
     nearest = np.argsort(distances, kind="stable")[:_NEAREST]
     values = np.sort(table.values[nearest])[:-1]  # the highest may be a jump
     return float(_centres_and_scales(values)[1]) if len(values) else 0.0
@@ -60,20 +61,26 @@ def _suspects(table: Table) -> Ints:
     return highest[heights[highest] > 0]
 
 
-def _distances(designs: Ints, positions: Ints, ordered: Sequence[bool]) -> Floats:
-    """From each of these designs to every design. Another label is as far off as the other end of a range."""
+def _distances(designs: Ints, positions: Ints, spans: Ints, ordered: Sequence[bool]) -> Floats:
+    """From each of these designs to every position. Another label is as far off as the other end of a range."""
     distances = np.zeros((len(designs), len(positions)))
-    for origins, column, is_ordered in zip(designs.T, positions.T, ordered, strict=True):
+    for origins, column, span, is_ordered in zip(designs.T, positions.T, spans, ordered, strict=True):
         steps = np.abs(column - origins[:, None])
-        distances += steps / max(np.ptp(column), 1) if is_ordered else steps > 0
+        distances += steps / max(span, 1) if is_ordered else steps > 0
     return distances
 
 
-def _nearest_runs(table: Table, suspects: Ints, distances: Floats) -> Ints:
+def _nearest_runs(table: Table, suspects: Ints, positions: Ints, ordered: Sequence[bool]) -> Ints:
     """A row of entries for each suspect. Those of its own scenario come last: the same event may have hit them."""
     by_cell = np.argsort(table.cells, kind="stable")
     places = np.arange(len(by_cell)) - np.repeat(np.cumsum(table.counts) - table.counts, table.counts)
     entries = by_cell[places <= _NEAREST]
-    is_same_scenario = table.scenarios[entries] == table.scenarios[suspects, None]
-    to_entries = np.where(is_same_scenario, np.inf, distances[:, table.cells[entries]])
-    return entries[np.argpartition(to_entries, _NEAREST - 1, axis=1)[:, :_NEAREST]]
+    scenarios = table.scenarios[entries]
+    columns = np.asfortranarray(positions[table.cells[entries]])
+    spans = np.ptp(np.asfortranarray(positions), axis=0)
+    nearest = []
+    for some in np.array_split(suspects, min(len(suspects), 1 + len(suspects) * len(entries) // _MOST_DISTANCES)):
+        distances = _distances(positions[table.cells[some]], columns, spans, ordered)
+        distances[scenarios == table.scenarios[some, None]] = np.inf
+        nearest.append(entries[np.argpartition(distances, _NEAREST - 1, axis=1)[:, :_NEAREST]])
+    return np.concatenate(nearest)

@@ -71,19 +71,25 @@ class Table:
 
     def ranked(self, amounts: Floats, ranks: Ints) -> Floats:
         """In each cell, the amount of this rank, counted from the least; 0 if the cell has none."""
-        ordered = np.append(amounts[np.lexsort((amounts, self.cells))], 0.0)
+        by_amount = np.argsort(amounts)
+        cells = self.cells[by_amount].astype(np.min_scalar_type(self.size))  # numpy sorts short integers by radix
+        ordered = np.append(amounts[by_amount[np.argsort(cells, kind="stable")]], 0.0)
         starts = np.cumsum(self.counts) - self.counts
         return np.where(self.counts > 0, ordered[starts + np.maximum(ranks, 0)], 0.0)
 
     def holding(self, values: Floats) -> Table:
         """The same entries with other values, less those that are not finite."""
         kept = np.isfinite(values)
+        if kept.all():
+            return Table(self.size, self.cells, self.scenarios, values)
         return Table(self.size, self.cells[kept], self.scenarios[kept], values[kept])
 
     def of_cells(self, cells: Ints) -> Table:
         """Only these cells, which ascend, numbered anew."""
-        kept = np.isin(self.cells, cells)
-        return Table(len(cells), np.searchsorted(cells, self.cells[kept]), self.scenarios[kept], self.values[kept])
+        numbers = np.full(self.size, -1)
+        numbers[cells] = np.arange(len(cells))
+        kept = numbers[self.cells] >= 0
+        return Table(len(cells), numbers[self.cells[kept]], self.scenarios[kept], self.values[kept])
 
     def gains_on(self, cell: int) -> Table:
         """The paired differences: this cell's value less each cell's, in the scenarios that the two share."""
