@@ -73,8 +73,8 @@ class Aim:
     @property
     def _flattery(self) -> float:
         """The best of many designs lies where the fit's shape errs in its favour, by about that shape's standard error.
-        One variable leaves no such choice."""
-        return 1 - 1 / max(1, self.surface.region.lattice.dimension)
+        Two variables leave next to no choice along a limit."""
+        return 1 - 2 / max(2, self.surface.region.lattice.dimension)
 
     def is_met_by(self, design: sbb.Point) -> bool:
         return bool((self.scores(np.array([design])) <= 0).all())
