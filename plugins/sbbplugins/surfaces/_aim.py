@@ -91,7 +91,8 @@ class Aim:
             if self.caution > 0:
                 levels += self._flattery * fit.errors(features - self.surface.centroid)
             spreads = fit.noise * scale.spread(levels)
-            of_test, of_fit = spreads / math.sqrt(self.runs), errors * scale.slope(levels)
+            of_test = spreads / math.sqrt(self.runs)
+            of_fit = scale.mean(levels + errors) - scale.mean(levels)  # a tangent would show no doubt near the floor
             jump = self.jumps[number].at(spreads) if self.jumps else 0.0
             shift = self.critical_value**2 * jump / (2 * self.runs)
             width = shift + np.hypot(shift, self.critical_value * of_test)

@@ -94,7 +94,7 @@ def fit(
         variances = (squares + _PRIOR_FREEDOM * expected) / (freedom + _PRIOR_FREEDOM)
         residuals = responses - (regressors @ mean)[design_of]
         apparent = _Noise.of(residuals, closeness, nearby, float(determined.sum()), noise)
-        noise = apparent.at_most(_most_noise(residuals, nearby)).at_least(scale.least_noise)
+        noise = apparent.at_most(_most_noise(residuals, nearby, gains)).at_least(scale.least_noise)
         lack_of_fit = min(apparent.total - noise.total, scale.most_signal)  # as beside a queue that turns unstable
         variances[-1] = max(variances[-1], lack_of_fit)
         mean[0] += origin
@@ -102,13 +102,14 @@ def fit(
     return Fit(scale, mean, root, float(variances[-1]), noise.total**0.5)
 
 
-def _most_noise(residuals: Floats, nearby: Nearby) -> float:
+def _most_noise(residuals: Floats, nearby: Nearby, gains: Floats) -> float:
     """What the repeated runs of designs leave room for. More than that pure error is no noise, but a lack of fit."""
-    freedom = float(nearby.weights @ (nearby.counts - 1))
+    weights = nearby.weights * np.minimum(1.0, gains**2)  # a design at its floor shows nothing of the noise above it
+    freedom = float(weights @ (nearby.counts - 1))
     if freedom < _FEWEST_REPEATS:
         return np.inf
     within = residuals - (np.bincount(nearby.design_of, residuals) / nearby.counts)[nearby.design_of]
-    pure_error = float(nearby.weights[nearby.design_of] @ within**2) / freedom
+    pure_error = float(weights[nearby.design_of] @ within**2) / freedom
     return float(pure_error * (1 + _ROOM_FOR_CHANCE / np.sqrt(freedom)) + TINY)
 
 
