@@ -24,6 +24,7 @@ nav:
       - long-runs.md
       - two-stage.md
       - testing-plugins.md
+      - benchmarking.md
   - Explanation:
       - guarantees.md
       - search.md
