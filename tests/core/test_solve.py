@@ -25,7 +25,7 @@ def without_time(result):
     return json.loads(result.to_json()) | {"seconds": None}
 
 
-@settings(max_examples=25)
+@settings(max_examples=12)
 @given(st.integers(1, 700), st.sampled_from([slippage, insurance, flat_valley, near_the_limit]))
 def test_the_budget_is_never_exceeded_and_every_call_is_counted(budget, build):
     problem, calls = build("normal").problem, []

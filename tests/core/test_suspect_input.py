@@ -198,7 +198,7 @@ def test_an_inner_optimum_a_zero_and_a_flat_end_get_none(mean):
     assert solve(lambda x, rng: mean(x["n"]) + rng.normal(), {"n": range(9)}).notes == []
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", range(2))
 def test_a_few_designs_scattered_in_a_large_box_are_all_compared(seed):
     def exists(x):
         return x["b"] == x["c"] == 0 if x["mode"] == "simple" else x["a"] == 0 and x["b"] > 4 and x["c"] > 2

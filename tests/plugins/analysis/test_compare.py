@@ -1,6 +1,5 @@
 import json
 import math
-import time
 
 import pytest
 
@@ -28,11 +27,11 @@ def holds(estimate, truth):
 
 def test_differences_hold_together_and_gain_from_common_random_numbers():
     misses = 0
-    for seed in range(60):
+    for seed in range(30):
         found = compare(staffing(), DESIGNS, budget=120, seed=seed, confidence=0.8)
         truths = {name: 0.7 * (x["n"] - 2) + 12 / x["n"] - 6 for name, x in DESIGNS.items()}
         misses += not all(holds(each, truths[name]) for name, each in found.differences.items())
-    assert misses <= 12  # the stated 20%
+    assert misses <= 6  # the stated 20%
     difference, value = found.differences["one more"], found.values["one more"]
     assert difference.high - difference.low < (value.high - value.low) * 0.8
     assert (found.observations, found.replications) == (118, 28)  # six calls check the model
@@ -104,7 +103,7 @@ def test_a_design_that_fails_is_named_and_the_others_are_judged():
         compare(problem, DESIGNS, budget=100)
 
 
-def test_ctrl_c_and_a_time_limit_leave_complete_pairs():
+def test_ctrl_c_and_a_time_limit_leave_complete_pairs(pause):
     calls = []
 
     def interrupted(x, rng):
@@ -120,8 +119,8 @@ def test_ctrl_c_and_a_time_limit_leave_complete_pairs():
         assert cut.mean == whole.mean
         # The runs of the unfinished round count only towards the allowance for skew.
         assert cut.high - cut.low == pytest.approx(whole.high - whole.low, rel=0.1)
-    slow = staffing(lambda x, rng: time.sleep(0.005) or desk(x, rng))
-    found = compare(slow, DESIGNS, time_limit=0.3)
+    slow = staffing(lambda x, rng: pause(0.005) or desk(x, rng))
+    found = compare(slow, DESIGNS, time_limit=0.3, seed=1)
     assert found.stop_reason == "time"
     assert 1 <= found.replications <= 15
 

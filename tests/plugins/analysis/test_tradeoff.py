@@ -1,6 +1,5 @@
 import itertools
 import os
-import time
 
 import numpy as np
 import pytest
@@ -132,8 +131,8 @@ def test_one_search_serves_five_fill_rates():
         assert result.table()["stream"].count(sbb.SEARCH) < 0.15 * result.observations
 
 
-def test_the_time_limit_is_for_all_levels():
-    slow = staffing(lambda x, rng: time.sleep(0.002) or desk(x, rng))
+def test_the_time_limit_is_for_all_levels(pause):
+    slow = staffing(lambda x, rng: pause(0.002) or desk(x, rng))
     curve = tradeoff(slow, "wait", LEVELS, time_limit=1, seed=1)
     assert 0 < curve.observations <= 600
 

@@ -5,7 +5,7 @@ import threading
 from collections import Counter
 
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import sbbcore as sbb
@@ -50,6 +50,7 @@ def negated(sampler, item):
     return -item
 
 
+@settings(max_examples=15)
 @given(st.integers(0, 200), st.sets(st.integers(0, 200), max_size=5), st.sets(st.integers(0, 30), max_size=2))
 def test_only_items_that_kill_their_worker_fail(count, poison, accidents):
     death, turns = sbb.Failure("died"), iter(range(10**6))

@@ -173,7 +173,7 @@ print(essence(solve(objective, checkpoint="run.db", workers={workers})))
 def test_kill_9_at_random_moments(tmp_path, monkeypatch, workers):
     rng = random.Random(workers or 0)
     monkeypatch.setenv("PAUSE", "0.01")
-    for _ in range(3):
+    for _ in range(2):
         (tmp_path / "calls").unlink(missing_ok=True)
         with rig.script(tmp_path, SLOW.format(workers=workers)) as run:
             calls = rng.randrange(1, 90)

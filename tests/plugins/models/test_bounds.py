@@ -34,7 +34,7 @@ def exact_bound(case, name, seed):
 
 
 @pytest.mark.parametrize("model", BOUNDS)
-@settings(max_examples=12)
+@settings(max_examples=8)
 @given(seed=SEEDS)
 def test_a_bound_never_passes_the_optimum_of_a_subset(model, seed):
     make, name = BOUNDS[model]

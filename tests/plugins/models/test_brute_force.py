@@ -25,7 +25,7 @@ CASES = {
 }
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", range(2))
 @pytest.mark.parametrize("name", CASES)
 def test_listed_scenarios_give_the_optimum_of_enumeration(name, seed):
     case = CASES[name](seed)

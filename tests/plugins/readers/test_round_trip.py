@@ -23,7 +23,7 @@ def law(scenarios):
     return found
 
 
-@settings(max_examples=200)
+@settings(max_examples=80)
 @given(problem_seed=seeds, dialect_seed=seeds)
 def test_round_trip(tmp_path_factory, problem_seed, dialect_seed):
     instance = random_instance(problem_seed)

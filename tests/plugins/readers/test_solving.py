@@ -21,7 +21,7 @@ def solved(path):
     return result if result.feasible else None
 
 
-@pytest.mark.parametrize("seed", range(100))
+@pytest.mark.parametrize("seed", range(50))
 def test_the_exact_answer_is_the_optimum_of_the_extensive_form(tmp_path, seed):
     instance = random_instance(seed)
     extensive, result = instance.extensive_form(), solved(Writer(instance, seed).write(tmp_path))

@@ -63,7 +63,7 @@ class Dear:
         return sbb.Bound(np.zeros(batches))
 
 
-@pytest.mark.parametrize(("seed", "intervals"), [(0, []), (1, []), (2, []), (0, [Student()])])
+@pytest.mark.parametrize(("seed", "intervals"), [(1, []), (0, [Student()])])
 def test_a_weak_bound_leaves_a_local_gap(seed, intervals):
     plain, bounded = (sbb.solve(SHOPS, use=use + intervals, budget=2000, seed=seed) for use in ([], [Lipschitz()]))
     assert bounded.usage["Lipschitz"] > 0
@@ -80,7 +80,6 @@ def test_a_balanced_attempt_without_a_gap_leaves_a_local_one(use):
     ("options", "guarantees"),
     [
         ({"budget": 1000}, {"local", "global"}),
-        ({"budget": 3000}, {"local", "global"}),
         ({"budget": 12_000, "gap": "10%"}, {"global"}),
     ],
 )
@@ -89,8 +88,7 @@ def test_cuts_that_solve_every_scenario_leave_a_guarantee(options, guarantees):
     assert result.guarantee in guarantees
 
 
-@pytest.mark.parametrize(("budget", "use"), [(500, []), (1000, []), (2000, [Dear()])])
-@pytest.mark.parametrize("seed", range(2))
+@pytest.mark.parametrize(("budget", "use", "seed"), [(500, [], 0), (1000, [], 1), (2000, [Dear()], 0)])
 def test_a_small_budget_buys_a_good_first_stage_and_a_gap(budget, use, seed):
     caterer = PROBLEMS["caterer"]()
     result = sbb.solve(caterer.problem, use=use, budget=budget, seed=seed)

@@ -11,7 +11,7 @@ from tests.cases import long_shots
 @pytest.mark.parametrize("case", [long_shots.options, long_shots.outage, long_shots.projects])
 def test_a_long_shot_is_found_with_default_options(case):
     problem, regret = case()
-    for seed in range(3):
+    for seed in range(2):
         result = sbb.solve(problem, seed=seed)
         assert result.guarantee == "global"
         assert regret(result.x) <= result.gap

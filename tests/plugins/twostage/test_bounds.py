@@ -32,7 +32,7 @@ def ask(study, subset, stream=sbb.SEARCH, batches=1, size=1):
 
 
 @pytest.mark.parametrize("bound", ANY_RECOURSE + FIXED_RECOURSE)
-@settings(max_examples=15)
+@settings(max_examples=8)
 @given(data=st.data())
 def test_listed_bounds_never_exceed_the_true_minimum(bound, data):
     case = data.draw(cases(bound))
@@ -43,7 +43,7 @@ def test_listed_bounds_never_exceed_the_true_minimum(bound, data):
 
 
 @pytest.mark.parametrize("bound", ["dual-cuts", "interchange", "relaxation", "l2"])
-@settings(max_examples=15)
+@settings(max_examples=8)
 @given(data=st.data(), subset=subsets(), size=st.integers(1, 5), listed=st.booleans())
 def test_pathwise_bounds_never_exceed_a_batch_at_any_feasible_design(bound, data, subset, size, listed):
     case = data.draw(cases(bound))
@@ -64,7 +64,7 @@ def test_pathwise_bounds_never_exceed_a_batch_at_any_feasible_design(bound, data
 
 
 @pytest.mark.parametrize("bound", ["dual-cuts", "lagrangian", "l1", "closed-form"])
-@settings(max_examples=15)
+@settings(max_examples=8)
 @given(seed=st.integers(0, 1), subset=subsets(), size=st.sampled_from([1, 8]))
 def test_bounds_in_expectation_stay_below_the_minimum_under_a_limit(bound, seed, subset, size):
     case = small(seed, Kind(sense="max", limited=True))

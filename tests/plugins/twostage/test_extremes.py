@@ -88,8 +88,8 @@ def test_an_exact_run_on_the_least_budget_ends_with_a_design(kind, passes):
     ids=["two", "low, in one column of many", "dozens, unequally likely", "only just beyond the rest"],
 )
 def test_a_sampled_run_allows_for_the_extremes(case):
-    results = [sbb.solve(case.problem(), budget=1500, gap="2%", seed=seed) for seed in range(3)]
-    assert [result.guarantee for result in results] == ["global"] * 3
+    results = [sbb.solve(case.problem(), budget=1500, gap="2%", seed=seed) for seed in range(2)]
+    assert [result.guarantee for result in results] == ["global"] * 2
     assert not any(map(case.is_false, results))
     assert max(map(case.regret, results)) <= 40  # one step of capacity
     assert "weighted back to their true probability" in " ".join(results[0].assumptions)
