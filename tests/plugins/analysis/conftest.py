@@ -5,7 +5,7 @@ import pytest
 
 @pytest.fixture
 def pause(monkeypatch):
-    """The clock moves by a microsecond when it is read, and otherwise only in calls of this, however busy the machine is."""
+    """However busy the machine is, the clock moves only in calls of this, and by a microsecond when it is read."""
     now = 0.0
 
     def advance(seconds):
