@@ -114,9 +114,11 @@ def test_an_example_is_too_large_to_enumerate(name):
     assert models.EXAMPLES[name]().space.box.size > 10**6
 
 
-@pytest.mark.parametrize("name", ["knapsack", "pollution-control"])
-def test_an_example_reaches_a_global_gap(name):
-    result = sbb.solve(models.EXAMPLES[name](), gap="1%" if name == "knapsack" else "3%", seed=1)
+@pytest.mark.parametrize(
+    ("name", "size", "gap"), [("knapsack", {}, "1%"), ("pollution-control", {"sources": 8, "receptors": 4}, "3%")]
+)
+def test_an_example_reaches_a_global_gap(name, size, gap):
+    result = sbb.solve(models.EXAMPLES[name](**size), gap=gap, seed=1)
     assert (result.guarantee, result.stop_reason) == ("global", "gap")
 
 

@@ -1,6 +1,7 @@
 import re
 import subprocess
 import sys
+from functools import cache
 
 import attrs
 import matplotlib
@@ -15,10 +16,16 @@ from tests.plugins.report.results import KINDS, LABELS, NAMES, desk_problem, lis
 pytestmark = pytest.mark.filterwarnings("error")
 
 
+@pytest.fixture(scope="module")
+def page_of(tmp_path_factory):
+    """The plain page of a kind of result. It is slow to draw, so the tests share it."""
+    return cache(lambda kind: Page(result_of(kind), tmp_path_factory.mktemp("page")))
+
+
 @pytest.mark.parametrize("kind", KINDS)
-def test_every_kind_of_result_gets_a_page_that_claims_what_the_result_does(kind, tmp_path):
+def test_every_kind_of_result_gets_a_page_that_claims_what_the_result_does(kind, page_of):
     result = result_of(kind)
-    page = Page(result, tmp_path)
+    page = page_of(kind)
     opening = page.texts["decision"]
     for name, value in entries(result.x or {}).items():
         assert f"{name} {value}".replace("\x1b", r"\x1b") in opening
@@ -51,8 +58,8 @@ def test_the_sections_come_in_order_and_own_up_to_reused_runs(tmp_path):
     assert "sbb solve desk.py --seed 1" in page.texts["reproduce"]
 
 
-def test_the_page_opens_with_the_decision_its_cost_and_what_it_achieves_in_the_users_units(tmp_path):
-    page = Page(result_of("today"), tmp_path)
+def test_the_page_opens_with_the_decision_its_cost_and_what_it_achieves_in_the_users_units(page_of):
+    page = page_of("today")
     assert re.match(
         r"The recommended design clerks 4 today 3 Cost £1,200 a day wait [56]\.\d+ minutes .* limit: at most 7 minutes",
         page.texts["decision"],
@@ -85,10 +92,10 @@ def test_a_gap_from_costs_alone_neither_leads_nor_is_green(is_stored, tmp_path):
     assert not [word for word in page.drawn_words if "ertified" in word]
 
 
-def test_the_heading_owns_up_to_a_fallback_and_calls_no_unconfirmed_design_a_miss(tmp_path):
-    opening = Page(result_of("fallback"), tmp_path).texts["decision"]
+def test_the_heading_owns_up_to_a_fallback_and_calls_no_unconfirmed_design_a_miss(page_of):
+    opening = page_of("fallback").texts["decision"]
     assert re.match(r"A safe fallback.* Probably best: clerks = 4\. .* budget of about [\d,]+ .* clerks 7", opening)
-    assert "miss" not in Page(result_of("unconfirmed"), tmp_path).texts["decision"]
+    assert "miss" not in page_of("unconfirmed").texts["decision"]
 
 
 def test_names_stay_text(tmp_path):
@@ -121,9 +128,9 @@ def test_a_guarantee_that_was_withdrawn_is_not_plotted(tmp_path):
 @pytest.mark.parametrize(
     ("kind", "problem"), [("infeasible", lambda: desk_problem(at_most=0.01)), ("exact", listed_sites)]
 )
-def test_the_call_on_the_page_repeats_the_run(kind, problem, tmp_path):
+def test_the_call_on_the_page_repeats_the_run(kind, problem, page_of):
     result = result_of(kind)
-    again = eval(Page(result, tmp_path).texts["call"], {"sbb": sbb, "problem": problem()})
+    again = eval(page_of(kind).texts["call"], {"sbb": sbb, "problem": problem()})
     assert attrs.evolve(again, seconds=0) == attrs.evolve(result, seconds=0)
 
 
