@@ -41,6 +41,7 @@ _WATCHED_SHARE = 0.5
 class UnderLimits:
     def __init__(self, study: sbb.Study, census: Census) -> None:
         self._study = study
+        self._census = census
         self._gap = WhichGap(study, census)
         self._chain = Chain(study)
         self._has_target = study.options.gap is not None
@@ -111,7 +112,7 @@ class UnderLimits:
             return 0.0
         is_all_cost = not problem.goal.weights
         least = float(is_all_cost)  # so that the run does not end before costs have given their gap
-        if is_all_cost and not may_close(study) and self._gap.scope(study.answer or study.start or ()) != "global":
+        if is_all_cost and not may_close(study) and self._census.listing(study) is None:
             return least
         designs = min(MOST_NEIGHBOURS, 2 * len(problem.space.variables)) + (0 if is_all_cost else MOST_RIVALS)
         wanted = max(_GAP_SHARE, FIRST_LOOK * designs / study.capacity)

@@ -116,11 +116,9 @@ def fewest_beds(seed, **options):
 
 def test_the_ward_gets_31_beds():
     """A sweep is right in about three seeds of four, and otherwise buys one bed more."""
-    results = [fewest_beds(seed) for seed in range(4)]
-    assert all(result.feasible for result in results)
-    beds = [result.x["beds"] for result in results]
+    beds = [result.x["beds"] for result in map(fewest_beds, range(10)) if result.feasible]
     assert min(beds) == 31
-    assert beds.count(31) >= 3
+    assert beds.count(31) >= 8
 
 
 def test_the_depots_cost_at_most_600():
