@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import heapq
 import math
-from functools import cached_property
+from collections.abc import Callable
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -13,16 +14,20 @@ from sbbcore._plugins.messages import Floats, Sample
 from sbbcore._problem.labels import content
 from sbbcore._problem.outputs import Measure
 from sbbcore._problem.subset import Point
-from sbbcore._result import words
+from sbbcore._result import declared, words
 from sbbcore._result.fields import Fields
+from sbbcore._result.rough import FEWEST_RUNS, Rough, batches
+from sbbcore._simulation.observations import standard_error
 from sbbcore._study import Study
 
 _ROUND_OFF = 1e-9  # relative to the numbers compared
 _AGREEING = 2  # the factor within which two rough estimates of a change agree
 _MOST_CHANGES = 4  # that a sentence names
 _MOST_OUTPUTS = 2  # that a sentence names, unless more miss their limits
+_Values = Callable[[Point, list[int]], Floats]  # of an output or a limit, in these rows of a design
+_IN_DOUBT = "may or may not meet the limits"
 # How the verdicts start that weigh the cost and the outputs together.
-_ON_BALANCE = ("is better", "is worse", "is just", "seems better", "seems worse", "did just")
+_ON_BALANCE = ("is better", "is worse", "is just", "seems better", "seems worse", "did just", "shows no")
 
 
 class Alternative:
@@ -33,7 +38,8 @@ class Alternative:
     that also chose the answer tend to flatter it.
 
     Where the study has a verdict of its own on the design, the sentence follows that: the comparison with the start on
-    the value's runs, a failed test of the limits, or the guarantee.
+    the value's runs, a failed test of the limits, or the guarantee. Otherwise it gives a direction, a level or a
+    verdict only where the runs show it beyond their noise, and never against a declared direction.
     """
 
     def __init__(self, result: Fields, study: Study, point: Point, later: Study | None = None) -> None:
@@ -72,8 +78,20 @@ class Alternative:
 
     @cached_property
     def misses(self) -> list[str]:
-        """The limits that it misses in its runs."""
+        """The limits that it misses in its runs, which may be chance. `meets_limits` weighs the evidence."""
         return [limit.name for limit in self._problem.limits if self._misses(limit)]
+
+    @cached_property
+    def meets_limits(self) -> bool | None:
+        """Whether it seems to meet them all. None if the runs do not tell."""
+        if not self.runs:
+            return None
+        if self._clear_misses:
+            return False
+        if self._study.exact:
+            return True
+        is_in_doubt = self.misses or self.point in self._study.rejected
+        return True if not is_in_doubt and all(map(self._clearly_meets, self._problem.limits)) else None
 
     def is_denied(self, gain: float) -> bool:
         """Whether the guarantee says that it cannot both meet the limits and gain so much on the answer."""
@@ -190,12 +208,89 @@ class Alternative:
                 excess -= bad_luck * len(shared) / len(self._judging_rows)
         return bool(excess > _ROUND_OFF)
 
-    def _shift(self, name: str) -> float:
-        """How far an output lies above the answer's. Shared replications tell that best, where there are any."""
+    # The evidence
+
+    def _level(self, mean: float, values: _Values) -> Rough:
+        """From its own runs. A few often hide their noise, so they count as no steadier than the answer's many."""
+        answers = self._rows_of(self._answer)
+        spread = standard_error(values(self._answer, answers)) * math.sqrt(len(answers)) if answers else math.inf
+        least_error = spread / math.sqrt(self.runs) if math.isfinite(spread) else 0.0
+        return Rough.of(mean, values(self.point, self._rows), least_error)
+
+    def _output_values(self, name: str, point: Point, rows: list[int]) -> Floats:
+        return batches(self._problem, self._observations, name, rows)
+
+    @cached_property
+    def _shifts(self) -> dict[str, Rough]:
+        """How far the outputs lie above the answer's, for those that clearly differ."""
+        shifts = {name: self._shift(name) for name in self.outputs}
+        return {
+            name: shift
+            for name, shift in shifts.items()
+            if shift.side and (self._study.exact or self._declared_way(name) in (None, shift.side))
+        }
+
+    def _declared_way(self, name: str) -> int | None:
+        return declared.of_output(self._problem, name, self._answer, self.point)
+
+    def _shift(self, name: str) -> Rough:
+        """Shared replications tell it best. Without enough of them, each design's own runs must do."""
+        estimate, values = partial(self._observations.estimate, name), partial(self._output_values, name)
+        own, answers = self._shared_rows
+        if self._study.exact:
+            return Rough(_difference(self.outputs[name], estimate(answers) if own else self._result.outputs[name].mean))
+        if len(own) >= FEWEST_RUNS:
+            differences = values(self.point, own) - values(self._answer, answers)
+            return Rough.of(_difference(estimate(own), estimate(answers)), differences)
+        if not (answers := self._rows_of(self._answer)):
+            return Rough(0.0, math.inf)
+        return self._level(self.outputs[name], values) - Rough.of(estimate(answers), values(self._answer, answers))
+
+    def _paired_shift(self, measure: Measure) -> Rough:
         own, answers = self._shared_rows
         if not own:
-            return _difference(self.outputs[name], self._result.outputs[name].mean)
-        return _difference(self._observations.estimate(name, own), self._observations.estimate(name, answers))
+            return Rough(0.0, math.inf)
+        at = self._observations.at
+        differences = at(self.point, measure, own) - at(self._answer, measure, answers)
+        return Rough.of(float(differences.mean()), differences)
+
+    @cached_property
+    def _clear_misses(self) -> list[str]:
+        if self._study.exact or self._is_the_start:  # the study's own note judges the start
+            return self.misses
+        return [each.name for each in self._problem.limits if each.name in self.misses and self._clearly_misses(each)]
+
+    def _clearly_misses(self, limit: Measure) -> bool:
+        """By its own runs, or by the answer's many and the shift from them: whichever is the more precise."""
+        if self._is_declared_safe(limit):
+            return False
+
+        def values(point: Point, rows: list[int]) -> Floats:
+            return self._observations.at(point, limit, rows)
+
+        excesses = [self._level(float(values(self.point, self._rows).mean()), values)]
+        if self._shared_rows[0]:
+            answers = values(self._answer, self._rows_of(self._answer))
+            excesses.append(Rough.of(float(answers.mean()), answers) + self._paired_shift(limit))
+        return min(excesses, key=lambda each: each.margin).side > 0
+
+    def _clearly_meets(self, limit: Measure) -> bool:
+        """By having more room than a confirmed answer, or else by an interval that allows for rare events.
+
+        A few runs of a skewed output mostly miss its bad days, so their standard error is no evidence.
+        """
+        way = declared.of_measure(self._problem, limit, self._answer, self.point)
+        has_more_room = self._result.feasible and way is None and self._paired_shift(limit).side < 0
+        if has_more_room or self._is_declared_safe(limit):
+            return True
+        observations = self._study.gateway.observations
+        excesses = self._observations.at(self.point, limit, self._rows)
+        ends, pilot = observations.range_of(limit, 0.0), observations.pilot(self._answer, limit)
+        sample = Sample(excesses, ends, pilot, planned=self._is_planned)
+        return self._study.upper(sample, 1 - self._result.confidence) <= 0
+
+    def _is_declared_safe(self, limit: Measure) -> bool:
+        return self._result.feasible and declared.of_measure(self._problem, limit, self._answer, self.point) in (-1, 0)
 
     # The words
 
@@ -225,7 +320,7 @@ class Alternative:
         phrases = [*self._cost_phrases(), *map(self._output_phrase, self._telling_outputs())]
         verdict = self._verdict()
         if not phrases:
-            return f"{verdict or 'changes nothing in its runs'}."
+            return f"{verdict or ('changes nothing' if self._study.exact else 'shows no clear change')}."
         if not verdict:
             return f"{words.listed(phrases)}."
         is_on_balance = verdict.startswith(_ON_BALANCE)
@@ -242,9 +337,8 @@ class Alternative:
         is_the_objective = list(self.outputs) == ["value"] and self._problem.cost is None and not self._problem.limits
         if is_the_objective:
             return []
-        shifts = {name: abs(self._shift(name)) for name in self.outputs}
-        changed = [name for name, shift in shifts.items() if shift > 0]
-        missed = [name for name in changed if _is_named_in(self.misses, name)]
+        changed = list(self._shifts)
+        missed = [name for name in changed if _is_named_in(self._clear_misses, name)]
         if not self._study.exact and not self._shared_rows[0]:  # the rest may differ by nothing but their luck
             weighted = {self._problem.output_of(name) for name, _ in self._problem.goal.weights}
             changed = [name for name in changed if name in weighted or _is_named_in(self._result.limits, name)]
@@ -253,14 +347,15 @@ class Alternative:
             changed = [name for name in changed if name in self._result.units or _is_named_in(limits, name)]
 
         def importance(name: str) -> tuple[bool, bool, float]:
-            relative_shift = shifts[name] / (abs(self.outputs[name]) + shifts[name])
+            shift = abs(self._shifts[name].mean)
+            relative_shift = shift / (abs(self.outputs[name]) + shift)
             return name in missed, name in self._problem.outputs, relative_shift
 
         named = heapq.nlargest(max(_MOST_OUTPUTS, len(missed)), changed, key=importance)
         return [name for name in changed if name in named]
 
     def _output_phrase(self, name: str) -> str:
-        level, shift = self._quoted_levels.get(name, self.outputs[name]), self._shift(name)
+        level, shift = self._quoted_levels.get(name, self.outputs[name]), self._shifts[name].mean
         answers = self._result.outputs[name].mean
         unit = self._result.units.get(name, "")
         output = self._problem.outputs.get(name)
@@ -268,39 +363,48 @@ class Alternative:
         action = f"{'raises' if shift > 0 else 'lowers'} {label}"
         if self._study.exact:
             return f"{action} to {words.exactly(level, unit)}"
-        # The answer's level comes from other runs. This one is not given if it would reverse or exaggerate the shift.
-        is_missed = _is_named_in(self.misses, name)
-        agreement = (level - answers) / shift
-        if agreement > 0 and (is_missed or agreement <= _AGREEING):
+        if abs(shift) < _AGREEING * self._shifts[name].margin:  # a shift that only just shows is mostly overstated
+            return action
+        # The answer's printed level comes from other runs. This one stands beside it only if it tells the same story.
+        is_apart = self._level(level - answers, partial(self._output_values, name)).side != 0
+        if is_apart and 1 / _AGREEING <= (level - answers) / shift <= _AGREEING:
             return f"{action} to {words.roughly(level, unit, beside=answers)}"
-        if is_missed:
-            return f"has {label} at {words.roughly(level, unit, beside=answers)}"
         return f"{action} by {words.roughly(abs(shift), unit)}"
 
     def _verdict(self) -> str:
         """Nothing where the cost has said it all."""
-        if self.misses:
+        if misses := self._clear_misses:
             verb = "misses" if self._study.exact else "seems to miss"
-            return f"{verb} the limit{'s' if len(self.misses) > 1 else ''} ({'; '.join(self.misses)})"
+            return f"{verb} the limit{'s' if len(misses) > 1 else ''} ({'; '.join(misses)})"
         if self.point in self._study.rejected:
             return self._study.rejected[self.point]
         if not self._study.exact and self.is_denied(-(self.loss or 0.0)):
             return self._verdict_of_the_guarantee()
-        if not self._problem.goal.weights:
-            return "seems to meet the limits too" if self.extra_cost < 0 and not self._study.exact else ""
+        if self._problem.goal.weights:
+            return self._verdict_on_the_objective()
+        if self.extra_cost >= 0 or self._study.exact:
+            return ""
+        return "seems to meet the limits too" if self.meets_limits else _IN_DOUBT
+
+    def _verdict_on_the_objective(self) -> str:
         loss = self.loss_estimate
         if loss is None:
             return "was not run beside the answer"
-        if not loss.mean:
-            return "is just as good" if self._study.exact else "did just as well"
         side = "worse" if loss.mean > 0 else "better"
         if self._study.exact:
-            return f"is {side} by {words.exactly(abs(loss.mean), self._result.cost_unit)}"
-        amount = words.roughly(abs(loss.mean), self._result.cost_unit)
-        if loss.low > 0 or loss.high < 0:
-            return f"is {side} by {amount}"
-        has_interval = math.isfinite(loss.high - loss.low)
-        return f"seems {side} by {amount}{', which may be chance' if has_interval else ''}"
+            amount = words.exactly(abs(loss.mean), self._result.cost_unit)
+            return f"is {side} by {amount}" if loss.mean else "is just as good"
+        if not loss.mean:
+            return "did just as well"
+        goal = self._problem.goal
+        is_shown = loss.low > 0 or loss.high < 0
+        way = 1 if loss.mean > 0 else -1
+        is_possible = declared.of_measure(self._problem, goal, self._answer, self.point) in (None, way)
+        if not is_possible or not (is_shown or self._paired_shift(goal).side):
+            return "shows no clear gain or loss"
+        amount = f"{side} by {words.roughly(abs(loss.mean), self._result.cost_unit)}"
+        verdict = f"is {amount}" if is_shown else f"seems {amount}, which may be chance"
+        return verdict if loss.mean > 0 or self.meets_limits else f"{_IN_DOUBT}. If it does, it {verdict}"
 
     def _verdict_of_the_guarantee(self) -> str:
         if not self._problem.goal.weights:

@@ -6,6 +6,12 @@ before any run is made, so it is never worded as a guarantee.
 
 from __future__ import annotations
 
+import math
+from collections.abc import Iterator
+
+from attrs import astuple
+
+from sbbcore._certificate.verdict import Estimate
 from sbbcore._result import words
 from sbbcore._result.fields import Fields
 
@@ -68,16 +74,24 @@ def is_unconfirmed(result: Fields) -> bool:
 
 def _are_limits_missed(result: Fields) -> list[bool | None]:
     """By the estimate of each limit's output; None where there is none."""
-    verdicts: list[bool | None] = []
+    return [None if excess is None else not excess.mean <= 0 for excess in _excesses(result)]
+
+
+def reaches_past_a_limit(result: Fields) -> bool:
+    """Whether the interval of some output does."""
+    return any(excess.low < excess.high and 0 < excess.high < math.inf for excess in filter(None, _excesses(result)))
+
+
+def _excesses(result: Fields) -> Iterator[Estimate | None]:
+    """How far each limit's output lies beyond it."""
     for limit in result.limits:
         name, _, side_and_level = limit.rpartition(" at ")
         side, _, level = side_and_level.partition(" ")
         if name not in result.outputs or side not in ("most", "least"):
-            verdicts.append(None)
+            yield None
             continue
-        mean = result.outputs[name].mean
-        verdicts.append(not mean <= float(level) if side == "most" else not mean >= float(level))
-    return verdicts
+        mean, low, high = (number - float(level) for number in astuple(result.outputs[name]))
+        yield Estimate(mean, low, high) if side == "most" else Estimate(-mean, -high, -low)
 
 
 def sentences(result: Fields) -> list[str]:

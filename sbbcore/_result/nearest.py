@@ -8,10 +8,10 @@ from sbbcore._problem.space import Space
 from sbbcore._problem.subset import Point
 from sbbcore._result.alternative import Alternative
 from sbbcore._result.fields import Fields
+from sbbcore._result.rough import FEWEST_RUNS
 from sbbcore._study import Study
 
 _FURTHEST = 2  # steps from the answer: an exchange, which is the least change that keeps a fixed total
-_FEWEST_RUNS = 3  # of a noisy model; the mean of fewer is not worth a sentence
 
 
 def nearest(result: Fields, study: Study, most: int) -> list[Alternative]:
@@ -20,7 +20,7 @@ def nearest(result: Fields, study: Study, most: int) -> list[Alternative]:
         return []
     space = study.problem.space
     answer = space.encode(result.x)
-    fewest_runs = 1 if study.exact else _FEWEST_RUNS
+    fewest_runs = 1 if study.exact else FEWEST_RUNS
     run = dict.fromkeys(point for stream in study.gateway.observations.rows.values() for point in stream)
     ranked = []
     for point in run:

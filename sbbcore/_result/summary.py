@@ -33,7 +33,8 @@ def summary(result: Fields, study: Study | None) -> str:
     if result.x is None:
         lines = ["No feasible design was found.", *claims.sentences(result)]
     else:
-        lines = [*_decision(result), *_estimates(result, study), *_against_the_start(result, study), *_claims(result)]
+        lines = [*_decision(result), *_estimates(result, study), *_against_the_start(result, study)]
+        lines += _claims(result, study)
     if study is not None:
         lines += _alternatives(result, study)
     if result.excluded:
@@ -52,7 +53,7 @@ def _decision(result: Fields) -> list[str]:
     headline = f"{claims.headline(result)}: {words.design(result.x or {})}"
     if claims.is_unconfirmed(result):
         return [headline, *claims.sentences(result)]
-    return [headline, result.fallback] if result.fallback else [headline]
+    return [headline, result.fallback, "The fallback's own figures:"] if result.fallback else [headline]
 
 
 def _estimates(result: Fields, study: Study | None) -> list[str]:
@@ -108,11 +109,24 @@ def _gain(result: Fields, gain: Estimate) -> str:
     return f"{better if gain.mean >= 0 else worse} by {amount}{doubt}"
 
 
-def _claims(result: Fields) -> list[str]:
+def _claims(result: Fields, study: Study | None) -> list[str]:
     if claims.is_unconfirmed(result):
         return []
-    confirmed = [f"Confirmed: {'; '.join(result.limits)}."] if result.limits else []
+    confirmed = [f"Confirmed: {'; '.join(result.limits)}.{_by_its_own_test(result, study)}"] if result.limits else []
     return [*confirmed, *claims.sentences(result)]
+
+
+def _by_its_own_test(result: Fields, study: Study | None) -> str:
+    """Why an interval may reach past a confirmed limit. A stored result does not know the test's length."""
+    if not claims.reaches_past_a_limit(result):
+        return ""
+    test = "a test of its own"
+    if study is not None:
+        answer = study.problem.space.encode(result.x or {})
+        valued = len(study.gateway.observations.rows.get(study.value_stream, {}).get(answer, ()))
+        if lengths := [each.runs.stop for each in study._context.sequence.passed if each.runs.point == answer]:
+            test = f"a {'longer ' if lengths[-1] > valued else ''}test of its own ({words.count(lengths[-1], 'run')})"
+    return f" That rests on {test}, not on the interval above."
 
 
 def _alternatives(result: Fields, study: Study) -> list[str]:

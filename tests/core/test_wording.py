@@ -4,6 +4,7 @@ import attrs
 import pytest
 
 import sbbcore as sbb
+from tests.cases.beside import Silent
 from tests.cases.scripted import Scripted, desk, staffing
 
 GREEN = "#16795a"
@@ -104,6 +105,20 @@ def test_a_design_inside_its_limits_is_no_miss_and_the_summary_says_what_happene
     assert "miss" not in text
 
 
+def test_an_interval_that_reaches_past_a_confirmed_limit_is_explained():
+    result = staffing(4, test=300)
+    assert "\nConfirmed: wait at most 7.\n" in str(result)
+    wide = attrs.evolve(result, outputs={"wait": sbb.Estimate(6, 4, 8)})
+    assert "at most 7. That rests on a longer test of its own (300 runs), not on the interval above." in str(wide)
+    assert "at most 7. That rests on a test of its own, not" in str(stored(wide))
+    assert "That rests on" in str(attrs.evolve(wide, limits=["wait at least 5"]))
+    assert "That rests on" not in str(attrs.evolve(wide, limits=["wait at least 3"]))
+
+
+def test_a_fallbacks_figures_do_not_read_as_the_other_designs():
+    assert str(staffing(7)).splitlines()[2:4] == ["The fallback's own figures:", "Cost: £2,100"]
+
+
 def test_a_design_beyond_a_limit_is_the_nearest_miss():
     text = str(stored(staffing(8, at_most=2, scope=None)))
     assert text.startswith("Nearest miss: clerks = 8\n")
@@ -121,16 +136,6 @@ def flattered(answer, start=None, **script):
 
     schedule = Scripted([{"a": 0}, {"a": 1}], {"a": answer}, times=200, **script)
     return sbb.minimize(model, {"a": [0, 1]}, use=[schedule, Silent()], start=start, budget=700, seed=1)
-
-
-class Silent:
-    """In place of the audits, which would refuse a model that changes."""
-
-    def begin(self, study):
-        pass
-
-    def review(self, result, study):
-        return result
 
 
 def test_a_start_that_lost_is_not_called_better():

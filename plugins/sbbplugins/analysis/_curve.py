@@ -35,6 +35,7 @@ class Curve(sbb.Storable):
         heading = [limit, "Design", words.heading("Objective", first.cost_unit), output, "Gap"]
         rows = [self._row(level, result) for level, result in zip(self.levels, self.results, strict=True)]
         ending = (
+            f"{self._confirmation()}"
             f"Each interval and gap holds with {words.percent(first.confidence)} confidence, taken by itself. "
             f"{self.cover}{self.cover and ' '}"
             f"{self.observations:,} observations in all. Seed: {first.seed}."
@@ -56,6 +57,14 @@ class Curve(sbb.Storable):
         estimates = (objective, result.outputs.get(self.output))
         figures = ["unknown" if each is None else words.with_interval(each) for each in estimates]
         return [f"{level:g}", words.design(result.x), *figures, result.gap_in_brief]
+
+    def _confirmation(self) -> str:
+        confirmed = [result for result in self.results if result.x is not None and result.feasible]
+        if not confirmed:
+            return ""
+        is_sampled = any(each.low < each.high for result in confirmed for each in result.outputs.values())
+        how = ", by a test of its own, so an interval may reach past one" if is_sampled else ""
+        return f"Each design is confirmed to meet its limits{how}.\n"
 
     def _endings(self) -> list[str]:
         reasons = {result.stop_reason for result in self.results}

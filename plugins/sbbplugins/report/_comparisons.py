@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import heapq
+import itertools
 
 import attrs
 
@@ -94,6 +95,9 @@ def _closest(alternatives: list[sbb.Alternative]) -> list[sbb.Alternative]:
 
 
 def _runners_up(others: list[sbb.Alternative], steps: set[sbb.Point], study: sbb.Study) -> list[sbb.Alternative]:
+    """A gain on the answer is worth nothing unless the design meets the limits, so that takes evidence."""
     rivals = [each for each in others if each.loss is not None and not each.misses]
     trusted = [each for each in rivals if study.exact or each.runs >= _WELL_KNOWN or each.point in steps]
-    return heapq.nsmallest(_RUNNERS_UP, trusted or rivals, key=lambda each: each.loss or 0.0)
+    ranked = sorted(trusted or rivals, key=lambda each: each.loss or 0.0)
+    credible = (each for each in ranked if (each.loss or 0.0) >= 0 or each.meets_limits)
+    return list(itertools.islice(credible, _RUNNERS_UP))

@@ -68,13 +68,20 @@ def heading(result: sbb.Result) -> str:
 
 def claims(result: sbb.Result) -> list[str]:
     """The result's own sentences, so that the page can never say more than the result does. What was shown leads."""
+    own = [claim.removesuffix(result.cover).rstrip() for claim in result.claims]
     if is_a_miss(result) or not result.limits:
-        return result.claims
+        return own
     if len(result.limits) > _MOST_LIMITS:
         confirmed = f"It is confirmed to meet all {len(result.limits)} limits."
     else:
         confirmed = f"It is confirmed to meet every limit: {'; '.join(result.limits)}."
-    return [confirmed, *result.claims] if result.shown == "none" or result.fallback else [*result.claims, confirmed]
+    return [confirmed, *own] if result.shown == "none" or result.fallback else [*own, confirmed]
+
+
+def cover(result: sbb.Result) -> str:
+    """The small print that `claims` leaves off: how rare an event the guarantee covers."""
+    is_claimed = any(claim.endswith(result.cover) for claim in result.claims)
+    return result.cover.replace("That", "The guarantee", 1) if is_claimed else ""
 
 
 def ending(result: sbb.Result) -> str:

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable
 from typing import Any
 
 import attrs
 import jinja2
-from markupsafe import Markup
+from markupsafe import Markup, escape
 from matplotlib.figure import Figure
 
 import sbbcore as sbb
@@ -45,6 +46,7 @@ class Page:
             trim_blocks=True,
             lstrip_blocks=True,
         )
+        environment.filters["with_code"] = _with_code
         environment.globals.update(
             pictures={name: as_image(figure) for name, figure in self.figures.items()},
             levels=_levels,
@@ -56,6 +58,11 @@ class Page:
             words=words,
         )
         return environment.get_template(self.template).render(self.names, title=title, command=command)
+
+
+def _with_code(sentence: str) -> Markup:
+    """What a note has in backticks is set as code. All of it stays text."""
+    return Markup(re.sub("`([^`]+)`", r"<code>\1</code>", str(escape(words.printable(sentence)))))
 
 
 def page_of(

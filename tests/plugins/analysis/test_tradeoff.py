@@ -42,6 +42,7 @@ def test_each_level_gets_its_optimum_within_one_budget_and_on_its_own_scenarios(
 
     assert Curve.from_json(curve.to_json()) == curve
     assert "n = 11" in str(curve).splitlines()[1]
+    assert "Each design is confirmed to meet its limits, by a test of its own" in str(curve)
 
 
 def test_at_least_and_a_level_that_nothing_meets():

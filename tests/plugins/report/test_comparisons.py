@@ -7,6 +7,8 @@ import pytest
 import sbbcore as sbb
 from sbbplugins import report
 from sbbplugins.report._comparisons import Comparisons
+from tests.cases.beside import backlog_beside
+from tests.plugins.report.reading import Page
 from tests.plugins.report.results import desk, desk_problem, result_of
 
 
@@ -41,6 +43,12 @@ def test_a_cheaper_design_that_misses_a_limit_is_a_step_but_no_runner_up():
     down = comparisons.steps[0]
     assert (down.changes, down.loss, down.misses) == ({"clerks": (3, 4)}, -2, ["wait at most 7"])
     assert all(row.loss > 0 for row in comparisons.runners_up)
+
+
+def test_a_better_design_in_doubt_is_no_runner_up_and_its_step_is_marked(tmp_path):
+    result = backlog_beside()
+    assert [row.changes for row in Comparisons.of(result).runners_up] == [{"n": (2, 1)}]
+    assert {"n = 0 (may miss a limit)", "n = 2"} <= set(Page(result, tmp_path).drawn_words)
 
 
 def test_a_report_on_a_run_that_spent_its_budget_never_calls_the_model(tmp_path):

@@ -98,6 +98,22 @@ def test_the_heading_owns_up_to_a_fallback_and_calls_no_unconfirmed_design_a_mis
     assert "miss" not in page_of("unconfirmed").texts["decision"]
 
 
+def test_how_rare_an_event_is_covered_is_small_print(tmp_path):
+    result = attrs.evolve(result_of("stored"), rarest_event=0.01, rarest_gain=0.25)
+    Page(result, tmp_path)
+    headline, rest = (tmp_path / "report.html").read_text(encoding="utf-8").split('"claim">')[1].split("</p>", 1)
+    assert "guarantee" in headline
+    assert "1 in" not in headline
+    assert '"aside">The guarantee covers events as rare as 1 in 100 runs, or 1 in 4 for a gain' in rest
+
+
+def test_a_note_sets_its_backticks_as_code_and_stays_text(tmp_path):
+    page = Page(attrs.evolve(result_of("stored"), notes=["Declare `falls_with` for `<i>\x1b`."]), tmp_path)
+    assert r"Declare falls_with for <i>\x1b" in page.texts["notes"]
+    assert "code" in page.tags
+    assert "i" not in page.tags
+
+
 def test_names_stay_text(tmp_path):
     page = Page(result_of("odd names"), tmp_path, title="<i>\ud800", command="</pre><script>")
     assert not page.tags & {"script", "b", "i"}
