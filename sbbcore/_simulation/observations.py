@@ -141,7 +141,8 @@ class Observations:
         """Whether any output has varied between the search's replications of one design."""
         repeated = (list(rows.values()) for rows in self.rows[SEARCH].values() if len(rows) > 1)
         columns = [*self.columns.values(), *self.columns.derived.values()]
-        return any(np.ptp(np.frombuffer(column)[rows]) > 0 for rows in repeated for column in columns)
+        samples = (np.frombuffer(column)[rows] for rows in repeated for column in columns)
+        return any(each.max() > each.min() for each in samples)  # a quantile may be infinite
 
     def table(self, root: int, wanted: slice = slice(None)) -> dict[str, list[Any]]:
         """These rows as columns. A name that is taken already gets a prefix."""

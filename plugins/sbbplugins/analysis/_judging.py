@@ -12,8 +12,6 @@ import itertools
 import math
 from collections.abc import Mapping
 
-import numpy as np
-
 import sbbcore as sbb
 from sbbplugins.analysis._compared import Compared, no_differences
 
@@ -43,7 +41,7 @@ class Judge:
             return True
         measures = [*self._problem.measures, *map(sbb.Measure.of, observations.columns)]
         samples = (observations.seen(point, each, self._stream) for point in self._judged.values() for each in measures)
-        return any(np.ptp(values) > 0 for values in samples)
+        return any(values.max() > values.min() for values in samples)
 
     def _made(self, point: sbb.Point) -> int:
         done = self._study.gateway.observations.rows[self._stream].get(point, {})

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Mapping
 from numbers import Real
 from typing import Any, NamedTuple
@@ -68,7 +67,7 @@ def probe(sampler: sbb.Sampler, call: Call, replicator: sbb.Replicator) -> Probe
         after = snapshot(model)
     if not isinstance(outcome, dict):  # it worked the first time, so the lack of outputs is a difference too
         return Probe({}, True, watch.draws, watch.draws_aside, before, after)
-    outputs = {name: float(each) for name, each in outcome.items() if isinstance(each, Real) and math.isfinite(each)}
+    outputs = {name: float(each) for name, each in outcome.items() if isinstance(each, Real)}
     return Probe(outputs, traced.used_seed, watch.draws, watch.draws_aside, before, after)
 
 

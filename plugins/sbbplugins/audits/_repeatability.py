@@ -116,7 +116,7 @@ def _varies(study: sbb.Study) -> bool:
     designs = [rows for stream in observations.rows.values() for rows in stream.values()]
     repeated = [list(rows.values()) for rows in designs if len(rows) > 1]
     columns = [np.array(column) for column in (*observations.columns.values(), *observations.columns.derived.values())]
-    return any(np.ptp(column[rows]) > 0 for rows in repeated for column in columns)
+    return any(column[rows].max() > column[rows].min() for rows in repeated for column in columns)
 
 
 def _scenarios(study: sbb.Study) -> int:
