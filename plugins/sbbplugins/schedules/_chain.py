@@ -17,6 +17,8 @@ import sbbcore as sbb
 from sbbplugins.intervals import Forecaster, fewest_values, worth_replaying
 from sbbplugins.surfaces import Aim, Lattice, Region, Shortlist, Surface, has_runs, shortlist
 
+from ._gaps import runs_left
+
 _GROWTH = 3  # from one test's runs to the next's. The last then has two thirds of them all
 _TESTS = 3  # a fourth would be too short to be worth its design's price
 _LONG_TESTS = 1 / 3, 2 / 3, 1  # of the runs that are left, for a safe design that no short test can confirm
@@ -25,6 +27,7 @@ _REPLAYED_SHARE = 1 / 10  # of a test's runs, at most
 # Shares of the error probability that is left. The last test leaves some for a gap, or for another if it fails.
 _EARLIER_SHARE = 1 / 4
 _LAST_SHARE = 0.85
+_LEAST_DELTA = 1e-12  # that a test is planned for. Much less would be lost to rounding in its critical value
 # Standard errors of bad luck that a design must survive.
 _SAFE = 2.0  # while nothing is confirmed
 _HOPEFUL = 0.4  # after that: the better design then passes twice in three times
@@ -51,7 +54,7 @@ class Chain:
         self._lattice = Lattice(study.problem, is_late=lambda: study.gateway.seconds_left <= 0)
         self._rng = study.rng("chain")
         self._shortest = max(_SHORTEST, fewest_values(study))
-        self._delta = study.delta_for_limits  # about what the core has left
+        self._delta = max(_LEAST_DELTA, study.delta_for_limits)  # about what the core has left
         self._failed: dict[sbb.Point, int] = {}  # with the runs of the test
         self._centre: sbb.Point | None = None
         self._fitted: tuple[object, Surface] | None = None
@@ -67,8 +70,10 @@ class Chain:
         return self._fitted[1]
 
     def best(self, aim: Aim) -> Shortlist:
-        """The fallbacks that a finder has named take part, wherever they lie."""
-        return shortlist(aim, _SAFE_REACH if aim.caution >= _SAFE else 1, self._rng, self._study.fallbacks)
+        """The fallbacks that a finder has named take part wherever they lie, until they fail. A fit learns nothing
+        from runs that are far off, and would choose such a design again and again."""
+        fallbacks = [each for each in self._study.fallbacks if each not in self._failed]
+        return shortlist(aim, _SAFE_REACH if aim.caution >= _SAFE else 1, self._rng, fallbacks)
 
     def safe_design(self, runs: float) -> Iterator[sbb.Attempt]:
         """One short test, if so many runs can make one."""
@@ -110,7 +115,7 @@ class Chain:
     def renewal(self, design: sbb.Point) -> Iterator[sbb.Attempt]:
         """For a confirmed design. It takes no run and no error probability unless the confirmation is withdrawn."""
         wanted = max(self._shortest, self._runs_by_its_own(design, _SAFE))
-        yield from self._make(_Test(design, min(wanted, self._left(self._study.capacity) / 2), _LAST_SHARE / 2))
+        yield from self._make(_Test(design, min(wanted, runs_left(self._study) / 2), _LAST_SHARE / 2))
 
     def _safe_test(self, runs: float, share: float = _EARLIER_SHARE, least_caution: float = 0.0) -> _Test | None:
         """If no design is safe, the roomiest may do with less caution. Each failure shows the fit to be hopeful."""
@@ -149,8 +154,9 @@ class Chain:
         return evolve(test, runs=runs)
 
     def _is_new(self, design: sbb.Point, runs: float) -> bool:
-        """A design that has failed gets another test only if that is clearly longer."""
-        return runs >= _GROWTH / 2 * self._failed.get(design, 0)
+        """A design that has failed a test gets another only if that is clearly longer. One that is barred gets none."""
+        is_barred = design in self._study.rejected or design in self._study.gateway.excluded
+        return not is_barred and runs >= _GROWTH / 2 * self._failed.get(design, 0)
 
     def _last_resort(self, until: float) -> _Test | None:
         """No design is safe by the fit. Test one that is well beyond it by the declared directions or the prices; or
@@ -164,7 +170,7 @@ class Chain:
         looks = int(min(self._shortest, left / _GROWTH / max(1, len(designs))))
         study.gateway.run(sbb.Runs(each, 0, looks) for each in designs)
         left = self._left(until)
-        usable = [each for each in designs if each not in study.gateway.excluded and self._is_new(each, left)]
+        usable = [each for each in designs if self._is_new(each, left)]
         needs = {each: self._runs_by_its_own(each, 0.0) for each in usable}
         design = next((each for each in usable if needs[each] <= 2 * min(needs.values())), None)
         if design is None or needs[design] > _GROWTH / 2 * left:
@@ -185,11 +191,11 @@ class Chain:
         del replays[int(_REPLAYED_SHARE * test.runs) :]
         study.gateway.run(replays)
         study.nominate(design, fallbacks=study.fallbacks)
-        if study.answer != design:  # it has failed in a replay
+        if design in study.gateway.excluded:  # it has failed in a replay
             return
         yield sbb.Attempt("limits", test.share, plan=sbb.Plan(max(1, int(test.runs) - len(replays)), final=True))
         if not is_confirmed(design, study):
-            self._delta *= 1 - test.share
+            self._delta = max(_LEAST_DELTA, self._delta * (1 - test.share))
             made = len(study.gateway.observations.rows[study.certificates[-1].stream].get(design, ()))
             self._failed[design] = max(made, self._shortest)
 

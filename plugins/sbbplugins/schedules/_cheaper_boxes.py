@@ -17,10 +17,14 @@ from ._looks import FIRST_LOOK
 
 
 def split_cheaper_boxes(answer: sbb.Point, surface: Surface, study: sbb.Study) -> None:
-    """The cheapest first, for as long as the runs that are left could look at all that seem to miss."""
+    """The cheapest first, for as long as the runs that are left could look at all that seem to miss.
+
+    A study with a gap to reach may have no end in sight. So there are never more boxes than runs so far, and the
+    certificate splits the rest as it needs them.
+    """
     problem = study.problem
     cost = problem.cost_at(answer)
-    looks = (study.capacity - study.gateway.spent) / FIRST_LOOK
+    looks = min((study.capacity - study.gateway.spent) / FIRST_LOOK, len(study.gateway.observations))
     waiting: list[tuple[float, sbb.Point, sbb.Node]] = []
     nodes = list(study.partition)
     while True:

@@ -65,10 +65,10 @@ def pilot_neighbours(study: sbb.Study, answer: sbb.Point, rivals: Sequence[sbb.P
     least = max(SHORTEST_LOOK, fewest_values(study))
     for moves in range(_MOST_MOVES + 1):
         neighbours = neighbours_of(study, answer, rivals)
-        spare = _left(study) - least * (len(neighbours) + 1)
+        spare = runs_left(study) - least * (len(neighbours) + 1)
         if not problem.goal.weights or spare < 0 or not 0 < len(neighbours) < MOST_NEIGHBOURS:
             break
-        _prepare(study, answer, neighbours, min(spare, _PILOT_SHARE * _left(study)) / (1 + 2 * moves))
+        _prepare(study, answer, neighbours, min(spare, _PILOT_SHARE * runs_left(study)) / (1 + 2 * moves))
         may_move = moves < _MOST_MOVES and not problem.limits and answer not in study.gateway.excluded
         better = _clearly_better(study, answer, neighbours) if may_move else None
         if better is None:
@@ -104,14 +104,14 @@ def single_stage(study: sbb.Study, answer: sbb.Point, rivals: Sequence[sbb.Point
     least = max(SHORTEST_LOOK, fewest_values(study))
     if not neighbours or len(neighbours) == MOST_NEIGHBOURS:
         return None
-    if study.problem.goal.weights and _left(study) < least * (len(neighbours) + 1):
+    if study.problem.goal.weights and runs_left(study) < least * (len(neighbours) + 1):
         return None
     forecaster = Forecaster(study, 1 - study.options.confidence)
     subsets = [sbb.Subset(point, point) for point in neighbours]
     known = {subset: rival(subset, answer, forecaster, study) for subset in subsets}
     if study.problem.goal.weights:
         known = shrunk(known)
-    left = _left(study)
+    left = runs_left(study)
     even = left / (len(neighbours) + 1)
     # No plan is trusted so far that a neighbour gets less than half of an even share, or the runs are not used.
     target = None if study.problem.goal.weights else 0.0
@@ -135,7 +135,7 @@ def sequential(
     delta = FIRST_LOOK_DELTA * (1 - study.options.confidence)
     compared = compared_subsets(study, answer, scope, rivals)
     count = max(len(compared), subsets if scope == "global" else 0, 1)
-    spare = _left(study) - max(FIRST_LOOK, fewest) * count
+    spare = runs_left(study) - max(FIRST_LOOK, fewest) * count
     if problem.goal.weights and spare > 0:
         # With a gap to reach, every run counts, and the certificate's own runs are many.
         has_target = study.options.gap is not None
@@ -147,13 +147,13 @@ def sequential(
             survey_far_corners(study, _SURVEY_SHARE * spare)
         if scope == "global":
             share_corners(study, answer, compared, target_gap(study, answer), delta)
-    allowance = _FIRST_LOOKS_SHARE * _left(study) / designs_per_look(study, compared)
-    thorough = min(THOROUGH_LOOK * min(1, _HANDFUL / count) ** 2, allowance / count, _left(study) / (count + 1))
+    allowance = _FIRST_LOOKS_SHARE * runs_left(study) / designs_per_look(study, compared)
+    thorough = min(THOROUGH_LOOK * min(1, _HANDFUL / count) ** 2, allowance / count, runs_left(study) / (count + 1))
     if any(each.scope == scope for each in study.certificates):
         thorough = 0  # an earlier attempt has seen to that
     thorough -= min((study.reused.counts[each.low] for each in compared), default=0)  # or an earlier study
     least = int(max(fewest, SHORTEST_LOOK, min(FIRST_LOOK, allowance / count), thorough))
-    if least * (count + 1) > _left(study) and scope == "global":  # too many to look at each
+    if least * (count + 1) > runs_left(study) and scope == "global":  # too many to look at each
         return sbb.Attempt(
             "global", _SEQUENTIAL_DELTA, "root", sbb.Plan(least), enlarges=_can_merge(study), rivals=rivals
         )
@@ -184,7 +184,7 @@ def _prepare(
     pilots_neighbours: bool = True,
 ) -> None:
     share = SearchLeft(study).at(answer)  # reused runs have shown much of the noise already
-    runs = int(share * min(_LONGEST_NEIGHBOURS_PILOT, _NEIGHBOURS_PILOT * _left(study) / (len(neighbours) + 1)))
+    runs = int(share * min(_LONGEST_NEIGHBOURS_PILOT, _NEIGHBOURS_PILOT * runs_left(study) / (len(neighbours) + 1)))
     run_pilot(study, answer, neighbours, share * allowance)
     if pilots_neighbours and runs >= 2 * SHORTEST_LOOK:
         study.gateway.run(sbb.Runs(point, 0, runs) for point in (answer, *neighbours))
@@ -198,7 +198,7 @@ def compared_subsets(
         return [sbb.Subset(point, point) for point in neighbours_of(study, answer, rivals)]
     leaves: list[sbb.Subset] = []
     boxes = [node.subset for node in study.partition]
-    while boxes and len(leaves) < _left(study):
+    while boxes and len(leaves) < runs_left(study):
         box = boxes.pop()
         least_cost = None if study.problem.goal.weights else study.problem.least_cost(box)
         if least_cost is not None and least_cost >= study.problem.cost_at(answer):
@@ -223,7 +223,7 @@ def _can_merge(study: sbb.Study) -> bool:
     return any(provider.validity == "pathwise" for provider in study.plugins["bound"])
 
 
-def _left(study: sbb.Study) -> float:
+def runs_left(study: sbb.Study) -> float:
     """With no end in sight, as many as a run might go on for."""
     left = study.capacity - study.gateway.spent
     return left if left < math.inf else 100.0 * max(study.gateway.spent, THOROUGH_LOOK)

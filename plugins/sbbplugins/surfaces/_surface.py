@@ -99,7 +99,9 @@ class Surface:
         """Not a design that was rejected, nor one that is nearer to a failed design than to any that has run."""
         study = self.study
         barred = study.rejected.keys() | study.gateway.excluded.keys()
-        usable = np.array([point not in barred for point in points_of(designs)] if barred else [True] * len(designs))
+        usable = np.ones(len(designs), dtype=bool)
+        if barred:
+            usable[:] = [point not in barred for point in points_of(designs)]
         if study.gateway.excluded and self.region.lattice.ordinal_count:
             failed = np.array(list(study.gateway.excluded))
             usable &= self._distance_to(self.nearby.designs, designs) <= self._distance_to(failed, designs)

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import sbbcore as sbb
-from sbbplugins.surfaces import Aim, Lattice, Region, Surface, shortlist
+from sbbplugins.surfaces import Aim, Lattice, Region, Surface, points_of, shortlist
 from sbbplugins.surfaces._regression import _posterior
 from sbbplugins.surfaces._scales import AboveFloor
 
@@ -107,3 +107,11 @@ def test_the_roomiest_design_follows_directions_and_then_prices():
         study.gateway.run([sbb.Runs((4, 4, 4, 0, 4), 0, 5)])
         surface = Surface(study, Region(Lattice(problem), np.array([4, 4, 4, 0, 4]), np.ones(5)))
     assert (surface.roomiest(2), surface.roomiest(math.inf)) == ((6, 2, 4, 1, 2), (7, 0, 4, 1, 0))
+
+
+def test_a_generation_without_a_feasible_trial_leaves_the_shortlist_as_it_was(monkeypatch):
+    with sbb.Study(DESKS, seed=1) as study:
+        aim = Aim(fitted(study, 10), math.inf, caution=0)
+        monkeypatch.setattr(Lattice, "nearest", lambda self, targets, scales: (targets.astype(int), targets[:, 0] < 0))
+        found = shortlist(aim, 1, np.random.default_rng(0))
+    assert all(design == (30, 30) or study.gateway.observations.count(design) for design in points_of(found.designs))
