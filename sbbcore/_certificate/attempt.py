@@ -94,7 +94,7 @@ class Attempt:
     batch. Unless the attempt `enlarges`, no δ is kept for larger batches.
 
     `rivals` are designs that count as the answer's neighbours, beside those one step away. Whatever the scope, a local
-    gap of this answer is then against them too.
+    gap of this answer is then against them too. Of several lists for one answer, the longest that has a gap counts.
 
     With a `proof`, the core makes its runs and takes its gap, and the schedule has nothing to pursue.
     """

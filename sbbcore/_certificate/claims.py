@@ -48,7 +48,7 @@ class Claims:
         self._incumbent = incumbent
         self._certificates = certificates
         read_failed_tests(context)
-        left = 1 - options.confidence - context.sequence.lost_to(context.problem)
+        left = max(0.0, 1 - options.confidence - context.sequence.lost_to(context.problem))
         self.delta_for_limits = share * left
         self.start_delta = 0.0 if options.start is None else START_SHARE * self.delta_for_limits
         context.sequence.spent += self.start_delta
@@ -113,9 +113,8 @@ class Claims:
         if not valid:
             return self._without_certificate()
         best = min(reversed(valid), key=partial(self._weakness, valid))
-        rivals = dict.fromkeys(point for each in valid if each.answer == best.answer for point in each.rivals)
-        # What a certificate shows of some rivals holds only if they were named before its stream was drawn.
-        own = [each for each in valid if each.answer == best.answer and rivals.keys() <= set(each.rivals)]
+        own = _with_most_rivals([each for each in valid if each.answer == best.answer])
+        rivals = own[0].rivals
         global_gap = min(self._global_gap(best.answer, each) for each in valid)
         local_gap = min((each.gap for each in own if each.scope == "local"), default=math.inf)
         has_any_gap = min(global_gap, local_gap) < math.inf
@@ -200,3 +199,10 @@ class Claims:
         found = value.estimate(self._context, answer, count, self._delta)
         self.read_again()
         return found
+
+
+def _with_most_rivals(certificates: list[Certificate]) -> list[Certificate]:
+    """What a certificate shows of some rivals holds only if they were named before its stream was drawn. So one list
+    is chosen: of those that name any, the longest that has a gap."""
+    chosen = max(reversed(certificates), key=lambda each: (bool(each.rivals), each.gap < math.inf, len(each.rivals)))
+    return [each for each in certificates if set(each.rivals) == set(chosen.rivals)]

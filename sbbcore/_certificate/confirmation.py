@@ -37,13 +37,14 @@ class Confirmations:
     def begin(self, point: Point, stream: str, attempt: Attempt) -> tuple[Test, float]:
         """The attempt's test, and the δ of its gap. Both are set aside before the stream is drawn."""
         stands_alone = attempt.scope == "limits"
+        outputs = self._problem.outputs
         if self.holds_for(point):
             for_the_gap = 0.0 if stands_alone else self._ledger.take(attempt.share)
-            return Test(point, stream, 0.0, stands_alone, passed=True), for_the_gap
+            return Test(point, stream, outputs, 0.0, stands_alone, passed=True), for_the_gap
         delta = self._ledger.take(attempt.share)
         for_limits = delta if stands_alone else CONFIRMATION_SHARE * delta
         spare = min(SECOND_READING_SHARE * self._share, 1 - self._share) * for_limits
-        test = Test(point, stream, self._share * for_limits, stands_alone, spare)
+        test = Test(point, stream, outputs, self._share * for_limits, stands_alone, spare)
         self._ledger.give_back(for_limits - test.delta - spare, was_the_whole_try=False)
         self._sequence.tests.append(test)
         return test, delta - for_limits
@@ -76,7 +77,7 @@ class Confirmations:
 def read_failed_tests(context: Context) -> None:
     """Those of earlier studies, under this one's limits. A test may have been given up at any length."""
     problem = context.problem
-    for test in filter(lambda each: each.is_lost_to(problem), context.sequence.tests):
+    for test in filter(lambda each: each.is_lost_at(problem.outputs), context.sequence.tests):
         done = context.gateway.observations.rows[test.stream].get(test.point, {})
         made = next(index for index in itertools.count() if index not in done)
         if made > 1:

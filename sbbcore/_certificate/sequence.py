@@ -31,22 +31,27 @@ class Passed:
 
 @define
 class Test:
-    """Of one design on one stream, at the error probability `delta`. That and the `spare` for a second reading are
-    given back once it has `passed`, or to sequels whose limits follow from those that it was `cleared_for`.
+    """Of one design on one stream against the limits of these `outputs`, at the error probability `delta`. That and the
+    `spare` for a second reading are given back once it has `passed`, or to sequels whose limits follow from those that
+    it was `cleared_for`.
 
     It `stands_alone` if its attempt is at no gap.
     """
 
     point: Point
     stream: str
+    outputs: Mapping[str, Output]
     delta: float
     stands_alone: bool
     spare: float = 0.0
     passed: bool = False
     cleared_for: Mapping[str, Output] | None = None
 
-    def is_lost_to(self, problem: Problem) -> bool:
-        return not (self.passed or (self.cleared_for is not None and _imply(self.cleared_for, problem.outputs)))
+    def is_lost_at(self, outputs: Mapping[str, Output]) -> bool:
+        """A test under looser limits than these could have confirmed nothing for them."""
+        is_cleared = self.cleared_for is not None and _imply(self.cleared_for, outputs)
+        was_looser = _imply(outputs, self.outputs) and not _imply(self.outputs, outputs)
+        return not (self.passed or is_cleared or was_looser)
 
 
 @define
@@ -58,7 +63,12 @@ class FixedSequence:
     spent: float = 0.0
 
     def lost_to(self, problem: Problem) -> float:
-        return self.spent + sum(each.delta + each.spare for each in self.tests if each.is_lost_to(problem))
+        """The most that is lost at its limits or at any looser ones, since its tests may come to serve those too."""
+        looser = [each.outputs for each in self.tests if _imply(problem.outputs, each.outputs)]
+        return self.spent + max(map(self._lost_at, [problem.outputs, *looser]))
+
+    def _lost_at(self, outputs: Mapping[str, Output]) -> float:
+        return sum(each.delta + each.spare for each in self.tests if each.is_lost_at(outputs))
 
     def serving(self, point: Point, problem: Problem) -> Passed | None:
         """The latest test that the design has passed under limits as strict as the problem's, or stricter."""

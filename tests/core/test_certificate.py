@@ -196,3 +196,12 @@ def test_a_local_gap_is_against_every_rival_that_was_named(lists):
     result = sbb.minimize(model, {"n": range(10)}, use=[NamesRivals(*lists)], budget=500, seed=1)
     assert sorted(each["n"] for each in result.neighbours) == [0, 4, 6]
     assert 5 < result.local_gap < 5.5
+
+
+def test_a_local_gap_stands_when_two_attempts_name_different_rivals():
+    def model(x, seed):
+        return x["n"] + np.random.default_rng([seed, x["n"]]).normal(0, 0.1)
+
+    result = sbb.minimize(model, {"n": range(10)}, use=[NamesRivals([(0,), (9,)], [(2,)])], budget=500, seed=1)
+    assert sorted(each["n"] for each in result.neighbours) == [0, 4, 6, 9]
+    assert 5 < result.local_gap < 5.5

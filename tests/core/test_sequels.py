@@ -72,6 +72,19 @@ def test_a_failed_test_costs_the_sequels_whose_limits_its_design_is_not_shown_to
         assert (later.delta_for_limits, 2 * later.certificates[0]._test.delta) == pytest.approx((left, left))
 
 
+def test_a_second_turn_has_what_is_left_at_the_level_that_has_lost_most(first):
+    """3 and 4 clerks fail under 5 minutes and are cleared for 11.5, where 1 and 2 fail. Each loses about 3/4 of δ."""
+    loose = PROBLEM.with_limit("wait", at_most=11.5)
+    solved(PROBLEM, sbb.Sequel(first, share=0.9), 4, 3)
+    assert solved(loose, sbb.Sequel(first), 1, 2).study.delta_for_limits == pytest.approx(0.05)
+    assert solved(PROBLEM, sbb.Sequel(first), 8).study.delta_for_limits == pytest.approx(0.05 / 4)
+
+
+def test_a_sequel_with_no_error_probability_left_confirms_nothing(first):
+    first._context.sequence.spent = 0.06
+    assert not sbb.solve(PROBLEM, reuse=sbb.Sequel(first), budget=100).feasible
+
+
 def test_each_has_its_own_table_and_limits_among_the_runs_that_they_share(first):
     loose, strict = (PROBLEM.with_limit("late", at_most=level) for level in (4.5, 2.5))
     earlier = solved(loose, sbb.Sequel(first), 8)
