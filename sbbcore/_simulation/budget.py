@@ -49,7 +49,7 @@ class Budget:
     def capacity(self) -> float:
         """The observations that the run will have made when it ends. The clock counts once it shows a steady rate."""
         seconds = self.seconds
-        if seconds <= _STEADY_RATE * self._deadline:
+        if not self.spent or seconds <= _STEADY_RATE * self._deadline:
             return self.spent + self.left
         in_time = self.spent * (self._deadline - seconds) / seconds
         return self.spent + min(self.left, in_time)

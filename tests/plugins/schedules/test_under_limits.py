@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 import sbbcore as sbb
+from sbbplugins.schedules._chain import Chain
 from tests.cases import hard_claims, limit_problems
 
 
@@ -114,3 +115,31 @@ def test_an_interrupted_search_has_a_safe_design():
 
     result = sbb.solve(staffing(size=401), budget=3000, seed=1, progress=interrupt)
     assert (result.stop_reason, result.feasible) == ("interrupted", True)
+
+
+def test_a_study_that_had_no_run_left_takes_up_a_larger_budget(tmp_path):
+    class TakesEveryRun:
+        def search(self, study):
+            while True:
+                spent = study.gateway.spent
+                yield [sbb.Runs(study.start, spent, spent + int(study.gateway.left))]
+
+    for budget in (50, 100):
+        result = sbb.solve(staffing(), use=TakesEveryRun(), budget=budget, seed=1, checkpoint=tmp_path / "study.db")
+        assert result.observations == budget
+
+
+def test_a_large_budget_for_a_gap_splits_no_more_boxes_than_there_were_runs():
+    def interrupt(progress):
+        if progress.guarantee == "global":
+            raise KeyboardInterrupt
+
+    problem = staffing(size=101, names="abcdef", limit=sbb.Output(at_most=3, falls_with=list("abcdef")))
+    result = sbb.solve(problem, gap="60%", seed=1, progress=interrupt)
+    assert 1 < len(result.study.partition) < 2 * result.observations
+
+
+def test_a_renewal_has_a_length_while_the_clock_shows_no_end():
+    with sbb.Study(staffing(), gap=1, time_limit=3600, seed=1) as study:
+        assert study.capacity == math.inf
+        assert next(Chain(study).renewal((20, 20))).plan.first > 1
