@@ -166,6 +166,7 @@ class Chain:
             return None
         fitted = self.best(Aim.of_a_test(surface, left, _LAST_SHARE * self._delta, _SAFE)).best
         named = [*(surface.roomiest(reach) for reach in (_BEYOND, math.inf)), *study.fallbacks, fitted]
+        named += [study.start] if study.start and study.options.start else []  # today's design often meets the limits
         designs = [each for each in dict.fromkeys(named) if each not in study.rejected]
         looks = int(min(self._shortest, left / _GROWTH / max(1, len(designs))))
         study.gateway.run(sbb.Runs(each, 0, looks) for each in designs)

@@ -131,7 +131,7 @@ class AboveFloor:
 
     @property
     def _at_the_limit(self) -> float:
-        return math.log(math.expm1(1 / self.knee))
+        return 1 / self.knee + math.log(self._steepness)
 
     @property
     def _steepness(self) -> float:
