@@ -184,10 +184,10 @@ class Claims:
 
     def _running_value(self, point: Point, stream: str) -> tuple[float | None, float]:
         """The goal's running estimate, and the gap asked for."""
-        seen = self._context.gateway.observations.seen
-        values = seen(point, self._context.problem.goal, stream)
+        observations, goal = self._context.gateway.observations, self._context.problem.goal
+        values = observations.seen(point, goal, stream)
         if not len(values):
-            values = seen(point, self._context.problem.goal)
+            values = observations.all_seen(point, goal)
         if not len(values):
             return None, self._options.tolerance(0.0)
         mean = float(values.mean())

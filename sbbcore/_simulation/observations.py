@@ -130,6 +130,10 @@ class Observations:
         rows = self.rows[stream].get(point, {})
         return self.at(point, measure, list(rows.values()))
 
+    def all_seen(self, point: Point, measure: Measure) -> Floats:
+        """The same on all streams together. A design that a fit proposed may have had no run in the search."""
+        return self.at(point, measure, [row for stream in self.rows.values() for row in stream.get(point, {}).values()])
+
     def estimate(self, name: str, rows: Sequence[int]) -> float:
         """What the output stands for, over these rows: its mean, or its pooled ratio or quantile."""
         if name in self._problem.outputs and self._problem.outputs[name].is_pooled:

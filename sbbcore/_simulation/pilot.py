@@ -39,7 +39,7 @@ def _deviations_near(point: Point, measure: Measure, observations: Observations)
 
     A design that is far noisier in every replication lends the shape of its noise, and not the size.
     """
-    own = np.concatenate([observations.seen(point, measure, stream) for stream in [*observations.rows] or [SEARCH]])
+    own = observations.all_seen(point, measure)
     samples = [own] if len(own) else []
     samples += [observations.seen(other, measure) for other in _most_observed(observations) if other != point]
     samples = [values for values in samples if np.isfinite(values).all()]  # an output that is only reported may not be

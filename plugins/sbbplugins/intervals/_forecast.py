@@ -121,8 +121,7 @@ class Forecaster:
 
     def _unpaired(self, point: sbb.Point, limit: sbb.Measure) -> sbb.Sample:
         observations = self._observations
-        streams = [stream for stream, points in observations.rows.items() if point in points]
-        values = np.concatenate([np.zeros(0), *(observations.seen(point, limit, stream) for stream in streams)])
+        values = observations.all_seen(point, limit)
         source = sbb.Source(observations, limit, point, None)
         pilot = self._pilot(self._study.answer or point, limit)
         return sbb.Sample(values, observations.range_of(limit, limit.offset), pilot, source=source)

@@ -19,15 +19,16 @@ from ._looks import FIRST_LOOK
 def split_cheaper_boxes(answer: sbb.Point, surface: Surface, study: sbb.Study) -> None:
     """The cheapest first, for as long as the runs that are left could look at all that seem to miss.
 
-    A study with a gap to reach may have no end in sight. So there are never more boxes than runs so far, and the
-    certificate splits the rest as it needs them.
+    A study with a gap to reach may have no end in sight, and a long range may have millions of cheaper designs. So
+    there are never more splits than runs so far, and the certificate splits the rest as it needs them.
     """
     problem = study.problem
     cost = problem.cost_at(answer)
-    looks = min((study.capacity - study.gateway.spent) / FIRST_LOOK, len(study.gateway.observations))
+    runs = len(study.gateway.observations)
+    looks = min((study.capacity - study.gateway.spent) / FIRST_LOOK, runs)
     waiting: list[tuple[float, sbb.Point, sbb.Node]] = []
     nodes = list(study.partition)
-    while True:
+    for _ in range(runs):
         for node in nodes:
             least = problem.least_cost(node.subset)
             if least is not None and least < cost and not node.subset.is_point and study.can_bound(node.subset):

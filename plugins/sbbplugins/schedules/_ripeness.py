@@ -16,8 +16,8 @@ _MOST_UNDER_LIMITS = 1 / 3
 
 
 def seen_value(point: sbb.Point, study: sbb.Study) -> float:
-    """The goal's mean in the search's runs of the design, or 0 if it has had none."""
-    seen = study.gateway.observations.seen(point, study.problem.goal)
+    """The goal's mean in the runs of the design, or 0 if it has had none."""
+    seen = study.gateway.observations.all_seen(point, study.problem.goal)
     return float(seen.mean()) if len(seen) else 0.0
 
 

@@ -72,7 +72,7 @@ class Surface:
         pair = np.array([on, design])
         observations = self.study.gateway.observations
         if self.goal is not None and self.region.distances(pair)[0] > 1 and observations.count(on):
-            own = np.concatenate([observations.seen(on, self.study.problem.goal, each) for each in observations.rows])
+            own = observations.all_seen(on, self.study.problem.goal)
             return own.mean() - self.goals(pair)[1], own.std() / math.sqrt(len(own))
         features, _ = self.basis.features(pair)
         error = 0.0 if self.goal is None else self.goal.errors(features[:1] - features[1:]).item()

@@ -139,6 +139,17 @@ def test_a_large_budget_for_a_gap_splits_no_more_boxes_than_there_were_runs():
     assert 1 < len(result.study.partition) < 2 * result.observations
 
 
+@pytest.mark.parametrize("size", [10**4, 10**9])
+def test_a_relative_gap_ends_the_run_on_a_long_range(size):
+    def wait(x, rng):
+        return 6 - 6 * x["a"] / size + rng.normal()
+
+    problem = staffing(wait, size, "a", sbb.Output(at_most=3, falls_with=["a"]))
+    result = sbb.solve(problem, gap="30%", budget=20_000, seed=1)
+    assert result.stop_reason == "gap"
+    assert result.x["a"] - size / 2 <= result.gap <= 0.3 * result.x["a"]
+
+
 def test_a_renewal_has_a_length_while_the_clock_shows_no_end():
     with sbb.Study(staffing(), gap=1, time_limit=3600, seed=1) as study:
         assert study.capacity == math.inf
