@@ -1,4 +1,4 @@
-"""Stochastic branch and bound: choose a discrete design under uncertainty, and know how good the choice is.
+"""Stochastic branch and bound: choose a design under uncertainty, and know how good the choice is.
 
 The method is in _loop.py.
 """
@@ -19,6 +19,7 @@ from sbbcore._problem.options import Options
 from sbbcore._problem.outputs import Measure, Output
 from sbbcore._problem.problem import Problem
 from sbbcore._problem.progress import Progress
+from sbbcore._problem.reals import Continuum, Real
 from sbbcore._problem.streams import SEARCH, Replication, Runs
 from sbbcore._problem.subset import Point, Subset
 from sbbcore._problem.vectors import Vector
@@ -38,14 +39,14 @@ from sbbcore._tree.sampled import Round
 
 __all__ = [  # noqa: RUF022 (in order of use)
     # To state a problem, solve it and read the result:
-    "minimize", "maximize", "solve", "Problem", "Output", "Linear", "Vector",
+    "minimize", "maximize", "solve", "Problem", "Output", "Linear", "Vector", "Real",
     "Result", "Estimate", "Alternative", "Error", "ModelError", "write_file", "write_csv",
     # To offer plugins:
     "hookimpl", "installed", "Offers", "Options", "Decline", "Preset", "PartitionRule", "BoundProvider", "Sampler",
     "StoppingRule", "Interval", "Allocation", "Finder", "Schedule", "Audit", "Executor", "Journal", "Reader", "Sizes",
     # What plugins are handed, and hand back:
     "Study", "Subset", "Point", "Node", "Measure", "Query", "Bound", "Runs", "SEARCH", "Replication", "Sample",
-    "Source", "Progress", "Round", "Attempt", "Plan", "Proof", "Valuation",
+    "Source", "Progress", "Round", "Attempt", "Plan", "Proof", "Valuation", "Continuum",
     "Certificate", "Comparison", "Reading", "Failure", "Infeasible", "Refuted", "Exhausted", "Replicator",
     # To word, store and check what a plugin finds, as the core does, and to build one study on another:
     "words", "Storable", "strengthened", "Sequel",

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections import Counter
 from collections.abc import Iterator, Sequence
+from typing import Any
 
 from attrs import evolve, field, frozen
 
@@ -15,6 +16,8 @@ from sbbcore._certificate.exact import ExactCertifier
 from sbbcore._certificate.improvement import Improvement
 from sbbcore._certificate.verdict import Estimate, Verdict
 from sbbcore._plugins.handle import Handle
+from sbbcore._problem.subset import Point
+from sbbcore._problem.vectors import by_entry
 from sbbcore._result import reach, review, words
 from sbbcore._result.result import Result
 from sbbcore._strategies import Assuming, CutShort, Rechecking
@@ -168,10 +171,22 @@ class Conclusion:
             return 0.0  # the bounds allow for any event within the ranges
         return 1 - float((1 - study.options.confidence) ** (1 / max(scenarios, 1)))
 
+    def _decode(self, point: Point) -> dict[str, Any]:
+        """A continuous variable that is at the start has the user's value, which its lattice holds only to rounding."""
+        space = self._study.problem.space
+        if self._start is None or space.is_finite:
+            return space.decode(point)
+        given = by_entry(self._study.options.start or {}, space.vectors, "the start", broadcast=False)
+        places = zip(space.variables, point, self._start, strict=True)
+        return space.design(
+            float(given[each.name]) if each.is_continuous and at == start else each.values[at]
+            for each, at, start in places
+        )
+
     def _result(self, ending: _Ending) -> Result:
         study = self._study
         problem = study.problem
-        decode = problem.space.decode
+        decode = self._decode
         verdict, goal = ending.verdict, ending.goal
         if goal is not None and problem.sign < 0:
             goal = Estimate(-goal.mean, -goal.high, -goal.low)

@@ -93,7 +93,7 @@ class Attempt:
     runs, or else by `plan`, which also serves to confirm the limits. Without any, it may be looked at after every
     batch. Unless the attempt `enlarges`, no δ is kept for larger batches.
 
-    `rivals` are designs that count as the answer's neighbours, beside those one step away. Whatever the scope, a local
+    `rivals` are designs that count as the answer's neighbours, beside the space's own. Whatever the scope, a local
     gap of this answer is then against them too. Of several lists for one answer, the longest that has a gap counts.
 
     With a `proof`, the core makes its runs and takes its gap, and the schedule has nothing to pursue.

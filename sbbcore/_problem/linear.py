@@ -10,7 +10,9 @@ from typing import Any, NamedTuple
 from attrs import frozen
 
 from sbbcore._errors import Error, unknown
-from sbbcore._problem.variables import Variable, number
+from sbbcore._problem.numbers import number
+from sbbcore._problem.reals import Continuum
+from sbbcore._problem.variables import Variable
 from sbbcore._problem.vectors import by_entry
 
 ROUNDING = 1e-12  # relative to a row's size, so that 0.1 + 0.2 meets an upper end of 0.3
@@ -53,6 +55,9 @@ class Term:
         """The first and last of these positions whose part lies between least and most; crossed if none does."""
         if self.ascending:
             least, most = sorted((least / self.rate, most / self.rate))
+            if type(self.amounts) is Continuum:
+                first, last = self.amounts.between(least, most)
+                return max(first, low), min(last, high)
             first = bisect_left(self.amounts, least, low, high + 1)
             last = bisect_right(self.amounts, most, low, high + 1) - 1
             return first, last
@@ -77,8 +82,8 @@ def terms(
         variable = variables[axes[name]]
         what = f"{where} of {name!r}"
         if isinstance(given, Mapping):
-            entries = zip(variable.values, variable.amounts(given), strict=True)
-            table = tuple(number(amount, f"{what} at {value!r}") for value, amount in entries)
+            entries = zip(variable.amounts(given), variable.values, strict=True)
+            table = tuple(number(amount, f"{what} at {value!r}") for amount, value in entries)
             found.append(Term(axes[name], 1.0, table, ascending=False))
         elif not variable.ordered:
             raise Error(f"{what} is a rate per unit, but its values are labels. Map each label to an amount.")
@@ -109,6 +114,17 @@ class Row(NamedTuple):
         if is_open or lower > upper:
             raise Error(f"{linear} needs a lower or an upper end, and lower must not exceed upper.")
         return cls(parts, lower, upper)
+
+    def widened(self) -> Row:
+        """So that the lattices can meet it wherever real numbers could."""
+        return self._replace(lower=self.lower - 2 * self.leeway, upper=self.upper + 2 * self.leeway)
+
+    @property
+    def leeway(self) -> float:
+        """What the last digits of the real variables' values may miss the row by."""
+        return sum(
+            abs(each.rate) * each.amounts.round_off for each in self.terms if isinstance(each.amounts, Continuum)
+        )
 
     def slack(self, low: Sequence[int], high: Sequence[int]) -> tuple[float, float]:
         """How far the sum may rise from its least value over the box, and fall from its greatest."""

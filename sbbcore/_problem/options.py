@@ -11,8 +11,8 @@ from typing import Any, Literal
 from attrs import field, fields_dict, frozen
 
 from sbbcore._errors import Error, unknown
+from sbbcore._problem.numbers import number
 from sbbcore._problem.progress import Progress
-from sbbcore._problem.variables import number
 
 _GAP_AS_TEXT = re.compile(r"\s*(?P<number>(?:\d+\.?\d*|\.\d+)(?:e-?\d+)?)\s*(?P<percent>%?)\s*")
 

@@ -10,9 +10,9 @@ from attrs import evolve, field, frozen
 from attrs.converters import optional
 
 from sbbcore._errors import Error, unknown
+from sbbcore._problem.numbers import number
 from sbbcore._problem.pooled import Excess
 from sbbcore._problem.space import Space
-from sbbcore._problem.variables import number
 
 _Declaration = TypeVar("_Declaration")
 

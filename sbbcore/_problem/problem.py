@@ -13,10 +13,10 @@ from attrs import evolve
 from sbbcore._errors import Error
 from sbbcore._problem.functions import call, check_takes_a_design
 from sbbcore._problem.linear import Linear, Term, terms
+from sbbcore._problem.numbers import number
 from sbbcore._problem.outputs import Measure, Output, checked_outputs, excesses_of, limits_of
 from sbbcore._problem.space import Space
 from sbbcore._problem.subset import Point, Subset
-from sbbcore._problem.variables import number
 
 _LARGEST_LISTED = 4096  # box in which a cost function is minimised, by calling it at every point
 # How long a first feasible point is looked for: a second or two, before the user is asked for one.

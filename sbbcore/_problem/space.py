@@ -5,14 +5,18 @@ from __future__ import annotations
 import itertools
 import operator
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from sbbcore._errors import Error, unknown
+from sbbcore._problem.balance import Balance
 from sbbcore._problem.functions import allows, check_takes_a_design
+from sbbcore._problem.ladder import RUNGS, ladder, made_up_for, rung
 from sbbcore._problem.linear import ROUNDING, Linear, Row, Term
+from sbbcore._problem.reals import Floats, Ints
 from sbbcore._problem.subset import Point, Subset, moved
 from sbbcore._problem.vectors import Vector, by_entry, expanded
 
@@ -27,7 +31,7 @@ class Space:
     """The variables, and the deterministic constraints: linear `rows`, and `tests` that are functions.
 
     `variables`, `axes` and points are flat: a vector is there as its entries, whose names `vectors` lists. Only
-    `decode` and `encode` deal in tuples.
+    `decode` and `encode` deal in tuples. `continua` has the values of the real variables, by axis.
     """
 
     def __init__(self, variables: Mapping[str, Any], constraints: Sequence[Any]) -> None:
@@ -38,7 +42,10 @@ class Space:
         self._values = [variable.values for variable in self.variables]
         self.box = Subset((0,) * len(self.variables), tuple(len(variable.values) - 1 for variable in self.variables))
         linear = [each for each in constraints if isinstance(each, Linear)]
-        self.rows = tuple(Row.of(each, self.variables, self.axes, self.vectors) for each in linear)
+        rows = [Row.of(each, self.variables, self.axes, self.vectors) for each in linear]
+        self.rows = tuple(row.widened() for row in rows)
+        self.continua = {axis: each.continuum for axis, each in enumerate(self.variables) if each.continuum}
+        self._balance = Balance(rows, self.continua)
         self.tests = tuple(each for each in constraints if not isinstance(each, Linear))
         for test in self.tests:
             if not callable(test):
@@ -61,13 +68,31 @@ class Space:
         firsts = {name: self.axes[self.flat_names([name])[0]] for name in self._places}
         return [name for name, axis in firsts.items() if self.variables[axis].has_containers]
 
+    @property
+    def is_finite(self) -> bool:
+        """Whether no variable is continuous."""
+        return not any(each.is_continuous for each in self.continua.values())
+
+    @cached_property
+    def tight_box(self) -> Subset:
+        """The box, less what the linear constraints rule out."""
+        return self.tighten(self.box) or self.box
+
+    def strides(self, parts: int) -> list[int]:
+        """For each variable, the positions in one step, if a real variable's range is taken to have so many."""
+        sides = enumerate(zip(self.tight_box.low, self.tight_box.high, strict=True))
+        return [max(1, (high - low) // parts) if axis in self.continua else 1 for axis, (low, high) in sides]
+
     def flat_names(self, names: Iterable[str]) -> tuple[str, ...]:
         """These names, with each vector's replaced by those of its entries."""
         return tuple(entry for name in names for entry in self.vectors.get(name, (name,)))
 
     def decode(self, point: Point) -> dict[str, Any]:
         """The design as the user sees it."""
-        values = map(operator.getitem, self._values, point)
+        return self.design(map(operator.getitem, self._values, point))
+
+    def design(self, values: Iterable[Any]) -> dict[str, Any]:
+        """The same, from a value for each of the flat `variables`."""
         if not self.vectors:
             return dict(zip(self.axes, values, strict=True))
         flat = tuple(values)
@@ -82,6 +107,9 @@ class Space:
         positions = []
         for variable in self.variables:
             position = variable.position(flat[variable.name]) if variable.name in flat else None
+            if position is None and variable.continuum is not None:
+                real = variable.continuum.real
+                raise Error(f"the design {dict(x)} needs one of the values of {variable.name!r}, which is {real}.")
             if position is None:
                 raise Error(f"the design {dict(x)} needs one of the values of {variable.name!r}.")
             positions.append(position)
@@ -121,6 +149,8 @@ class Space:
 
     def listing(self, most: int) -> list[Point] | None:
         """Every feasible point; None if there are more than `most`, or if finding them takes too long."""
+        if not self.is_finite:
+            return None
         if not self.rows and not self.tests:
             return list(self.box) if self.box.size <= most else None
         found: list[Point] = []
@@ -144,19 +174,41 @@ class Space:
     def draw(self, subset: Subset, rng: np.random.Generator) -> Point | None:
         """A random feasible point of the subset, or None if this one try meets a dead end."""
         point = tuple(rng.integers(subset.low, subset.high, endpoint=True).tolist())
+        if self.continua:
+            point = tuple(self.rounded(np.array([point]))[0].clip(subset.low, subset.high).tolist())
         if not self.rows:
             return point if self.passes_tests(point) else None
         if self.allows(point):
             return point
         rest = self.tighten(subset)
-        order = rng.permutation(len(point)).tolist()
+        order = [axis for axis in rng.permutation(len(point)).tolist() if axis not in self.continua]
         if rest is not None and len(order) > _PROPAGATED:
             rest = self._fix_quickly(rest, order[:-_PROPAGATED], rng)
         for axis in order[-_PROPAGATED:]:
             if rest is not None and rest.low[axis] < rest.high[axis]:
                 position = int(rng.integers(rest.low[axis], rest.high[axis], endpoint=True))
                 rest = self.tighten(rest.within(axis, position, position))
-        return None if rest is None else rest.low
+        if rest is None or not self.continua:
+            return None if rest is None else rest.low
+        drawn = self.rounded(rng.integers(rest.low, rest.high, (1, len(point)), endpoint=True))
+        widths = np.subtract(rest.high, rest.low) + 1.0
+        designs, _ = self._balance.restore(drawn.clip(rest.low, rest.high), widths, rest)
+        point = tuple(designs[0].tolist())
+        return point if self.allows(point) else None
+
+    def rounded(self, designs: Ints) -> Ints:
+        """These designs, one to a row, with each continuous variable at a value that has few digits."""
+        designs = designs.copy()
+        for axis, continuum in self.continua.items():
+            designs[:, axis] = continuum.rounded(designs[:, axis])
+        return designs
+
+    def balanced(self, designs: Ints, scales: Floats) -> tuple[Ints, NDArray[np.bool_]]:
+        """These designs with their real variables moved to meet the rows that they are in, and whether each does.
+
+        A variable moves in proportion to its scale, in positions. The rows of other variables alone are not heeded.
+        """
+        return self._balance.restore(designs, scales, self.box)
 
     def _fix_quickly(self, subset: Subset, axes: list[int], rng: np.random.Generator) -> Subset | None:
         """Fix these variables at random, each within the slack that its rows have left. Others are not narrowed."""
@@ -178,14 +230,29 @@ class Space:
         return self.tighten(Subset(tuple(low), tuple(high)))
 
     def neighbours(self, point: Point, most: int | None = None) -> list[Point]:
-        """The feasible points one step away in one variable, and the exchanges that get round a blocked step.
+        """The feasible points one step away in one variable, and the exchanges that get round a blocked step. A real
+        variable has a `ladder` in the place of its steps.
 
         A fixed total of n variables has about n² of them, so `most` can cut the list short.
         """
-        return list(itertools.islice(self._neighbours(point), most))
+        return list(itertools.islice(itertools.chain(self._steps_away(point), ladder(self, point, RUNGS)), most))
 
-    def _neighbours(self, point: Point) -> Iterator[Point]:
-        steps = [(axis, to) for axis, each in enumerate(self.variables) for to in each.steps_from(point[axis])]
+    def ladder(self, point: Point, shares: Sequence[float] = RUNGS) -> list[Point]:
+        """The feasible points with one real variable moved by one of these shares of the way to an end of its range.
+        Where that breaks a linear constraint, the other real variables make up for it."""
+        return list(ladder(self, point, shares))
+
+    def moves_from(self, point: Point, axis: int) -> list[int]:
+        """The positions of one variable at the point's neighbours, whatever the constraints say."""
+        if axis not in self.continua:
+            return self.variables[axis].steps_from(point[axis])
+        ends = self.tight_box.low[axis], self.tight_box.high[axis]
+        rungs = {rung(self.continua[axis], point[axis], end, share) for end in ends for share in RUNGS}
+        return sorted(rungs - {point[axis]})
+
+    def _steps_away(self, point: Point) -> Iterator[Point]:
+        whole = [axis for axis in range(len(point)) if axis not in self.continua]
+        steps = [(axis, to) for axis in whole for to in self.moves_from(point, axis)]
         # What each step does to each row decides most moves, without a look at the other variables.
         shifts = np.zeros((len(steps), len(self.rows)))
         for step, (axis, to) in enumerate(steps):
@@ -212,6 +279,8 @@ class Space:
                 exchange = moved(moved(point, *steps[step]), *steps[other])
                 if self.passes_tests(exchange):
                     yield exchange
+        if self._balance.axes:
+            yield from filter(self.allows, made_up_for(self, point, [steps[step] for step in blocked]))
 
 
 def _check_count(variables: Any) -> None:

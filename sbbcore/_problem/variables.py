@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import itertools
 import math
+import numbers
 import sys
 from bisect import bisect_left
 from collections.abc import Hashable, Iterable, Mapping, Sequence, Set
 from decimal import Decimal
-from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
@@ -16,22 +16,13 @@ from attrs import field, frozen
 
 from sbbcore._errors import Error
 from sbbcore._problem.labels import content, is_container
+from sbbcore._problem.numbers import number
+from sbbcore._problem.reals import Continuum, Real
 
 MOST_VALUES = 2**62  # a position must fit numpy's integers
-LARGEST = 1e50  # of any number, so that the fourth powers in a confidence bound stay finite
 _GRID_DIGITS = 4  # of a step, within which the values of a decimal grid end
 _ROUND_OFF = 1e-5  # of the step between two values: it covers single precision, and is no choice that anyone types
-
-
-def number(value: Any, what: str, *, finite: bool = True) -> float:
-    """The user's number as a float, or an error that says what it was meant to be."""
-    is_number = isinstance(value, Real) and not math.isnan(value)
-    if not is_number or (finite and math.isinf(value)):
-        kind = "finite number" if finite else "number"
-        raise Error(f"{what} must be a {kind}, not {value!r}.")
-    if finite and abs(value) > LARGEST:
-        raise Error(f"{what} is {value:g}, which is too large to compute with: the limit is {LARGEST:g}.")
-    return float(value)
+_END_ROUND_OFF = 1e-14  # of the end of a continuous range, by which a value may lie beyond it
 
 
 @frozen
@@ -39,6 +30,7 @@ class Variable:
     """A variable's values by position. Numbers are `ordered` and ascend; labels keep the user's order.
 
     `stated` has the values as they were given, with the round-off of a grid such as `numpy.arange(0, 1, 0.1)`.
+    One that has a `continuum` is moved by shares of its range, and not by single steps.
     """
 
     name: str
@@ -46,24 +38,45 @@ class Variable:
     ordered: bool
     stated: Sequence[Any] = field(repr=False, eq=False)
     _positions: Mapping[Hashable, int] = field(factory=dict, repr=False, eq=False)  # of labels, by their content
+    continuum: Continuum | None = field(default=None, repr=False, eq=False)
 
     @classmethod
     def of(cls, name: str, given: Any) -> Variable:
-        """The variable that the user stated as a range, a list of numbers or a list of labels."""
+        """The variable that the user stated as a `Real`, a range, a list of numbers or a list of labels."""
         if not isinstance(name, str):
             raise Error(f"a variable's name must be text, not {name!r}.")
+        if isinstance(given, Real):
+            return cls._of_real(name, given)
         if isinstance(given, str | bytes | Mapping | Set) or not isinstance(given, Iterable):
-            raise Error(f"variable {name!r} must be a range, a list of numbers or a list of labels, not {given!r}.")
+            raise Error(
+                f"variable {name!r} must be a range, a list of numbers or a list of labels, or an sbb.Real, "
+                f"not {given!r}."
+            )
         _refuse_bounds(name, given)
         values = given if isinstance(given, range) else [_plain(value) for value in given]
         if not values:
             raise Error(f"variable {name!r} has no values: {given!r} is empty.")
         if isinstance(values, range):
             return cls._of_range(name, values)
-        if all(isinstance(value, Real) for value in values):
+        if any(isinstance(value, Real) for value in values):
+            raise Error(
+                f"variable {name!r} lists an sbb.Real. Leave out the brackets; for several, use an sbb.Vector, or a "
+                "variable for each."
+            )
+        if all(isinstance(value, numbers.Real) for value in values):
             is_single = getattr(given, "dtype", None) == np.dtype(np.float32)
             return cls._of_numbers(name, values, float(np.finfo(np.float32 if is_single else float).eps))
         return cls._of_labels(name, tuple(values))
+
+    @classmethod
+    def _of_real(cls, name: str, real: Real) -> Variable:
+        if math.isinf(real.high - real.low):
+            raise Error(
+                f"variable {name!r} is {real}, and a simulation cannot search an infinite range. Give it finite "
+                "ends. Generous ones cost little if you also give `start`."
+            )
+        values = Continuum(real)
+        return cls(name, values, ordered=True, stated=values, continuum=values)
 
     @classmethod
     def _of_range(cls, name: str, values: range) -> Variable:
@@ -100,6 +113,11 @@ class Variable:
         return cls(name, labels, ordered=False, stated=labels, positions=positions)
 
     @property
+    def is_continuous(self) -> bool:
+        """Whether it takes any value in its range."""
+        return self.continuum is not None and self.continuum.is_continuous
+
+    @property
     def has_containers(self) -> bool:
         """Whether some label is a list, an array or the like, which a model could change."""
         return not self.ordered and any(map(is_container, self.values))
@@ -111,8 +129,12 @@ class Variable:
             is_itself = (position for position, label in enumerate(self.values) if label is value)
             return next(is_itself, None) if found is None else found  # the model may have changed it
         value = float(value) if isinstance(value, Decimal) else _plain(value)
-        if not isinstance(value, Real) or math.isnan(value):
+        if not isinstance(value, numbers.Real) or math.isnan(value):
             return None
+        if self.continuum is not None and self.is_continuous:
+            nearest = self.continuum.nearest(float(value))
+            is_inside = value in self.continuum or math.isclose(value, self.values[nearest], rel_tol=_END_ROUND_OFF)
+            return nearest if is_inside else None
         above = bisect_left(self.values, value)
         distances = {at: abs(self.values[at] - value) for at in self._inside(above - 1, above)}
         nearest = min(distances, key=distances.__getitem__)
@@ -120,6 +142,11 @@ class Variable:
 
     def amounts(self, table: Mapping[Any, Any]) -> list[Any]:
         """The table's entry for each value in turn, or None where it has none."""
+        if isinstance(self.values, Continuum):
+            raise Error(
+                f"variable {self.name!r} is {self.values.real}, whose values no table can list. Give a number per "
+                "unit, or state the variable as a list."
+            )
         by_position = {self.position(key): amount for key, amount in table.items()}
         return [by_position.get(at) for at in range(len(self.values))]
 
@@ -167,19 +194,18 @@ def _refuse_bounds(name: str, given: Any) -> None:
         return
     has_step = len(given) == 3 and not isinstance(given[2], str)
     low, high, step = given[0], given[1], given[2] if has_step else 1
-    if not all(isinstance(each, Real) for each in (low, high, step)) or low >= high:
+    if not all(isinstance(each, numbers.Real) for each in (low, high, step)) or low >= high:
         return
     if has_step and not 0 < step < high - low:
         return
-    if not all(isinstance(each, Integral) for each in (low, high, step)):
-        meant = f"a range of them such as numpy.linspace({low}, {high}, count)"
-    elif has_step:
-        meant = f"range({low}, {high + 1}, {step})"
-    elif len(given) == 2 and high - low == 1:  # both readings agree
-        return
-    else:
-        meant = f"range({low}, {high + 1})"
+    is_log = len(given) == 3 and not has_step and "log" in given[2]
+    real = f"sbb.Real({low}, {high}{f', step={step}' if has_step else ', log=True' if is_log else ''})"
+    whole = "a range"
+    if all(isinstance(each, numbers.Integral) for each in (low, high, step)):
+        if len(given) == 2 and high - low == 1:  # the usual way to write a switch
+            return
+        whole = f"range({low}, {high + 1}{f', {step}' if has_step else ''})"
     raise Error(
-        f"variable {name!r} is the tuple {given!r}, which may be bounds or {len(given)} values. For the values between "
-        f"the bounds, write {meant}. For just these, write the list {list(given)!r}."
+        f"variable {name!r} is the tuple {given!r}, which may be bounds or {len(given)} values. For real numbers "
+        f"between the bounds, write {real}, and for whole ones {whole}. For just these, write the list {list(given)!r}."
     )

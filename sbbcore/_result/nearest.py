@@ -35,9 +35,9 @@ def nearest(result: Fields, study: Study, most: int) -> list[Alternative]:
 
 
 def _steps_between(space: Space, point: Point, other: Point) -> int:
-    """Any two labels are one step apart. The count is not finished once it is sure to pass `_FURTHEST`."""
+    """Any two labels or real values are one step apart. The count stops once it is sure to pass `_FURTHEST`."""
     changed = sum(map(operator.ne, point, other))
     if changed > _FURTHEST:
         return changed
     positions = zip(space.variables, point, other, strict=True)
-    return sum(abs(at - to) if variable.ordered else at != to for variable, at, to in positions)
+    return sum(abs(at - to) if each.ordered and not each.continuum else at != to for each, at, to in positions)

@@ -5,6 +5,8 @@ from __future__ import annotations
 import operator
 
 from sbbcore._certificate.verdict import Verdict
+from sbbcore._problem.ladder import RUNGS
+from sbbcore._result import words
 from sbbcore._study import Study
 
 
@@ -36,6 +38,8 @@ def neighbourhood(verdict: Verdict, study: Study) -> str:
     if verdict.answer is None or not verdict.neighbours:
         return ""
     near = study.problem.space.neighbours(verdict.answer, len(verdict.neighbours))
+    if rungs := study.problem.space.ladder(verdict.answer):
+        return _with_a_ladder(len(near) - len(rungs), len(rungs), len(verdict.neighbours) - len(near), study)
     are_single_steps = {sum(map(operator.ne, each, verdict.answer)) == 1 for each in near}
     moves = [move for move, is_single in (("step", True), ("exchange", False)) if is_single in are_single_steps]
     close = f"one {' or '.join(moves)} away"
@@ -44,3 +48,14 @@ def neighbourhood(verdict: Verdict, study: Study) -> str:
         return close
     promising = f"promising one{'s' * (further > 1)} {'along the limits' if study.problem.limits else 'further off'}"
     return f"{len(near):,} {close}, and {further:,} {promising}" if near else promising
+
+
+def _with_a_ladder(steps: int, rungs: int, further: int, study: Study) -> str:
+    space = study.problem.space
+    *nearer, furthest = map(words.percent, RUNGS)
+    moved = space.variables[next(iter(space.continua))].name if len(space.continua) == 1 else "one real variable"
+    ladder = f"with {moved} moved {', '.join(nearer)} or {furthest} of the way to an end of its range"
+    if any(sum(term.axis in space.continua for term in row.terms) > 1 for row in space.rows):
+        ladder += " and the others keeping to the constraints"
+    kinds = [(rungs, ladder), (steps, "a step away in another variable"), (further, "that the search suggested")]
+    return "; ".join(f"{count:,} {kind}" for count, kind in kinds if count)

@@ -17,6 +17,8 @@ __all__ = [
 
 _DIGITS = 3  # of a gap, and of an interval's width
 _ROUGH_DIGITS = 2  # of an estimate that comes without an interval, and of an interval's width in a table
+_TYPED_DIGITS = 10  # a value that has more was computed, and is shown with so many:
+_SETTING_DIGITS = 6
 
 
 def with_unit(digits: str, unit: str) -> str:
@@ -126,10 +128,14 @@ def settings(x: Mapping[str, object]) -> list[str]:
 
 
 def setting(value: object) -> str:
-    """A variable's value without its round-off: 0.3 for 0.30000000000000004."""
+    """A variable's value without its round-off: 0.3 for 0.30000000000000004, and 0.333333 for a third."""
     if type(value) is tuple:
         return f"({', '.join(map(setting, value))})"
-    return str(float(f"{value:.14g}") if isinstance(value, float) else value)
+    if not isinstance(value, float):
+        return str(value)
+    meant = float(f"{value:.14g}")
+    is_typed = meant == float(f"{value:.{_TYPED_DIGITS}g}")
+    return str(meant if is_typed else round(meant, max(2, decimals(meant, _SETTING_DIGITS))))
 
 
 def count(number: int, noun: str) -> str:

@@ -19,12 +19,12 @@ from sbbcore._errors import Error, Failure, Infeasible, unknown
 from sbbcore._plugins.handle import breach
 from sbbcore._plugins.protocols import Executor, Sampler
 from sbbcore._problem.labels import content
+from sbbcore._problem.numbers import LARGEST
 from sbbcore._problem.options import Options
 from sbbcore._problem.outputs import Output
 from sbbcore._problem.pooled import Excess
 from sbbcore._problem.problem import Problem
 from sbbcore._problem.streams import Replication
-from sbbcore._problem.variables import LARGEST
 from sbbcore._simulation.sketch import as_values, sketch_key, sketch_of
 
 Call = tuple[dict[str, Any], Replication]

@@ -33,7 +33,7 @@ def quietly(*arguments, **options):
 
 @pytest.mark.parametrize(
     ("values", "meant"),
-    [((1, 10), r"range\(1, 11\)"), ((0, 50, 5), r"range\(0, 51, 5\)"), ((0.5, 9.5), r"linspace\(0.5, 9.5")],
+    [((1, 10), r"range\(1, 11\)"), ((0, 50, 5), r"range\(0, 51, 5\)"), ((0.5, 9.5), r"Real\(0.5, 9.5\).* range")],
 )
 def test_a_tuple_that_looks_like_bounds_is_refused_with_both_readings(values, meant):
     for variable in (values, sbb.Vector(values, 2)):

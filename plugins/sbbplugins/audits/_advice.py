@@ -96,8 +96,8 @@ def _ranges(subsets: list[sbb.Subset], study: sbb.Study) -> str:
     variables = study.problem.space.variables
     sides = []
     for axis, variable in enumerate(variables[:_MOST_NAMED]):
-        first = variable.values[min(subset.low[axis] for subset in subsets)]
-        last = variable.values[max(subset.high[axis] for subset in subsets)]
+        first = words.setting(variable.values[min(subset.low[axis] for subset in subsets)])
+        last = words.setting(variable.values[max(subset.high[axis] for subset in subsets)])
         if first == last:
             sides.append(f"{variable.name} = {first}")
         else:

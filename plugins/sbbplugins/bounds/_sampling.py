@@ -63,4 +63,4 @@ class Sampling:
             return [point for point in draws if point is not None]
         shape = count, len(subset.low)
         positions = self._rng.integers(subset.low, subset.high, shape, endpoint=True)
-        return [tuple(row) for row in positions.tolist()]
+        return [tuple(row) for row in self._space.rounded(positions).clip(subset.low, subset.high).tolist()]

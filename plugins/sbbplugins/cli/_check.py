@@ -31,7 +31,9 @@ def check_problem(problem: sbb.Problem, options: dict[str, Any]) -> tuple[list[s
     seconds = sbb.Options.of(options).time_limit or _USUAL_SECONDS
     options.pop("time_limit", None)
     space = problem.space
-    lines = [f"{len(space.variables)} variables, {_count(space.box.size)} combinations."]
+    continuous = sum(variable.is_continuous for variable in space.variables)
+    size = f"{continuous} of them continuous" if continuous else f"{_count(space.box.size)} combinations"
+    lines = [f"{len(space.variables)} variables, {size}."]
     with warnings.catch_warnings(), sbb.Study(problem, **options) as study:
         warnings.simplefilter("ignore", UserWarning)  # the audits' notes say the same
         try:

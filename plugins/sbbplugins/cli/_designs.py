@@ -69,6 +69,6 @@ def _value(name: str, text: str, problem: sbb.Problem) -> Any:
             return int(text)
         with suppress(ValueError):
             return float(text)
-    listed = () if isinstance(variable.values, range) else variable.values
+    listed = () if isinstance(variable.values, range | sbb.Continuum) else variable.values
     labels = (value for value in listed if text in (str(value), repr(value), getattr(value, "__name__", None)))
     return next(labels, text)

@@ -139,7 +139,7 @@ def _is_by_cost(progress: sbb.Progress, problem: sbb.Problem) -> bool:
 
 def _design(progress: sbb.Progress) -> str:
     x = progress.x or {}
-    design = ", ".join(f"{name} = {value}" for name, value in x.items()) or "none yet"
+    design = sbb.words.design(x) or "none yet"
     if len(design) > _LONGEST_DESIGN:
         design = design[:_LONGEST_DESIGN] + "..."
     return printable("best design: " + design.replace("\n", " "))

@@ -18,6 +18,7 @@ from ._evolution.restarts import Restarts
 from ._reused import reused_samples
 from ._surrogate.initial_design import initial_design
 from ._surrogate.search import SurrogateSearch
+from ._window import narrow_the_window
 
 # Planning.
 _ASSUMED_HORIZON = 0.75  # of the budget; used only until the schedule has set `study.horizon`
@@ -77,6 +78,7 @@ class Descent:
         assert study.start is not None
         start = study.reused.answer or study.start
         study.nominate(start)
+        yield from narrow_the_window(study, self._lattice, self._experimenter)
         if self._lattice.dimension > MANY_VARIABLES or study.problem.limits:
             yield from self._separable_cma_es(start)
         else:

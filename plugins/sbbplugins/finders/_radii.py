@@ -39,7 +39,7 @@ def next_region(surface: Surface, best: sbb.Point, heights: Floats) -> Region:
             _is_far_off(surface, heights) & profiles.is_influential()
         )
     factors = np.select([is_too_narrow, is_too_wide], [_GROWTH, _SHRINKAGE], 1.0)
-    return Region(lattice, centre, np.clip(factors * region.radii, 1.0, np.maximum(1.0, lattice.sizes / 2)))
+    return Region(lattice, centre, np.clip(factors * region.radii, lattice.steps, np.maximum(1.0, lattice.sizes / 2)))
 
 
 def _is_far_off(surface: Surface, heights: Floats) -> bool:

@@ -29,8 +29,9 @@ from sbbplugins.surfaces import (
 
 from ._blocking import Experimenter
 from ._radii import next_region
+from ._window import narrow_the_window
 
-_ROUND_A_START = 1 / 8  # of each range: the first radius, where the user has named a design that is worth a look
+_ROUND_A_START = 1 / 8  # of the window: the first radius, where the user has named a design that is worth a look
 
 # A step has this share of the runs so far, so that the steps grow only with the logarithm of the budget.
 _STEP_SHARE = 1 / 6
@@ -54,6 +55,7 @@ class TrustRegion:
 
     def rounds(self) -> Iterator[Sequence[sbb.Runs]]:
         study = self._study
+        yield from narrow_the_window(study, self._lattice, self._experimenter)
         region = self._first_region()
         study.nominate(points_of(region.centre[None])[0])
         yield from self._sweep()
@@ -98,7 +100,7 @@ class TrustRegion:
         start = np.array(study.start)
         widths = lattice.sizes - 1
         if study.options.start is not None:
-            return Region(lattice, start, np.maximum(1.0, _ROUND_A_START * widths))
+            return Region(lattice, start, np.maximum(1.0, _ROUND_A_START * (lattice.window_sizes - 1)))
         middle = np.where(lattice.ordinal, lattice.low + widths / 2, start)
         return Region(lattice, lattice.towards(middle[None], lattice.sizes, start)[0], np.maximum(1.0, widths / 2))
 

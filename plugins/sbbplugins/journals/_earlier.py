@@ -22,11 +22,20 @@ def earlier_study(record: Record, problem: sbb.Problem, rerun: Rerun, *, is_same
         found = [variable.position(x[variable.name]) for variable in problem.space.variables]
         return None if None in found else tuple(at for at in found if at is not None)
 
-    stored = [*record.reused, *record.runs]
+    variables = problem.space.variables
+    continuous = {each.name: each.continuum for each in variables if each.continuum and each.is_continuous}
+
+    @cache
+    def is_unmoved(positions: sbb.Point) -> bool:
+        """Another range may hold a real value only to rounding, and the model need not repeat there."""
+        x = record.design(positions)
+        return all(each[each.nearest(x[name])] == x[name] for name, each in continuous.items())
+
+    stored = [run for run in [*record.reused, *record.runs] if today(run.positions) is not None]
     runs = [(stream, index, today(positions), outcome) for stream, index, positions, outcome in stored]
-    runs = [run for run in runs if run[2] is not None]
+    repeatable = [run for run, then in zip(runs, stored, strict=True) if is_unmoved(then.positions)]
     with suppress(Unrepeatable):  # the runs only steer the search
-        _check_the_model(record, runs, problem, rerun, is_same_code=is_same_code)
+        _check_the_model(record, repeatable, problem, rerun, is_same_code=is_same_code)
     answer = record.answer and _nearest(record.design(record.answer), problem)
     return {"root": record.root, "tag": record.tag, "answer": answer, "runs": runs}
 

@@ -23,6 +23,9 @@ def describe(problem: sbb.Problem) -> list[dict[str, Any]]:
         values = variable.values
         if isinstance(values, range):
             described.append({"name": variable.name, "range": [values.start, values.stop, values.step]})
+        elif isinstance(values, sbb.Continuum):
+            real = values.real
+            described.append({"name": variable.name, "real": [real.low, real.high, real.step, bool(real.log)]})
         else:
             described.append({"name": variable.name, "values": [_stored(value) for value in values]})
     return described
@@ -41,15 +44,18 @@ def values_then(header: dict[str, Any], problem: sbb.Problem) -> Values | None:
     if "variables" not in header:
         guesses = itertools.islice(_other_ranges(now), _MOST_GUESSED // len(now))
         return next((guess for guess in guesses if _digest(list(guess.items())) == digest), None)
-    return {
-        each["name"]: range(*each["range"]) if "range" in each else _as_now(each["values"], now.get(each["name"], ()))
-        for each in header["variables"]
-    }
+    return {each["name"]: _as_described(each, now.get(each["name"], ())) for each in header["variables"]}
+
+
+def _as_described(variable: dict[str, Any], now: Sequence[Any]) -> Sequence[Any]:
+    if "real" in variable:
+        return sbb.Continuum(sbb.Real(*variable["real"]))
+    return range(*variable["range"]) if "range" in variable else _as_now(variable["values"], now)
 
 
 def _as_now(stored: list[Any], now: Sequence[Any]) -> list[Any]:
     """JSON cannot hold every label. One that only a single label of today is stored as, is that label."""
-    if isinstance(now, range):
+    if isinstance(now, range | sbb.Continuum):
         return stored
     labels: dict[str, list[Any]] = {}
     for value in now:

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 import sbbcore as sbb
 
-from ._splits import by_label, halves, labelled_axes, next_axes, undeclared_axes
+from ._splits import REAL_STEPS, by_label, halves, labelled_axes, next_axes, undeclared_axes
 
 Floats = NDArray[np.float64]
 
@@ -33,15 +33,16 @@ class MostInfluential:
         has_prices = problem.cost is not None and not callable(problem.cost)
         self._goes_by_price = has_directions and has_prices
         self._price_terms = problem.price_terms
+        self._strides = np.array(problem.space.strides(REAL_STEPS))
         self._slopes = np.ones(len(problem.space.variables))
         self._designs_at_last_fit = 0
 
     def split(self, subset: sbb.Subset, study: sbb.Study) -> list[sbb.Subset]:
         if pieces := by_label(subset, self._labelled):
             return pieces
-        widths = np.subtract(subset.high, subset.low)
+        widths = np.subtract(subset.high, subset.low) / self._strides
         if self._goes_by_price:
-            effects = self._cost_spreads(subset) / np.maximum(widths, 1)
+            effects = self._cost_spreads(subset) / np.where(widths > 0, widths, 1)
         else:
             self._refit_if_due(study)
             effects = self._slopes
@@ -66,16 +67,16 @@ class MostInfluential:
         has_grown = designs > _REFIT_GROWTH * self._designs_at_last_fit
         if has_enough and has_grown:
             self._designs_at_last_fit = designs
-            self._slopes = _absolute_slopes(study)
+            self._slopes = _absolute_slopes(study, self._strides)
 
 
-def _absolute_slopes(study: sbb.Study) -> Floats:
+def _absolute_slopes(study: sbb.Study, strides: NDArray[np.int64]) -> Floats:
     """Of the least-squares plane through the mean objective at the latest designs of the search."""
     observations = study.gateway.observations
     newest_first = reversed(observations.rows[sbb.SEARCH])
     points = list(itertools.islice(newest_first, _MOST_DESIGNS))
     means = np.array([observations.seen(point, study.problem.goal).mean() for point in points])
-    positions = np.array(points, dtype=float)
+    positions = np.array(points, dtype=float) / strides
     centred = positions - positions.mean(axis=0)
     slopes = np.linalg.lstsq(centred, means - means.mean())[0]
     return np.asarray(np.abs(slopes), dtype=np.float64)

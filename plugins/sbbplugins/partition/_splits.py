@@ -5,6 +5,7 @@ from __future__ import annotations
 import sbbcore as sbb
 
 _MOST_PIECES = 32  # every piece must be bounded at once, so a variable with more labels is halved first
+REAL_STEPS = 32  # a real variable is split as a range of so many values would be, but with no end
 
 
 def halves(subset: sbb.Subset, axis: int) -> list[sbb.Subset]:

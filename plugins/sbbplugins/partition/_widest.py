@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import sbbcore as sbb
 
-from ._splits import halves, next_axes, undeclared_axes
+from ._splits import REAL_STEPS, halves, next_axes, undeclared_axes
 
 
 class Widest:
@@ -12,8 +12,9 @@ class Widest:
 
     def __init__(self, problem: sbb.Problem, options: sbb.Options) -> None:
         self._undeclared = undeclared_axes(problem)
+        self._strides = problem.space.strides(REAL_STEPS)
 
     def split(self, subset: sbb.Subset, study: sbb.Study) -> list[sbb.Subset]:
         axes = next_axes(subset, self._undeclared)
-        widest = max(axes, key=lambda axis: subset.high[axis] - subset.low[axis])
+        widest = max(axes, key=lambda axis: (subset.high[axis] - subset.low[axis]) / self._strides[axis])
         return halves(subset, widest)

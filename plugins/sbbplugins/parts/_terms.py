@@ -120,6 +120,8 @@ def obstacle(problem: sbb.Problem, options: sbb.Options) -> str | None:
     if problem.space.tests:
         return "a constraint is a function, and HiGHS needs sbb.Linear"
     variables = problem.space.variables
+    if not problem.space.is_finite:
+        return "a variable is continuous, and the tables need a step"
     if sum(len(variable.values) for variable in variables) > _MOST_VALUES:
         return f"the variables have more than {_MOST_VALUES:,} values in all"
     for limit in problem.limits:

@@ -64,10 +64,10 @@ class Comparisons:
 
 
 def _steps(problem: sbb.Problem, answer: sbb.Point) -> list[sbb.Point]:
-    """One value down and up in each number, and every other label."""
+    """One value down and up in each whole number, the ladder of each real one, and every other label."""
     steps = []
-    for axis, variable in enumerate(problem.space.variables):
-        for position in variable.steps_from(answer[axis])[:_MOST_LABELS]:
+    for axis in range(len(answer)):
+        for position in problem.space.moves_from(answer, axis)[:_MOST_LABELS]:
             steps.append((*answer[:axis], position, *answer[axis + 1 :]))
     return steps
 

@@ -15,6 +15,8 @@ from sbbplugins.surfaces import Surface
 
 from ._looks import FIRST_LOOK
 
+_WORTH_A_SPLIT = 1 / 4  # of the gap, that splitting a box of real variables must be able to take off
+
 
 def split_cheaper_boxes(answer: sbb.Point, surface: Surface, study: sbb.Study) -> None:
     """The cheapest first, for as long as the runs that are left could look at all that seem to miss.
@@ -37,7 +39,16 @@ def split_cheaper_boxes(answer: sbb.Point, surface: Surface, study: sbb.Study) -
                     heapq.heappush(waiting, (least, node.subset.low, node))
         if not waiting or len(waiting) >= looks:
             return
-        nodes = study.partition.split(heapq.heappop(waiting)[-1])
+        least, _, cheapest = heapq.heappop(waiting)
+        if problem.space.continua and _spread(cheapest.subset, problem) <= _WORTH_A_SPLIT * (cost - least):
+            return  # it holds a design that seems to meet the limits, and so sets the gap
+        nodes = study.partition.split(cheapest)
+
+
+def _spread(box: sbb.Subset, problem: sbb.Problem) -> float:
+    """Of the prices."""
+    ends = (term.extremes(box.low[term.axis], box.high[term.axis]) for term in problem.price_terms)
+    return sum(most - least for least, most in ends)
 
 
 def _seems_to_miss(box: sbb.Subset, surface: Surface, study: sbb.Study) -> bool:

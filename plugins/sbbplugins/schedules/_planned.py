@@ -12,6 +12,7 @@ from ._census import Census
 from ._course import Decision
 from ._local_share import MODEST_SHARE, LocalShare
 from ._pilot import look_for_noise
+from ._real_rivals import rivals_on_real_variables
 from ._reuse import SearchLeft
 from ._ripeness import LEAST_SEARCH, due_at, is_due, is_ripe
 from ._which_gap import WhichGap
@@ -49,7 +50,7 @@ class Planned:
         return self._study.answer
 
     def certify(self, answer: sbb.Point) -> Generator[Decision, None, bool]:
-        return self._gap.certify(answer)
+        return self._gap.certify(answer, rivals_on_real_variables(answer, self._study))
 
     def _has_searched_enough(self) -> bool:
         study = self._study

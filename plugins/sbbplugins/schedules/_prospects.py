@@ -32,17 +32,32 @@ _AFFORDABLE_LOOK = 30  # batches, on which a box must be cleared by so many stan
 _CLEARLY = 3
 _SAMPLED_SUBSETS = 8  # a provider needs much the same for each
 _LARGEST = 1e300
+_REAL_STEPS = 64  # a corner's bound is useful once its box is a percent or two of each real variable's range
 
 
 def has_valid_bounds(study: sbb.Study) -> bool:
     return any(provider.validity != "heuristic" for provider in study.plugins["bound"])
 
 
+def designs_in(box: sbb.Subset, study: sbb.Study) -> int:
+    """That a useful gap has to tell apart."""
+    space = study.problem.space
+    if not space.continua:
+        return box.size
+    sides = zip(box.low, box.high, space.strides(_REAL_STEPS), strict=True)
+    return math.prod(max(1, round((high - low + 1) / stride)) for low, high, stride in sides)
+
+
+def is_fine_enough(box: sbb.Subset, study: sbb.Study) -> bool:
+    """For the search, which would never reach a single design of real variables. A certificate may split it further."""
+    return designs_in(box, study) == 1 if study.problem.space.continua else box.is_point
+
+
 def may_close(study: sbb.Study) -> bool:
     """Whether there are valid bounds, and the space is small enough that they might clear it."""
     budget = study.options.budget or math.inf
     most = _MOST_DESIGNS if study.options.wants_global_gap else min(_MOST_DESIGNS, _MOST_DESIGNS_PER_RUN * budget)
-    size = (study.partition.root or study.problem.space.box).size
+    size = designs_in(study.partition.root or study.problem.space.box, study)
     return size <= most and has_valid_bounds(study)
 
 
@@ -101,11 +116,11 @@ def forecast(shortfalls: Mapping[sbb.Node, float], study: sbb.Study) -> float:
 
     open_boxes = set(filter(is_open, shortfalls))
     cleared = [
-        min(node.subset.size, _LARGEST)
+        min(designs_in(node.subset, study), _LARGEST)
         for node in study.partition
-        if node not in open_boxes and not node.subset.is_point
+        if node not in open_boxes and not is_fine_enough(node.subset, study)
     ]
     final_size = math.sqrt(statistics.median(cleared)) if cleared else 1.0
-    open_designs = min(sum(node.subset.size for node in open_boxes), _LARGEST)
+    open_designs = min(sum(designs_in(node.subset, study) for node in open_boxes), _LARGEST)
     runs_each = RUNS_PER_SUBSET * designs_per_look(study, (node.subset for node in shortfalls))
     return runs_each * (len(study.partition) + open_designs / final_size)

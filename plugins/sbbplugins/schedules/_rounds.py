@@ -9,7 +9,7 @@ import numpy as np
 import sbbcore as sbb
 
 from ._certifying import OwnAim, can_certify
-from ._prospects import deserves_runs, forecast
+from ._prospects import deserves_runs, forecast, is_fine_enough
 from ._refinement import refinement
 from ._ripeness import seems_infeasible
 
@@ -118,7 +118,7 @@ def _records(weak: list[sbb.Node], study: sbb.Study, *, is_ready: bool) -> list[
     """The record set; then, so that a round has enough to do, the other boxes that may beat the incumbent."""
     record = study.partition.record_set
     others = [node for node in weak if node is not record]
-    if record is None or record.subset.is_point or is_ready:
+    if record is None or is_fine_enough(record.subset, study) or is_ready:
         return others
     return [record, *others]
 
@@ -130,7 +130,7 @@ def _shortfalls(study: sbb.Study, aim: float) -> dict[sbb.Node, float]:
     """
     gateway = study.gateway
     answer = study.answer
-    boxes = [node for node in study.partition if not node.subset.is_point and not node.violation]
+    boxes = [node for node in study.partition if not is_fine_enough(node.subset, study) and not node.violation]
     unknown = dict.fromkeys(boxes, math.inf)
     if answer is None or answer in gateway.excluded or not boxes or not study.partition.bounded:
         return unknown

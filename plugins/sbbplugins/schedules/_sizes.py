@@ -70,6 +70,8 @@ class StandardSizes:
             return has_valid_bounds(study)
         if study.problem.limits:  # the best design of a box's corner misses them, or has room to spare
             return False
+        if study.problem.space.continua:  # a race crawls along a ladder
+            return False
         if not is_on_trial(study) and self.census.listing(study) is not None:
             return study.closed and study.partition.bounded
         return is_promising(study)

@@ -16,6 +16,7 @@ from ._gaps import MOST_NEIGHBOURS
 from ._looks import FIRST_LOOK, THOROUGH_LOOK
 from ._pilot import look_for_noise
 from ._prospects import may_close
+from ._real_rivals import rivals_on_real_variables
 from ._reuse import SearchLeft
 from ._ripeness import is_hopeless, seems_infeasible
 from ._rivals import MOST_RIVALS, plausible, rivals_of
@@ -90,7 +91,8 @@ class UnderLimits:
         surface = self._chain.surface()
         if surface is not None and not study.problem.goal.weights:
             split_cheaper_boxes(answer, surface, study)
-        if not (yield from self._gap.certify(answer, rivals_of(answer, self._chain))):
+        rivals = [*rivals_of(answer, self._chain), *rivals_on_real_variables(answer, study)]
+        if not (yield from self._gap.certify(answer, rivals)):
             return False
         wanted = THOROUGH_LOOK if self._has_target else min(_MOST_WATCHED, _WATCHED_SHARE * study.capacity)
         yield from self._watch_for_rare_events(answer, wanted, study.capacity - reserve_for_renewal(answer, study))
@@ -112,9 +114,12 @@ class UnderLimits:
             return 0.0
         is_all_cost = not problem.goal.weights
         least = float(is_all_cost)  # so that the run does not end before costs have given their gap
-        if is_all_cost and not may_close(study) and self._census.listing(study) is None:
+        are_far_apart = may_close(study) or problem.space.continua or self._census.listing(study) is not None
+        if is_all_cost and not are_far_apart:
             return least
-        designs = min(MOST_NEIGHBOURS, 2 * len(problem.space.variables)) + (0 if is_all_cost else MOST_RIVALS)
+        further_rungs = len(problem.space.continua) * (1 if is_all_cost else 4)  # of three each way, or the cheap way
+        designs = min(MOST_NEIGHBOURS, 2 * len(problem.space.variables) + further_rungs)
+        designs += 0 if is_all_cost else MOST_RIVALS
         wanted = max(_GAP_SHARE, FIRST_LOOK * designs / study.capacity)
         is_asked_for = self._has_target or study.options.certify != "auto"
         most = _MOST_GAP_SHARE if is_asked_for or study.capacity >= _ROOM_FOR_ANY_GAP else _GAP_SHARE

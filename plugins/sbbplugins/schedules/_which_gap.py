@@ -60,7 +60,9 @@ class WhichGap:
         has_room_for_more_looks = study.capacity - study.gateway.spent > 3 * FIRST_LOOK * designs
         # A single stage claims nothing until it is finished, and a clock is too vague to plan one by.
         has_open_end = is_ended_by_time(study) or self._has_target
-        if has_open_end and has_room_for_more_looks and 1 < designs <= gaps.MOST_NEIGHBOURS:
+        # A ladder's savings differ a hundredfold, so the runs should go to the largest that is not yet ruled out.
+        has_unlike_savings = bool(study.problem.space.continua) and not study.problem.goal.weights
+        if (has_unlike_savings or (has_open_end and has_room_for_more_looks)) and 1 < designs <= gaps.MOST_NEIGHBOURS:
             answer = rehearse(study, answer, "local") if self._has_target else answer
             yield gaps.sequential(study, answer, "local", designs, rivals)
         else:

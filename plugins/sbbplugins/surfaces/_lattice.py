@@ -10,10 +10,11 @@ import numpy as np
 import sbbcore as sbb
 
 from ._arrays import Flags, Floats, Ints, points_of
-from ._repair import GOLDEN_RATIO, LinearRepair
+from ._repair import GOLDEN_RATIO, LinearRepair, rows_of_whole_variables
 
 HALF_STEP = 0.5  # a real number within this of a position is rounded to it
 
+_LEAST_MOVE = 1e-4  # of a real variable's window: about the last digit that `Space.rounded` leaves
 _REMEMBERED_TESTS = 2**16  # answers of the user's constraint functions; a search asks about the same designs often
 _UNEVEN = 1.01  # largest over smallest spacing of a list of values; less than this is only rounding
 # The shares of the way from the anchor to an infeasible target that are tried, from 85% down to almost nothing.
@@ -25,17 +26,21 @@ class Lattice:
     """The positions of each variable run from `low` to `high`, and `dimension` variables have more than one.
 
     `ordinal` flags the variables with three or more ordered values, along which a slope makes sense.
-    `categorical` lists the others that can vary: labels, and variables with two values.
+    `categorical` lists the others that can vary: labels, and variables with two values. `steps` has the least move
+    of each variable that is worth a run, in positions. A search spreads its first designs over the `window`.
     """
 
     def __init__(self, problem: sbb.Problem, is_late: Callable[[], bool] = lambda: False) -> None:
         """Once it `is_late`, no more time goes to making a design feasible."""
         space = problem.space
-        box = space.tighten(space.box) or space.box
+        box = space.tight_box
+        self._space = space
         self._is_late = is_late
         self.low = np.array(box.low)
         self.high = np.array(box.high)
         self.sizes: Floats = self.high - self.low + 1.0
+        self.is_real: Flags = np.isin(np.arange(len(self.low)), list(space.continua))
+        self.window: tuple[Ints, Ints] = self.low, self.high
 
         is_ordered = np.array([variable.ordered for variable in space.variables])
         can_vary = self.sizes > 1
@@ -44,17 +49,27 @@ class Lattice:
         self.categorical: list[int] = np.flatnonzero(can_vary & ~self.ordinal).tolist()
         self.dimension = int(can_vary.sum())
 
-        self._repair = LinearRepair(problem, self.low, self.high, self.ordinal, is_late) if space.rows else None
+        rows = rows_of_whole_variables(problem)
+        self._repair = LinearRepair(rows, self.low, self.high, self.ordinal, is_late) if rows else None
         self._passes_tests = functools.lru_cache(_REMEMBERED_TESTS)(space.passes_tests) if space.tests else None
 
         self._uneven_values: dict[int, Floats] = {}  # in units of their mean spacing
         for axis, variable in enumerate(space.variables):
-            if not self.ordinal[axis] or isinstance(variable.values, range):
+            if not self.ordinal[axis] or isinstance(variable.values, range | sbb.Continuum):
                 continue
             values = np.array(variable.values, dtype=float)
             spacings = np.diff(values)
             if spacings.max() > _UNEVEN * spacings.min():
                 self._uneven_values[axis] = (values - values[0]) / spacings.mean()
+
+    @property
+    def window_sizes(self) -> Floats:
+        low, high = self.window
+        return high - low + 1.0
+
+    @property
+    def steps(self) -> Floats:
+        return np.where(self.is_real, np.maximum(1.0, _LEAST_MOVE * self.window_sizes), 1.0)
 
     def coordinates(self, designs: Floats | Ints) -> Floats:
         """The regressors of a metamodel, with the positions of the ordinal variables first.
@@ -80,6 +95,9 @@ class Lattice:
             feasible = np.ones(len(designs), dtype=bool)
         else:
             designs, feasible = self._repair.round(targets, scales)
+        if self._space.continua:
+            designs, is_balanced = self._space.balanced(self._space.rounded(designs), scales)
+            feasible &= is_balanced
         if self._passes_tests is not None:
             feasible[feasible] = [self._passes_tests(point) for point in points_of(designs[feasible])]
         return designs, feasible

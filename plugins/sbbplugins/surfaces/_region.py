@@ -34,7 +34,7 @@ class Region:
         designs = [design for design, each in made.items() if max(each.values()) >= since] or [centre]
         offsets = np.abs(np.subtract(designs, centre, dtype=float))
         radii = np.quantile(offsets, _TYPICAL, axis=0) / _TYPICAL  # as of a uniform law, whatever lies far off
-        return cls(lattice, np.array(centre), np.maximum(radii, 1.0))
+        return cls(lattice, np.array(centre), np.maximum(radii, lattice.steps))
 
     def offsets(self, designs: Floats | Ints) -> Floats:
         """From the centre along each ordinal variable, in radii."""

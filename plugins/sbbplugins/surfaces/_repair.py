@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -26,23 +27,37 @@ _FAR = 2  # positions; the cap keeps the term for distance below one step of vio
 _TIE_WEIGHT = 0.05  # small beside the term for distance
 
 
+Row = tuple[Sequence[Any], float, float]  # a constraint's terms, and its lower and upper side
+
+
+def rows_of_whole_variables(problem: sbb.Problem) -> list[Row]:
+    """The constraints without their real variables, which may take up anything within their ranges."""
+    space = problem.space
+    box = space.tight_box
+    rows: list[Row] = []
+    for terms, lower, upper in space.rows:
+        whole = [term for term in terms if term.axis not in space.continua]
+        reals = [term for term in terms if term.axis in space.continua]
+        parts = [term.extremes(box.low[term.axis], box.high[term.axis]) for term in reals]
+        if whole or not reals:
+            rows.append((whole, lower - sum(most for _, most in parts), upper - sum(least for least, _ in parts)))
+    return rows
+
+
 class LinearRepair:
     """Holds each constraint's left side as a slope for each variable, plus a table where that is not exact."""
 
-    def __init__(
-        self, problem: sbb.Problem, low: Ints, high: Ints, ordinal: Flags, is_late: Callable[[], bool]
-    ) -> None:
+    def __init__(self, rows: Sequence[Row], low: Ints, high: Ints, ordinal: Flags, is_late: Callable[[], bool]) -> None:
         """A walk is given up once it `is_late`."""
-        space = problem.space
         self._low = low
         self._high = high
         self._ordinal = ordinal
         self._is_late = is_late
-        self._sides = np.array([(lower, upper) for _, lower, upper in space.rows])
-        self._slopes = np.zeros((len(space.variables), len(space.rows)))
+        self._sides = np.array([(lower, upper) for _, lower, upper in rows])
+        self._slopes = np.zeros((len(low), len(rows)))
         tables: dict[int, Floats] = {}  # by variable: what each position adds to each row, beyond the slope
 
-        for row, (terms, _, _) in enumerate(space.rows):
+        for row, (terms, _, _) in enumerate(rows):
             for term in terms:
                 amounts = term.amounts
                 if term.ascending and len(amounts) > 1:
@@ -50,7 +65,7 @@ class LinearRepair:
                 if isinstance(amounts, range) or (term.ascending and len(amounts) == 2):  # the slope says it all
                     self._sides[row] -= term.rate * amounts[0]
                 else:
-                    table = tables.setdefault(term.axis, np.zeros((len(amounts), len(space.rows))))
+                    table = tables.setdefault(term.axis, np.zeros((len(amounts), len(rows))))
                     line = self._slopes[term.axis, row] * np.arange(len(amounts))
                     table[:, row] = term.rate * np.array(amounts) - line
 
@@ -60,7 +75,7 @@ class LinearRepair:
         self._step_sizes[self._step_sizes == 0] = 1
 
         # All tables as one, in which each variable that `has_table` has an offset.
-        self._table = np.vstack([np.zeros((0, len(space.rows))), *tables.values()])
+        self._table = np.vstack([np.zeros((0, len(rows))), *tables.values()])
         self._has_table = np.isin(np.arange(len(low)), list(tables))
         self._offsets = np.zeros(len(low), dtype=np.int64)
         self._offsets[list(tables)] = np.cumsum([0, *map(len, tables.values())])[:-1]

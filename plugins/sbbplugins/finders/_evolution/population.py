@@ -20,7 +20,7 @@ WIDE_SPREAD = 0.25  # a standard deviation, as a share of each range, with which
 
 _BLOCK_SIZE = 16  # designs that share a replication: enough to rank them, and few enough that no scenario steers
 _REDRAWS = 10  # of a design outside the box, before it is moved to the edge, where a population would stick
-_LEAST_SCALE = 0.3  # positions; a repair may move even a variable on which the population agrees
+_LEAST_SCALE = 0.3  # steps; a repair may move even a variable on which the population agrees
 
 # A limit's penalty, in units of the goal's ranks, moves until about half of the designs meet the limit.
 _PENALTY_GROWTH = 1.25  # in a generation, so it can cross its range in about twenty
@@ -36,19 +36,19 @@ _EXPLORATION = 0.01  # probability that is spread over all options, so that none
 
 # A population has converged when most of its designs are the same.
 _DECIDED_PROBABILITY = 0.75
-_CONVERGED_SPREAD = 0.6  # positions
+_CONVERGED_SPREAD = 0.6  # steps
 
 
 class Population:
     """`centre` is its mean, as a feasible design."""
 
     def __init__(self, lattice: Lattice, size: int, centre: Ints, spread: float, rng: np.random.Generator) -> None:
-        """It starts at a feasible design, with a standard deviation of `spread` times each variable's range."""
+        """It starts at a feasible design, with a standard deviation of `spread` times each side of the window."""
         self._lattice = lattice
         self._size = size
         self._rng = rng
         self._centre = centre
-        self._ranges = (lattice.sizes - 1)[lattice.ordinal]
+        self._ranges = (lattice.window_sizes - 1)[lattice.ordinal]
         self._strategy = self._new_strategy(spread) if lattice.ordinal_count else None
         self._probabilities = {
             axis: np.full(int(lattice.sizes[axis]), 1 / lattice.sizes[axis]) for axis in lattice.categorical
@@ -66,7 +66,7 @@ class Population:
         With `nominate`, the best design drawn is the answer meanwhile.
         """
         draws, targets = self._draw()
-        scales = targets.std(axis=0) + _LEAST_SCALE
+        scales = targets.std(axis=0) + _LEAST_SCALE * self._lattice.steps
         designs = self._lattice.towards(targets, scales, self._centre)
 
         blocks = [points_of(block) for block in np.array_split(designs, max(1, self._size // _BLOCK_SIZE))]
@@ -78,13 +78,13 @@ class Population:
         return samples
 
     def _new_strategy(self, spread: float) -> Any:
-        """CMA-ES in coordinates in which each variable runs from 0 to 1."""
+        """CMA-ES in coordinates in which each side of the window has the length 1."""
         from cmaes import CMA, SepCMA  # it imports scipy.stats, which is slow
 
         lattice = self._lattice
         mean = (self._centre - lattice.low)[lattice.ordinal] / self._ranges
         margins = HALF_STEP / self._ranges
-        box = np.column_stack([-margins, 1 + margins])
+        box = np.column_stack([-margins, (lattice.sizes - 1)[lattice.ordinal] / self._ranges + margins])
         seed = int(self._rng.integers(2**32))
         if lattice.dimension > MANY_VARIABLES:  # some variable is always outside, so redrawing would not help
             return SepCMA(mean, spread, box, n_max_resampling=0, seed=seed, population_size=self._size)
@@ -138,7 +138,7 @@ class Population:
         self._centre = lattice.towards(mean[None], scales, elite[0])[0]
 
         is_decided = all(each.max() > _DECIDED_PROBABILITY for each in self._probabilities.values())
-        is_narrow = bool((designs.std(axis=0)[lattice.ordinal] < _CONVERGED_SPREAD).all())
+        is_narrow = bool((designs.std(axis=0) < _CONVERGED_SPREAD * lattice.steps)[lattice.ordinal].all())
         self.has_converged = is_decided and is_narrow
 
 

@@ -104,8 +104,8 @@ class Restarts:
         shares = self._rng.uniform(*_MIDDLE, len(anchor)) if is_first else self._rng.random(len(anchor))
         if is_first and self.regions.get(incumbent) == []:  # only the user's start is a region without samples
             return anchor
-        target = np.where(lattice.ordinal, lattice.low + shares * (lattice.sizes - 1), anchor)
-        start: Ints = lattice.towards(target[None], lattice.sizes, anchor)[0]
+        target = np.where(lattice.ordinal, lattice.window[0] + shares * (lattice.window_sizes - 1), anchor)
+        start: Ints = lattice.towards(target[None], lattice.window_sizes, anchor)[0]
         return start
 
     def _evolve(

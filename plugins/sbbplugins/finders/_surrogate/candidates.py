@@ -94,7 +94,8 @@ class _Pool:
 def _random_moves(lattice: Lattice, design: Ints, rng: np.random.Generator) -> Floats:
     """A sample of the single steps from a design and of the sums of two. They may still need repair."""
     unit = np.eye(len(design))
-    moves = [unit[lattice.ordinal], -unit[lattice.ordinal]]
+    ups = (unit * lattice.steps)[lattice.ordinal]
+    moves = [ups, -ups]
     for axis in lattice.categorical:
         shifts = np.arange(lattice.low[axis], lattice.high[axis] + 1) - design[axis]
         moves.append(np.outer(shifts[shifts != 0], unit[axis]))

@@ -18,7 +18,7 @@ _TRIAL_DIRECTIONS = 12  # enough for a median
 _STENCIL_REACH = 0.7  # of the designs' distance from the centre: past the dimple that the best one makes in the fit
 _DAMPING = 0.01  # only enough to keep a flat direction from taking the whole step
 _FEWEST_PAIRS_FOR_NEWTON = 3  # of which one lies along the Newton step
-_ROUNDING_SHIFT = 1.5  # positions; a design that lands further from its target was moved by a constraint
+_ROUNDING_SHIFT = 1.5  # steps; a design that lands further from its target was moved by a constraint
 
 
 def antithetic_pairs(
@@ -38,7 +38,7 @@ def antithetic_pairs(
     scales = model.feature_map.scales
     forward = lattice.towards(centre + steps, scales, centre)
     # Mirror the step as it was rounded, but not as a constraint cut it short.
-    only_rounded = np.abs(forward - centre - steps) < _ROUNDING_SHIFT
+    only_rounded = np.abs(forward - centre - steps) < _ROUNDING_SHIFT * lattice.steps
     mirrored = centre - np.where(only_rounded, forward - centre, steps).astype(float)
     backward = lattice.towards(mirrored, scales, centre)
     return list(np.stack([forward, backward], axis=1))

@@ -54,7 +54,7 @@ def initial_design(
 
     background = samples[: capacity // _BACKGROUND_DIVISOR]
     room_in_fit = capacity * (_BACKGROUND_DIVISOR - 1) // _BACKGROUND_DIVISOR
-    radius = lattice.sizes / count ** (1 / lattice.dimension)
+    radius = lattice.window_sizes / count ** (1 / lattice.dimension)
     for stage, share in enumerate(_STAGE_SHARES, 1):
         runs = int(share * allowance)
         size = min(runs, room_in_fit) if stage == len(_STAGE_SHARES) else runs
@@ -70,13 +70,13 @@ def _latin_hypercube(lattice: Lattice, anchor: Ints, count: int, rng: np.random.
     """The anchor, and a feasible design near each of so many points."""
     strata = rng.permuted(np.tile(np.arange(count), (len(anchor), 1)), axis=1).T
     shares = (strata + rng.random(strata.shape)) / count
-    targets = lattice.low - HALF_STEP + shares * lattice.sizes
-    return distinct(np.vstack([anchor, lattice.towards(targets, lattice.sizes, anchor)]))
+    targets = lattice.window[0] - HALF_STEP + shares * lattice.window_sizes
+    return distinct(np.vstack([anchor, lattice.towards(targets, lattice.window_sizes, anchor)]))
 
 
 def _with_offspring(lattice: Lattice, parents: Ints, radius: Floats, rng: np.random.Generator) -> Ints:
     """The parents and normal steps from them, shuffled so that no block gets all the best."""
     centres = np.repeat(parents, _OFFSPRING, axis=0)
     steps = lattice.ordinal * (radius + _LEAST_RADIUS) * rng.standard_normal(centres.shape)
-    offspring = lattice.towards(centres + steps, lattice.sizes, parents[0])
+    offspring = lattice.towards(centres + steps, lattice.window_sizes, parents[0])
     return rng.permutation(distinct(np.vstack([parents, offspring])))

@@ -52,7 +52,7 @@ _PERIOD = 1.5  # times the range observed, so that its two ends need not agree
 _MOST_PAIRED = 40  # coordinates; beyond this there are too many products of two, and only the squares are used
 
 _TRUST_SHARE = 0.15  # of the range observed, on either side; further out a Fourier series starts to repeat
-_TRUST_STEPS = 2  # positions, on top of that, so that a search which has closed in can still move
+_TRUST_STEPS = 2  # on top of that, so that a search which has closed in can still move
 
 _MOST_SHRINKAGE = 0.7  # of the correlations; some of a valley's direction is kept however few the designs
 _LEAST_SHRINKAGE = 1e-9  # keeps the matrix positive definite
@@ -84,7 +84,8 @@ class FeatureMap:
         size = offsets.shape[1]
         ordinals = lattice.ordinal_count
 
-        moments = _second_moments(offsets, weights / weights.sum())
+        steps = np.append(lattice.steps[lattice.ordinal], np.ones(size - ordinals))
+        moments = _second_moments(offsets, weights / weights.sum(), steps)
         self._spreads = np.sqrt(moments.diagonal())
         self._whitening = np.linalg.inv(np.linalg.cholesky(moments)).T / np.sqrt(size)
         self.axes = np.zeros((ordinals, len(centre)))
@@ -92,8 +93,8 @@ class FeatureMap:
         self.scales = np.ones(len(centre))
         self.scales[lattice.ordinal] = self._spreads[:ordinals]
 
-        self._periods = _PERIOD * np.ptp(offsets[:, :ordinals], axis=0) + 2 * _TRUST_STEPS
-        margins = _TRUST_SHARE * np.ptp(designs, axis=0) + _TRUST_STEPS
+        self._periods = _PERIOD * np.ptp(offsets[:, :ordinals], axis=0) + 2 * _TRUST_STEPS * steps[:ordinals]
+        margins = _TRUST_SHARE * np.ptp(designs, axis=0) + _TRUST_STEPS * lattice.steps
         margins[~lattice.ordinal] = np.inf
         self._trusted_low = designs.min(axis=0) - margins
         self._trusted_high = designs.max(axis=0) + margins
@@ -140,12 +141,12 @@ class FeatureMap:
         return bands
 
 
-def _second_moments(offsets: Floats, weights: Floats) -> Floats:
+def _second_moments(offsets: Floats, weights: Floats, steps: Floats) -> Floats:
     """Shrunk towards their diagonal, since few designs show correlations that are not there."""
     moments = offsets.T * weights @ offsets
     coordinates_per_design = offsets.shape[1] * (weights @ weights)  # by the effective number of designs
     shrinkage = min(_MOST_SHRINKAGE, coordinates_per_design**2 + _LEAST_SHRINKAGE)
-    diagonal = shrinkage * moments.diagonal() + HALF_STEP**2  # no spread is finer than the lattice
+    diagonal = shrinkage * moments.diagonal() + (HALF_STEP * steps) ** 2  # no spread is finer than the lattice
     shrunk: Floats = (1 - shrinkage) * moments + np.diag(diagonal)
     return shrunk
 

@@ -144,6 +144,16 @@ def check_used_columns(data: Floats, weights: Floats, labels: Sequence[Hashable]
             )
 
 
+def refuse_continuous(variables: Any) -> None:
+    for name, given in variables.items() if isinstance(variables, Mapping) else ():
+        real = given.values if isinstance(given, sbb.Vector) else given
+        if isinstance(real, sbb.Real) and (real.step is None or np.isinf(real.high - real.low)):
+            raise sbb.Error(
+                f"variable {name!r} is {real}, and a two-stage problem's first stage must have finitely many values. "
+                "Give it a step and finite ends."
+            )
+
+
 def checked_levels(variables: Sequence[Any], levels: Mapping[str, Mapping[Any, float]]) -> list[Sequence[float]]:
     """For each variable, the number by which each of its values enters the recourse."""
     for name in levels.keys() - {variable.name for variable in variables}:
@@ -164,11 +174,11 @@ def _levels_of(variable: Any, table: Mapping[Any, float] | None) -> Sequence[flo
 
 def _check_range(name: str, values: Sequence[float]) -> None:
     """HiGHS holds a range's positions and values as floats, in which neighbours must still differ."""
-    if not isinstance(values, range) or len(values) == 1:
+    if not isinstance(values, range | sbb.Continuum) or len(values) == 1:
         return
     first, last = values[0], values[-1]
     reach = max(abs(first), abs(last), last - first)
-    if reach > _MOST_STEPS * values.step:
+    if reach > _MOST_STEPS * (values[1] - first):
         raise sbb.Error(
             f"the range of the variable {name!r}, from {first:.3g} to {last:.3g}, is too large for a two-stage "
             f"problem: HiGHS cannot tell values apart that lie over {_MOST_STEPS:.0e} steps from 0 or from the start. "

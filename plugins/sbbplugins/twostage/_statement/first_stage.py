@@ -34,7 +34,7 @@ class _Term(NamedTuple):
 
 
 def _is_evenly_spaced(amounts: Sequence[float]) -> bool:
-    if isinstance(amounts, range) or len(amounts) <= 2:
+    if isinstance(amounts, range | sbb.Continuum) or len(amounts) <= 2:
         return True
     second_differences = np.diff(np.asarray(amounts, float), n=2)
     return not second_differences.any()

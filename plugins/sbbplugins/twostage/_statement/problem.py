@@ -14,7 +14,7 @@ from sbbplugins.journals import CheckpointTerms
 from sbbplugins.twostage._arrays import Floats
 
 from .arguments import Limit, RandomEntries, Recourse
-from .checks import check_used_columns, checked_form, checked_levels
+from .checks import check_used_columns, checked_form, checked_levels, refuse_continuous
 from .draws import check_draws
 from .first_stage import FirstStage
 from .second_stage import best_recourse, checked_scenario
@@ -39,7 +39,7 @@ class TwoStage(sbb.Problem):
 
     def __init__(
         self,
-        variables: Mapping[str, Sequence[Any]],
+        variables: Mapping[str, Sequence[Any] | sbb.Real],
         recourse: Recourse,
         uncertainty: Uncertainty | None = None,
         random: Sequence[RandomEntries] = (),
@@ -58,6 +58,7 @@ class TwoStage(sbb.Problem):
         self.limit_rows = dict(limits or {})
         self._check_types(random, limits, cost, constraints)
 
+        refuse_continuous(variables)
         space = sbb.Problem(recourse, variables, sense).space
         amounts = checked_levels(space.variables, levels or {})
         form = checked_form(

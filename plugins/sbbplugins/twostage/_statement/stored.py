@@ -6,6 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+import sbbcore as sbb
 from sbbplugins.twostage._arrays import Floats
 
 from .form import Form
@@ -21,7 +22,7 @@ def as_digested(form: Form, uncertainty: Uncertainty, amounts: Sequence[Sequence
     """The stated form as format 1 takes its digest: small rows with a continuous y are enlarged by one power of 2,
     and those of integers alone by another. The units in which it is solved have no part in this."""
     data = typical_scenarios(uncertainty)[:-1]
-    ends = [(levels[0], levels[-1]) if isinstance(levels, range) else levels for levels in amounts]
+    ends = [(levels[0], levels[-1]) if isinstance(levels, range | sbb.Continuum) else levels for levels in amounts]
     largest = np.array([max(map(abs, levels)) for levels in ends], float)
     sides = np.concatenate([form.sides(0 * largest, data), form.sides(largest, data)], axis=1)
     sizes = np.where(np.isfinite(sides), np.abs(sides), 0).max(axis=(0, 1))

@@ -14,6 +14,7 @@ from typing import Any, NamedTuple
 import attrs
 import numpy as np
 
+import sbbcore as sbb
 from sbbplugins.highs import Program, Solver, sparse_matrix
 from sbbplugins.twostage._arrays import Flags, Floats, Ints
 
@@ -173,6 +174,8 @@ def _step(levels: Sequence[float]) -> float:
     """The usual distance between a variable's levels, or its only level."""
     if isinstance(levels, range):  # it may be too long to go through
         return levels.step
+    if isinstance(levels, sbb.Continuum):
+        return levels.spacing
     distinct = np.unique(levels)
     return float(np.median(np.diff(distinct)) if len(distinct) > 1 else distinct[0])
 

@@ -1,0 +1,141 @@
+"""Whole studies with real variables, against optima that are known in closed form."""
+
+import json
+import math
+
+import numpy as np
+import pytest
+from click.testing import CliRunner
+
+import sbbcore as sbb
+from sbbplugins.analysis import compare, tradeoff
+from sbbplugins.cli import main
+from sbbplugins.twostage import RandomEntries, Recourse, TwoStage, Uncertainty
+from tests.cases.real_problems import blend, bowl, mixed, stocks
+from tests.plugins.report.reading import Page
+
+
+def solved(case, **options):
+    return sbb.solve(case.problem, seed=1, start=case.start, **options)
+
+
+def test_a_log_scale_among_other_variables_gets_a_true_gap_in_words_and_a_page(tmp_path):
+    case = mixed()
+    result = solved(case, budget=500)
+    assert case.excess(result.x) < 0.05
+    assert result.gap >= case.truth(result.x) - min(map(case.truth, result.neighbours))
+    assert "6 with rate moved 1%, 10% or 90% of the way to an end of its range; 4 a step away" in str(result)
+    assert float(f"{result.x['rate']:.5g}") == result.x["rate"]
+    page = Page(result, tmp_path)
+    assert f"rate {result.x['rate']}" in page.texts["decision"]
+    assert "combinations" not in page.texts["method"]
+
+
+def test_the_local_gap_of_a_stuck_search_is_no_small_part_of_its_excess():
+    case = bowl(1)
+
+    class Stuck:
+        def search(self, study):
+            while True:
+                study.nominate(study.problem.space.encode({"x": [5.0]}))
+                yield [sbb.Runs(study.answer, 0, study.gateway.observations.count(study.answer) + study.pace)]
+
+    result = sbb.solve(case.problem, seed=1, budget=1000, use=[Stuck()])
+    assert result.guarantee == "local"
+    assert result.gap >= case.excess(result.x) / 3
+
+
+@pytest.mark.parametrize(("steps", "most"), [((None, None, None), 0.02), ((0.001, 0.01, 0.05), 0.3)])
+def test_the_search_moves_along_an_equality_that_the_model_never_sees_broken(steps, most):
+    case = blend(steps)
+    result = solved(case, budget=200)
+    assert case.excess(result.x) < most
+    run = [case.problem.space.decode(point) for point in result.study.gateway.observations.rows[sbb.SEARCH]]
+    assert max(abs(0.37 * x["a"] + 1.13 * x["b"] + 2.9 * x["c"] - 8) for x in run) < 1e-11
+
+
+def test_a_far_too_wide_box_costs_little_with_a_start():
+    case = bowl(5, high=1000, start=5)
+    assert case.excess(solved(case, budget=250).x) < 0.2 < case.excess(case.start) / 50
+
+
+def test_a_limit_is_followed_in_a_far_too_wide_box():
+    case = stocks(high=10_000, start=60, limit=True)
+    result = solved(case, budget=2000)
+    assert result.feasible
+    assert 0 <= case.excess(result.x) < 0.15 * case.best
+    assert case.excess(result.x) / 3 < result.gap < result.local_cost_gap
+
+
+@pytest.mark.parametrize("limit", [False, True])
+def test_directions_give_a_global_gap(limit):
+    case = stocks(1, limit=limit, declared=True)
+    result = solved(case, budget=2500, certify="global")
+    assert result.guarantee == "global"
+    assert case.excess(result.x) <= result.gap < case.best / 3
+
+
+def test_a_start_that_is_kept_comes_back_unchanged():
+    start = {"x": (1 / 3, 2 / 3), "rate": math.pi}
+
+    def pit(x, rng):
+        return rng.normal() - 100 * (math.dist((*x["x"], x["rate"]), (1 / 3, 2 / 3, math.pi)) < 1e-9)
+
+    variables = {"x": sbb.Vector(sbb.Real(0, 1), 2), "rate": sbb.Real(1, 9, log=True)}
+    result = sbb.minimize(pit, variables, constraints=sbb.Linear({"x": 1}, 1, 1), start=start, budget=60, seed=1)
+    assert result.x == result.start == start
+
+
+def test_a_checkpoint_is_resumed_and_reused_in_another_range(tmp_path):
+    first = solved(bowl(1), budget=80, checkpoint=tmp_path / "study.db")
+    again = solved(bowl(1), budget=80, checkpoint=tmp_path / "study.db")
+    assert (again.x, again.value) == (first.x, first.value)
+    wider = bowl(1, high=500)
+    later = solved(wider, budget=40, reuse=tmp_path / "study.db")
+    space, earlier = wider.problem.space, first.study.problem.space
+    were_run = {space.encode(earlier.decode(point)) for point in first.study.gateway.observations.rows[sbb.SEARCH]}
+    assert were_run <= later.study.reused.counts.keys()
+    assert wider.excess(later.x) < 0.5
+
+
+def test_designs_are_compared_and_a_curve_is_traced():
+    found = compare(bowl(1).problem, {"best": {"x": [2.3]}, "pi": {"x": [math.pi]}}, budget=200, seed=1)
+    assert found.differences["pi"].mean == pytest.approx((math.pi - 2.3) ** 2, abs=0.25)
+    curve = tradeoff(stocks(1, limit=True).problem, "short", [2, 6], budget=500, seed=1)
+    strict, loose = (result.x["stock"][0] for result in curve.results)
+    assert 14 < loose < strict < 30  # a stock of 14.4 leaves 6 short
+
+
+def test_parts_with_a_real_variable_are_solved_as_a_black_box():
+    def model(x, rng):
+        return {name: (x[name] - best) ** 2 + rng.normal(0, 0.1) for name, best in (("a", 2.5), ("b", 7))}
+
+    outputs = {name: sbb.Output(weight=1, depends_on=[name]) for name in "ab"}
+    result = sbb.minimize(model, {"a": sbb.Real(0, 10), "b": range(10)}, outputs=outputs, budget=150, seed=1)
+    assert result.x == pytest.approx({"a": 2.5, "b": 7}, abs=0.3)
+
+
+def test_the_command_line_checks_and_takes_a_start(tmp_path):
+    path = tmp_path / "model.py"
+    path.write_text(
+        "import sbbcore as sbb\n"
+        "problem = sbb.Problem(lambda x, rng: (x['a'] - 0.3) ** 2 + rng.normal(0, 0.01), {'a': sbb.Real(0, 1)})"
+    )
+    checked = CliRunner().invoke(main, ["check", str(path), "--time-limit", "0.2"], catch_exceptions=False)
+    assert "1 of them continuous" in checked.stdout
+    words = ["solve", str(path), "--budget", "50", "--seed", "1", "--json", "--start"]
+    result = json.loads(CliRunner().invoke(main, [*words, "a=0.875"], catch_exceptions=False).stdout)
+    assert (result["start"], result["x"]) == ({"a": 0.875}, {"a": pytest.approx(0.3, abs=0.1)})
+    assert "which is Real(0, 1)" in CliRunner().invoke(main, [*words, "a=much"]).output
+
+
+def test_a_two_stage_problem_takes_steps_and_refuses_a_continuum():
+    def newsvendor(real):
+        recourse = Recourse(objective=[4], matrix=[[1]], technology=[[1]], row_lower=0)
+        demands = Uncertainty.listed(np.array([[1.2], [3.4], [5.6], [7.8], [9.9]]))
+        return TwoStage({"stock": real}, recourse, demands, [RandomEntries("rhs", 0)], cost={"stock": 1})
+
+    assert sbb.solve(newsvendor(sbb.Real(0, 20, step=0.1)), gap=0).x == {"stock": 7.8}
+    for real in (sbb.Real(0, 20), sbb.Real(0, math.inf, step=1)):
+        with pytest.raises(sbb.Error, match="Give it a step and finite ends"):
+            newsvendor(real)
