@@ -7,6 +7,7 @@ split before any run is spent on them.
 from __future__ import annotations
 
 import heapq
+import math
 
 import numpy as np
 
@@ -18,8 +19,9 @@ from ._looks import FIRST_LOOK
 _WORTH_A_SPLIT = 1 / 4  # of the gap, that splitting a box of real variables must be able to take off
 
 
-def split_cheaper_boxes(answer: sbb.Point, surface: Surface, study: sbb.Study) -> None:
-    """The cheapest first, for as long as the runs that are left could look at all that seem to miss.
+def split_cheaper_boxes(answer: sbb.Point, surface: Surface, study: sbb.Study) -> float:
+    """The cheapest first, for as long as the runs that are left could look at all that seem to miss. Returns the gap
+    that the other boxes leave.
 
     A study with a gap to reach may have no end in sight, and a long range may have millions of cheaper designs. So
     there are never more splits than runs so far, and the certificate splits the rest as it needs them.
@@ -30,6 +32,7 @@ def split_cheaper_boxes(answer: sbb.Point, surface: Surface, study: sbb.Study) -
     looks = min((study.capacity - study.gateway.spent) / FIRST_LOOK, runs)
     waiting: list[tuple[float, sbb.Point, sbb.Node]] = []
     nodes = list(study.partition)
+    gap = math.inf
     for _ in range(runs):
         for node in nodes:
             least = problem.least_cost(node.subset)
@@ -38,12 +41,15 @@ def split_cheaper_boxes(answer: sbb.Point, surface: Surface, study: sbb.Study) -
                     looks -= 1
                 else:
                     heapq.heappush(waiting, (least, node.subset.low, node))
-        if not waiting or len(waiting) >= looks:
-            return
+        if not waiting:
+            return 0.0
         least, _, cheapest = heapq.heappop(waiting)
-        if problem.space.continua and _spread(cheapest.subset, problem) <= _WORTH_A_SPLIT * (cost - least):
-            return  # it holds a design that seems to meet the limits, and so sets the gap
+        gap = cost - least
+        is_fine = problem.space.continua and _spread(cheapest.subset, problem) <= _WORTH_A_SPLIT * gap
+        if is_fine or len(waiting) + 1 >= looks:
+            break
         nodes = study.partition.split(cheapest)
+    return gap
 
 
 def _spread(box: sbb.Subset, problem: sbb.Problem) -> float:

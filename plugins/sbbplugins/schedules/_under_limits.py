@@ -12,7 +12,7 @@ from ._chain import Chain, confirmed_answer
 from ._cheaper_boxes import split_cheaper_boxes
 from ._course import Decision
 from ._elimination import reserve_for_renewal
-from ._gaps import MOST_NEIGHBOURS
+from ._gaps import MOST_NEIGHBOURS, target_gap
 from ._looks import FIRST_LOOK, THOROUGH_LOOK
 from ._pilot import look_for_noise
 from ._prospects import may_close
@@ -89,14 +89,23 @@ class UnderLimits:
     def certify(self, answer: sbb.Point) -> Generator[Decision, None, bool]:
         study = self._study
         surface = self._chain.surface()
+        certify = self._gap.certify
         if surface is not None and not study.problem.goal.weights:
-            split_cheaper_boxes(answer, surface, study)
+            global_gap = split_cheaper_boxes(answer, surface, study)
+            if self._settles_for_a_local_gap(answer, global_gap):
+                certify = self._gap.certify_locally
         rivals = [*rivals_of(answer, self._chain), *rivals_on_real_variables(answer, study)]
-        if not (yield from self._gap.certify(answer, rivals)):
+        if not (yield from certify(answer, rivals)):
             return False
         wanted = THOROUGH_LOOK if self._has_target else min(_MOST_WATCHED, _WATCHED_SHARE * study.capacity)
         yield from self._watch_for_rare_events(answer, wanted, study.capacity - reserve_for_renewal(answer, study))
         return confirmed_answer(study) == answer
+
+    def _settles_for_a_local_gap(self, answer: sbb.Point, global_gap: float) -> bool:
+        """If the `global_gap` in sight is wider than the one asked for, an attempt at it might never end."""
+        study = self._study
+        is_free = self._has_target and study.options.certify == "auto" and self._gap.scope(answer) == "local"
+        return is_free and not may_close(study) and global_gap > target_gap(study, answer)
 
     def _search_share(self) -> float:
         count = max(2, len(self._study.problem.space.variables))

@@ -135,7 +135,7 @@ def test_a_large_budget_for_a_gap_splits_no_more_boxes_than_there_were_runs():
             raise KeyboardInterrupt
 
     problem = staffing(size=101, names="abcdef", limit=sbb.Output(at_most=3, falls_with=list("abcdef")))
-    result = sbb.solve(problem, gap="60%", seed=1, progress=interrupt)
+    result = sbb.solve(problem, gap="60%", certify="global", seed=1, progress=interrupt)
     assert 1 < len(result.study.partition) < 2 * result.observations
 
 
@@ -148,6 +148,11 @@ def test_a_relative_gap_ends_the_run_on_a_long_range(size):
     result = sbb.solve(problem, gap="30%", budget=20_000, seed=1)
     assert result.stop_reason == "gap"
     assert result.x["a"] - size / 2 <= result.gap <= 0.3 * result.x["a"]
+
+
+def test_a_gap_that_no_global_one_could_meet_is_reached_by_a_local_one():
+    result = sbb.solve(limit_problems.rota().problem(), gap="20%", budget=20_000, seed=1)
+    assert (result.stop_reason, result.guarantee) == ("gap", "local")
 
 
 def test_a_renewal_has_a_length_while_the_clock_shows_no_end():
