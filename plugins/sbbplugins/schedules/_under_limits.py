@@ -89,11 +89,11 @@ class UnderLimits:
     def certify(self, answer: sbb.Point) -> Generator[Decision, None, bool]:
         study = self._study
         surface = self._chain.surface()
-        certify = self._gap.certify
+        is_local = False
         if surface is not None and not study.problem.goal.weights:
             global_gap = split_cheaper_boxes(answer, surface, study)
-            if self._settles_for_a_local_gap(answer, global_gap):
-                certify = self._gap.certify_locally
+            is_local = self._settles_for_a_local_gap(answer, global_gap)
+        certify = self._gap.certify_locally if is_local else self._gap.certify
         rivals = [*rivals_of(answer, self._chain), *rivals_on_real_variables(answer, study)]
         if not (yield from certify(answer, rivals)):
             return False

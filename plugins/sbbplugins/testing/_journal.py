@@ -38,7 +38,10 @@ def a_resumed_run_keeps_its_seed_and_its_result(bench: Bench) -> bool:
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "checkpoint")
         first = bench.solve(checkpoint=path)
-        resumed = bench.solve(checkpoint=path, seed=None)
-    if change := difference(first, resumed):
+        try:
+            change = difference(first, bench.solve(checkpoint=path, seed=None))
+        except sbb.Refuted:  # under another seed, the stored runs do not repeat, and the model gets the blame
+            change = "only the replay was refused"
+    if change:
         raise Fault(f"a run and its replay differ: {change}. `open` must return the seed that is stored.")
     return True
