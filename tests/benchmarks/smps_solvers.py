@@ -10,6 +10,7 @@ import sys
 import time
 from functools import partial
 
+import chardet
 import highspy
 import numpy as np
 
@@ -22,6 +23,7 @@ GAP = 1e-4
 
 def prepare_ours(path, seconds):
     sbb.installed()
+    chardet.detect(b"NAME of a small problem")  # it loads its tables once, and no solver's start is timed
 
     def run():
         result = sbb.solve(read_smps(path), time_limit=seconds, seed=1)

@@ -50,7 +50,9 @@ class Record:
         self._cell_of: dict[sbb.Point, int] = {}
         self._scenario_of: dict[tuple[str, int], int] = {}
         self._entries = array("q")  # a cell, a scenario and a row for each observation
-        self._coordinates = array("q")  # of one cell after another
+        longest = max((len(variable.values) for variable in observations.space.variables), default=1)
+        # Of one cell after another. With hundreds of variables they are most of a study's memory, unless kept narrow.
+        self._coordinates = array(np.min_scalar_type(-longest).char)
         self._unpaired: dict[tuple[sbb.Measure, int], _Allowances] = {}
         self._paired: dict[tuple[sbb.Measure, sbb.Point], _Allowances] = {}
 
@@ -103,7 +105,7 @@ class Record:
         answer = int(np.searchsorted(cells, self._cell_of[own]))
         table = whole.of_cells(cells)
         outputs = [self._table((each,)).of_cells(cells) for each in measure.weights if len(measure.weights) > 1]
-        sizes = paired_jumps(table, answer, self._positions()[cells], outputs)
+        sizes = paired_jumps(table, answer, self._positions()[cells].astype(np.int64), outputs)
         return self._by_cell(sizes, cells, table.gains_on(answer))
 
     def _by_cell(self, sizes: Floats, cells: Ints, table: Table) -> _Allowances:
@@ -117,7 +119,7 @@ class Record:
         return _Allowances(*np.full((2, len(self._cell_of)), np.nan))
 
     def _positions(self) -> Ints:
-        return np.array(self._coordinates, dtype=np.int64).reshape(len(self._cell_of), len(self._ordered))
+        return np.array(self._coordinates).reshape(len(self._cell_of), len(self._ordered))
 
     def _table(self, weights: tuple[tuple[str, float], ...]) -> Table:
         cells, scenarios, rows = np.array(self._entries, dtype=np.int64).reshape(-1, 3).T
