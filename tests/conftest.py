@@ -1,6 +1,8 @@
 import os
+import random
 import sys
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 from hypothesis import settings
@@ -18,6 +20,15 @@ settings.load_profile("sbbcore")
 def pytest_collection_modifyitems(items):
     """Many short tests go last, or one worker would idle while another runs the manual's long pages."""
     items.sort(key=lambda item: item.path.parent.name == "twostage")
+
+
+@pytest.fixture(autouse=True)
+def repeatable_seeds(request):
+    """A study without a seed draws one. In a test it draws the same ones each time, so that no test fails by chance."""
+    draws = random.Random(request.node.nodeid)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("sbbcore._study.secrets", SimpleNamespace(randbits=draws.getrandbits))
+        yield
 
 
 @pytest.fixture(scope="session")
