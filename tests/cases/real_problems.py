@@ -84,3 +84,28 @@ def stocks(size=2, high=100, start=None, *, limit=False, declared=False):
     variables = {"stock": sbb.Vector(sbb.Real(0, high), size)}
     problem = sbb.Problem(model, variables, cost={"stock": 1}, outputs=outputs)
     return Case(problem, truth, truth({"stock": best}), start and {"stock": [start] * size})
+
+
+def shops(size=8, high=100, start=None, total=None, *, limits=False):
+    """The same stocks as parts, each with a shortage of its own. A `total` caps their sum."""
+    means = np.linspace(20, 40, size)
+    best = means * (1 + NORMAL.inv_cdf(3 / 4) / 4) if total is None else means * total / means.sum()
+    stocks, shorts = ([f"{word} {each}" for each in range(size)] for word in ("stock", "short"))
+
+    def model(x, rng):
+        return dict(zip(shorts, np.maximum(rng.normal(means, means / 4) - list(x.values()), 0), strict=True))
+
+    def truth(x):
+        return sum(x.values()) + (0 if limits else 4 * sum(map(_shortage, x.values(), means)))
+
+    def output(stock, most):
+        return sbb.Output(**{"at_most": most} if limits else {"weight": 4}, falls_with=[stock], depends_on=[stock])
+
+    problem = sbb.Problem(
+        model,
+        dict.fromkeys(stocks, sbb.Real(0, high)),
+        cost=dict.fromkeys(stocks, 1),
+        outputs=dict(zip(shorts, map(output, stocks, map(_shortage, best, means)), strict=True)),
+        constraints=[] if total is None else [sbb.Linear(dict.fromkeys(stocks, 1), upper=total)],
+    )
+    return Case(problem, truth, truth(dict(zip(stocks, best, strict=True))), start and dict.fromkeys(stocks, start))

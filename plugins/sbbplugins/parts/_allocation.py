@@ -17,8 +17,9 @@ from attrs import frozen
 from sbbplugins.schedules import THOROUGH_LOOK
 
 from ._estimates import Estimates
+from ._grid import Flags, Floats, Ints
 from ._outlook import Outlook
-from ._terms import FIRST_LOOK, Flags, Floats, Ints, have_overlaps
+from ._terms import FIRST_LOOK, have_overlaps
 
 # Of a cell's handicap. The rest guards against luck: the handicap is an estimate, later runs may meet a larger jump,
 # and the program picks the luckiest cell of every table.

@@ -36,7 +36,7 @@ class Scopes:
         gateway = study.gateway
         if self._why_unused(study) is None and study.answer is not None:
             runs = min(max(_FEWEST, _SHARE * gateway.spent), _MOST, _SHARE_OF_THE_REST * gateway.left)
-            if found := wrong_scope(study, terms_of(study.problem), study.answer, runs):
+            if found := wrong_scope(study, terms_of(study.problem, study.options), study.answer, runs):
                 output, axis = found
                 raise sbb.Refuted(
                     f"the output {output!r} depends on {study.problem.space.variables[axis].name!r}, which its "
@@ -50,7 +50,7 @@ class Scopes:
         if result.x is None:
             return result
         answer = study.problem.space.encode(result.x)
-        for output, axis in wrong_directions(study, terms_of(study.problem), answer):
+        for output, axis in wrong_directions(study, terms_of(study.problem, study.options), answer):
             raise sbb.Refuted(
                 f"the direction declared for {output!r} in {study.problem.space.variables[axis].name!r} is "
                 "contradicted. Remove it from `rises_with` or `falls_with`, and run again."
@@ -76,7 +76,7 @@ def _advice(result: sbb.Result, answer: sbb.Point, study: sbb.Study) -> Iterator
     if result.stop_reason == "gap" or was_not_asked_for or not isinstance(schedule, Stages) or not result.feasible:
         return
     if result.guarantee != "global":
-        largest = max(terms_of(study.problem), key=lambda term: term.size)
+        largest = max(terms_of(study.problem, study.options), key=lambda term: term.size)
         yield f"The table of {largest.output!r} has {largest.size:,} cells, too many for a global gap in this run."
         return
     rival = next((stage.closest_rival for stage in reversed(schedule.stages) if stage.is_global), None)

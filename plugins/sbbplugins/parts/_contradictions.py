@@ -11,8 +11,9 @@ from attrs import frozen
 import sbbcore as sbb
 from sbbplugins.intervals import paired_jumps
 
+from ._grid import Floats
 from ._tables import RunLog
-from ._terms import FIRST_LOOK, Floats, Term
+from ._terms import FIRST_LOOK, Term
 
 _FALSE_ALARM = 1e-3  # for scopes, and again for directions
 _ROUNDING = 1e-9  # of an output's size: a smaller difference is none
@@ -44,7 +45,7 @@ def wrong_scope(study: sbb.Study, terms: Sequence[Term], answer: sbb.Point, runs
     """
     until = study.gateway.spent + runs
     _probe(study, terms, answer, int(_PROBING_SHARE * runs))
-    log = RunLog(study)
+    log = RunLog(study, terms[0].grid)
     suspects = [suspect for term in terms if (suspect := _suspect(term, log)) is not None]
     suspects.sort(key=lambda each: -each.score)
     for number, suspect in enumerate(suspects[:_SUSPECTS]):
@@ -91,7 +92,7 @@ def _suspect(term: Term, log: RunLog) -> Suspect | None:
     pairs, pair_of = np.unique(log.design_of[references] * designs + log.design_of, return_inverse=True)
     ones, others = (log.designs[each] for each in np.divmod(pairs, designs))
     counts, sums, squares = (np.bincount(pair_of, each) for each in (None, differences, differences**2))
-    moves = others - ones
+    moves = term.grid.levels_of(others) - term.grid.levels_of(ones)
     trends = np.abs(sums @ moves) / np.sqrt(np.maximum(squares @ moves**2, np.finfo(float).tiny))
     # A pair's noise is taken to be its own mean square plus its cell's variance.
     noise = squares / counts + log.table(term).variances[term.cells(ones)]
@@ -160,7 +161,7 @@ def wrong_directions(study: sbb.Study, terms: Sequence[Term], answer: sbb.Point)
     """
     from scipy.special import stdtr
 
-    log = RunLog(study)
+    log = RunLog(study, terms[0].grid)
     directed = [term for term in terms if any(term.best_ends)]
     tests = sum(term.size for term in directed)
     for term in directed:

@@ -16,8 +16,9 @@ import numpy as np
 
 import sbbcore as sbb
 
+from ._grid import Ints
 from ._program import overlap_order
-from ._terms import FIRST_LOOK, Ints, Term, have_overlaps
+from ._terms import FIRST_LOOK, Term, have_overlaps
 
 _UNSET = -1
 _LAYER_GROWTH = 1.5  # a count is rounded to the nearest end of a layer, which changes a bound by at most a tenth
@@ -148,7 +149,7 @@ class _Packing:
 
 def _most_wanted_first(term: Term, wanted: Ints) -> Iterator[tuple[list[int], int]]:
     cells = np.argsort(-wanted, kind="stable")[: np.count_nonzero(wanted)]
-    return zip(term.positions[cells].tolist(), wanted[cells].tolist(), strict=True)
+    return zip(term.places[cells].tolist(), wanted[cells].tolist(), strict=True)
 
 
 def _patterns(groups: Groups) -> list[tuple[bool, ...]]:

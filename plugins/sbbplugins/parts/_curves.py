@@ -35,17 +35,19 @@ def curves(study: sbb.Study, answer: sbb.Point) -> list[PartCurve]:
     """None unless the model was solved by its parts. It makes no runs."""
     if table_search(study) is None:
         return []
-    log = RunLog(study)
+    terms = terms_of(study.problem, study.options)
+    grid = terms[0].grid
+    log = RunLog(study, grid)
     found = []
-    for term in {term.output: term for term in terms_of(study.problem)}.values():
+    for term in {term.output: term for term in terms}.values():
         own = term.cell(answer)
         table = log.table(term, sbb.Measure.of(term.output))
         gains = table.gains_on(own)
         for axis, stride, size in zip(term.axes, term.strides, term.shape, strict=True):
             variable = study.problem.space.variables[axis]
-            cells = own + stride * (np.arange(size) - answer[axis])
-            positions = np.flatnonzero(gains.counts[cells] >= FIRST_LOOK)
-            cells = cells[positions]
+            cells = own + stride * (np.arange(size) - grid.level_of(answer[axis], axis))
+            is_observed = gains.counts[cells] >= FIRST_LOOK
+            cells, positions = cells[is_observed], grid.levels[axis][is_observed]
             means = table.means[own] - gains.means[cells]
             errors = np.sqrt(gains.variances[cells] / gains.counts[cells])
             values = [variable.values[position] for position in positions.tolist()]

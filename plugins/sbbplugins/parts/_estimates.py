@@ -10,8 +10,9 @@ from attrs import frozen
 import sbbcore as sbb
 from sbbplugins.intervals import Table, paired_jumps, unpaired_jumps
 
+from ._grid import Flags, Floats, Ints
 from ._tables import RunLog
-from ._terms import FIRST_LOOK, Flags, Floats, Ints, Term
+from ._terms import FIRST_LOOK, Term
 
 
 @frozen(eq=False, slots=False)

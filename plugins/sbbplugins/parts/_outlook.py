@@ -12,10 +12,11 @@ from attrs import evolve
 import sbbcore as sbb
 
 from ._estimates import Estimates
+from ._grid import Flags, Floats, Ints
 from ._program import TableProgram
 from ._smoothing import smoothed
 from ._tables import RunLog
-from ._terms import Flags, Floats, Ints, Term
+from ._terms import Term
 
 ATTEMPT_DELTA = 0.8  # of the error probability that is left, for an attempt that may need another after it
 _HYSTERESIS = 1 / 3  # standard errors against a cell that would replace the answer's, since many try their luck
@@ -29,7 +30,7 @@ class Outlook:
 
     def __init__(self, study: sbb.Study, terms: list[Term], answer: sbb.Point) -> None:
         self._study = study
-        self._log = RunLog(study)
+        self._log = RunLog(study, terms[0].grid)
         self.terms = terms
         self.answer = answer
         self.spent = study.gateway.spent
@@ -56,8 +57,8 @@ class Outlook:
         """Whether every cell of the goal is observed, or has a corner that is."""
         return all((each.nearest_corners >= 0).all() for each in self.estimates if not each.term.is_limit)
 
-    def program(self, losses: list[Floats]) -> TableProgram:
-        return TableProgram(self._study, self.terms, losses, self.answer)
+    def program(self, losses: list[Floats], *, is_bound: bool = False) -> TableProgram:
+        return TableProgram(self._study, self.terms, losses, self.answer, is_bound=is_bound)
 
     @cached_property
     def reduced_costs(self) -> list[Floats]:

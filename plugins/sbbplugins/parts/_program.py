@@ -17,7 +17,8 @@ from attrs import evolve, frozen
 import sbbcore as sbb
 from sbbplugins.highs import OutOfTime, Program, Solver
 
-from ._terms import Floats, Ints, Term
+from ._grid import Floats, Ints
+from ._terms import Term
 
 Scope = tuple[int, ...]
 
@@ -36,14 +37,22 @@ class Solution:
 
 class TableProgram:
     """`losses` has a table for each term, with infinity where a cell is not allowed. Prices count from the answer's,
-    or without an answer not at all."""
+    or without an answer not at all. If it `is_bound`, it holds the designs between the grid's levels too."""
 
     def __init__(
-        self, study: sbb.Study, terms: Sequence[Term], losses: Sequence[Floats], answer: sbb.Point | None
+        self,
+        study: sbb.Study,
+        terms: Sequence[Term],
+        losses: Sequence[Floats],
+        answer: sbb.Point | None,
+        *,
+        is_bound: bool = False,
     ) -> None:
         self._study = study
         self._terms = terms
-        self._sizes = [len(variable.values) for variable in study.problem.space.variables]
+        self._grid = terms[0].grid
+        self._is_bound = is_bound
+        self._sizes = [len(levels) for levels in self._grid.levels]
         self._first_columns = np.cumsum([0, *self._sizes])
         self._rows = _Rows()
         self._cell_columns: dict[Scope, Ints] = {}  # -1 for a cell that has none
@@ -117,7 +126,8 @@ class TableProgram:
     def _design(self, solution: Floats | None) -> sbb.Point | None:
         if solution is None:
             return None
-        design = tuple(int(solution[self._value_columns(axis)].argmax()) for axis in range(len(self._sizes)))
+        chosen = (solution[self._value_columns(axis)].argmax() for axis in range(len(self._sizes)))
+        design = tuple(int(levels[at]) for levels, at in zip(self._grid.levels, chosen, strict=True))
         return design if self._study.problem.space.allows(design) else None  # HiGHS is more lenient than `Linear`
 
     def _value_columns(self, axis: int) -> Ints:
@@ -128,7 +138,8 @@ class TableProgram:
         if answer is None:
             return prices
         for term in self._study.problem.price_terms:
-            prices[self._value_columns(term.axis)] = term.rate * np.array(term.amounts) - term.at(answer[term.axis])
+            least, _ = self._grid.parts(term, is_bound=self._is_bound)
+            prices[self._value_columns(term.axis)] = least - term.at(answer[term.axis])
         return prices
 
     def _add_choices(self) -> None:
@@ -137,9 +148,13 @@ class TableProgram:
         axes = np.repeat(np.arange(len(self._sizes)), self._sizes)
         self._rows.enter(first + axes, np.arange(len(axes)), 1.0)
         for row in self._study.problem.space.rows:
-            number = self._rows.add(1, row.lower, row.upper)
-            for term in row.terms:
-                self._rows.enter(number, self._value_columns(term.axis), term.rate * np.array(term.amounts))
+            parts = [self._grid.parts(term, is_bound=self._is_bound) for term in row.terms]
+            are_exact = all(least is most for least, most in parts)
+            sides = [(row.lower, row.upper)] if are_exact else [(-math.inf, row.upper), (row.lower, math.inf)]
+            for side, ends in enumerate(sides):
+                number = self._rows.add(1, *ends)
+                for term, extremes in zip(row.terms, parts, strict=True):
+                    self._rows.enter(number, self._value_columns(term.axis), extremes[side])
 
     def _add_table(self, term: Term, allowed: np.ndarray, first_column: int) -> None:
         columns = np.where(allowed, first_column + np.cumsum(allowed) - 1, -1)

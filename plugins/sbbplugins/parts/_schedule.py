@@ -30,7 +30,7 @@ _STAGE_LENGTHS = np.linspace(0.5, 2.5, 9)
 _TIME_MARGIN = 0.75  # of the runs that the clock seems to allow, since a stage that is cut short claims nothing
 _SAFE_SHARE = 1 / 4  # of a confirmation's runs, for the safest design, which is confirmed first
 _MOST_NEIGHBOURS = 20_000  # that the core compares with an answer
-_LONGEST_SEARCH = 50_000  # runs, after which a limit that is still undecided ends a run with a gap and no budget
+_LONGEST_SEARCH = 50_000  # runs, after which a gap with no budget is given up, if a limit or the grid may keep it open
 
 
 class Stages(Course):
@@ -58,7 +58,7 @@ class Stages(Course):
     def assumptions(self, result: sbb.Result, study: sbb.Study) -> list[str]:
         if not self.stages or result.x is None or result.gap is None:
             return []
-        outlook = Outlook(study, terms_of(study.problem), study.problem.space.encode(result.x))
+        outlook = Outlook(study, terms_of(study.problem, study.options), study.problem.space.encode(result.x))
         has_directions = any(any(term.best_ends) for term in outlook.terms)
         return [
             "As declared, the mean of each part depends only on the variables in its `depends_on`.",
@@ -83,7 +83,8 @@ class _ByTables:
         self._search = search
         self._stages = stages
         self._is_gap_asked = given.gap is not None  # otherwise every run is used, so that cells meet many scenarios
-        self._may_get_stuck = bool(study.problem.limits) and self._is_gap_asked and given.budget is None
+        may_be_out_of_reach = bool(study.problem.limits) or not study.problem.space.is_finite
+        self._may_get_stuck = may_be_out_of_reach and self._is_gap_asked and given.budget is None
         self._outlook: Outlook
         self._stage: Stage | None = None  # that is forecast to reach the gap asked for
 

@@ -14,10 +14,11 @@ from sbbplugins.schedules import THOROUGH_LOOK
 
 from ._allocation import allocate
 from ._covering import cover, length
+from ._grid import Flags, Ints
 from ._outlook import Outlook
 from ._smoothing import MANY_CELLS, can_be_smoothed
 from ._tables import RunLog
-from ._terms import FIRST_LOOK, FIRST_LOOKS_SHARE, Flags, Ints, Term, require_parts, terms_of
+from ._terms import FIRST_LOOK, FIRST_LOOKS_SHARE, Term, require_parts, terms_of
 
 Rounds = Iterator[Sequence[sbb.Runs]]
 
@@ -47,7 +48,8 @@ class TableSearch:
 
     def __init__(self, problem: sbb.Problem, options: sbb.Options) -> None:
         require_parts(problem, options)
-        self._terms = terms_of(problem)
+        self._terms = terms_of(problem, options)
+        self._grid = self._terms[0].grid
         self._window: _Window
         self._next_replication = FIRST_LOOK  # those before it are for first looks
         self.outlook: Outlook | None = None
@@ -67,6 +69,8 @@ class TableSearch:
 
     def _rounds(self, study: sbb.Study) -> Rounds:
         answer = study.reused.answer or study.start or study.problem.feasible_point(study.rng("start"))
+        if self._grid.anchor is not None and not self._grid.has(np.array([answer])).item():
+            answer = self._grid.anchor
         study.nominate(answer)
         affordable = FIRST_LOOKS_SHARE * (study.options.budget or math.inf) / FIRST_LOOK
         self._window = _Window(study.problem, self._terms, min(_WINDOW_CELLS, affordable))
@@ -95,7 +99,7 @@ class TableSearch:
 
     def _catching_up(self, answer: sbb.Point, study: sbb.Study) -> list[sbb.Runs]:
         """A new answer is run on the scenarios that other designs share and one of its cells has not met."""
-        log = RunLog(study, sbb.SEARCH)
+        log = RunLog(study, self._grid, sbb.SEARCH)
         is_shared = np.bincount(log.scenarios) > 1
         is_missing = np.zeros_like(is_shared)
         for term in self._terms:
@@ -202,7 +206,8 @@ class _Window:
     def __init__(self, problem: sbb.Problem, terms: Sequence[Term], cells: float) -> None:
         variables = problem.space.variables
         self._ordered = np.array([variable.ordered for variable in variables])
-        self._sizes = np.array([len(variable.values) for variable in variables])
+        self._grid = terms[0].grid
+        self._sizes = np.array([len(levels) for levels in self._grid.levels])
         widest_scopes = np.zeros(len(variables))
         for term in terms:
             widest_scopes[list(term.axes)] = np.maximum(widest_scopes[list(term.axes)], len(term.axes))
@@ -218,12 +223,14 @@ class _Window:
 
     def cells(self, term: Term, answer: sbb.Point) -> Flags:
         axes = list(term.axes)
-        steps, rest = np.divmod(term.positions - np.array(answer)[axes], self._spacings[axes])
+        steps, rest = np.divmod(term.positions - self._grid.levels_of(answer)[axes], self._spacings[axes])
         inside = (rest == 0) & (np.abs(steps) <= self._reaches[axes])
         return np.asarray((inside | ~self._ordered[axes]).all(axis=1))
 
     def follow(self, former: sbb.Point, answer: sbb.Point) -> None:
         """The spacing halves, unless the answer has moved to the window's edge."""
-        is_at_the_edge = np.abs(np.subtract(answer, former)) >= self._reaches * self._spacings
+        is_at_the_edge = (
+            np.abs(self._grid.levels_of(answer) - self._grid.levels_of(former)) >= self._reaches * self._spacings
+        )
         self._moves = np.where(is_at_the_edge & (self._moves < _MOST_MOVES), self._moves + 1, 0)
         self._spacings = np.where(self._moves > 0, self._spacings, np.maximum(1, self._spacings // 2))

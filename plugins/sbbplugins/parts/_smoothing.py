@@ -10,7 +10,8 @@ import numpy as np
 from attrs import evolve
 
 from ._estimates import Estimates
-from ._terms import Flags, Floats, Term
+from ._grid import Flags, Floats
+from ._terms import Term
 
 MANY_CELLS = 100  # fewer can each have runs enough of their own
 _MOST_MOVED = 3.0  # of a cell's own standard errors, lest a true cliff be smoothed away (Efron and Morris 1971)

@@ -13,6 +13,7 @@ This needs normal bounds, of lengths fixed beforehand. So it does not use the ru
 the end of its bound, with the jumps that would put the mean there, as in `skew-aware`.
 
 A cell may be bounded by a corner that is no worse by the declared directions. Which corner is fixed beforehand too.
+So may the values between the levels of a continuous variable: see _grid.py.
 With limits, half of δ goes to ruling cells out. The optimum has one cell for each limit, so the limits share that half.
 """
 
@@ -30,10 +31,11 @@ import sbbcore as sbb
 from ._allocation import Allocation, allocate
 from ._covering import counts_in, cover, length, stretched
 from ._estimates import Estimates, advantages
+from ._grid import Floats
 from ._outlook import Outlook
 from ._program import Solution
 from ._tables import RunLog
-from ._terms import Floats, Term
+from ._terms import Term
 
 _FITTINGS = 4  # tries at making the covering designs fit the runs
 _MARGIN = 0.9  # so that the next try is likely to fit. It is then stretched
@@ -54,6 +56,7 @@ class Stage:
     ) -> None:
         self._study = study
         self._outlook = outlook
+        self._grid = outlook.terms[0].grid
         self._rivals = rivals
         self._planned_delta = delta
         self._uppers: list[Floats] | None = None
@@ -106,7 +109,7 @@ class Stage:
 
     def scenarios(self) -> tuple[float, float]:
         """Of the answer's least observed cell, and of the least observed cell that stands for a rival's."""
-        log = RunLog(self._study)
+        log = RunLog(self._study, self._grid)
         owns, rivals = [], []
         for term, allocation in zip(self._outlook.terms, self._allocations, strict=True):
             counts = log.table(term).counts
@@ -142,8 +145,8 @@ class Stage:
 
         study = self._study
         answer = self._outlook.answer
-        fresh_log = RunLog(study, stream)
-        whole_log = RunLog(study)
+        fresh_log = RunLog(study, self._grid, stream)
+        whole_log = RunLog(study, self._grid)
         uppers = []
         for term, allocation in zip(self._outlook.terms, self._allocations, strict=True):
             fresh = advantages(term, fresh_log, answer)
@@ -165,13 +168,13 @@ class Stage:
         losses = self._losses(uppers)
         if any((table == -np.inf).any() for table in losses):
             return Solution(None, math.inf)
-        return self._outlook.program(losses).solve()
+        return self._outlook.program(losses, is_bound=True).solve()
 
     def _gap_among(self, uppers: Sequence[Floats], rivals: Sequence[sbb.Point]) -> float:
         designs = np.array([self._outlook.answer, *rivals])
         costs = np.zeros(len(designs))
         for price in self._study.problem.price_terms:
-            costs += price.rate * np.array(price.amounts)[designs[:, price.axis]]
+            costs += [price.at(position) for position in designs[:, price.axis].tolist()]
         pairs = zip(self._outlook.terms, self._losses(uppers), strict=True)
         losses = np.array([table[term.cells(designs[1:])] for term, table in pairs])
         is_possible = (losses < np.inf).all(axis=0)

@@ -2,30 +2,36 @@
 
 from __future__ import annotations
 
+import itertools
+
 import numpy as np
 
 import sbbcore as sbb
 from sbbplugins.intervals import Table
 
-from ._terms import Floats, Ints, Term
+from ._grid import Floats, Grid, Ints
+from ._terms import Term
 
 _STREAM_BITS = 40  # a scenario's key is its stream's number and its replication's, in one integer
 
 
 class RunLog:
-    """The observations so far, of one stream or of all, in the order made.
+    """The observations so far on the grid, of one stream or of all, in the order made.
 
     Run i is of the design `designs[design_of[i]]`, in the scenario numbered `scenarios[i]`.
     """
 
-    def __init__(self, study: sbb.Study, stream: str | None = None) -> None:
+    def __init__(self, study: sbb.Study, grid: Grid, stream: str | None = None) -> None:
         self._observations = study.gateway.observations
         numbers: dict[sbb.Point, int] = {}
         design_of: list[int] = []
         keys: list[int] = []
         rows: list[int] = []
         for stream_number, (name, points) in enumerate(self._observations.rows.items()):
-            for point, made in points.items() if stream in (None, name) else ():
+            if stream not in (None, name) or not points:
+                continue
+            is_on_the_grid = grid.has(np.array(list(points))) if grid.best_ends else itertools.repeat(True)
+            for point, made in itertools.compress(points.items(), is_on_the_grid):
                 design_of += [numbers.setdefault(point, len(numbers))] * len(made)
                 keys += [(stream_number << _STREAM_BITS) + replication for replication in made]
                 rows += made.values()

@@ -228,5 +228,5 @@ def test_a_stage_holds_however_lucky_the_search_was():
 
 
 def test_the_check_fails_if_a_stage_reads_the_searchs_runs(monkeypatch):
-    monkeypatch.setattr(_stage, "RunLog", lambda study, stream=None: RunLog(study, sbb.SEARCH))
+    monkeypatch.setattr(_stage, "RunLog", lambda study, grid, stream=None: RunLog(study, grid, sbb.SEARCH))
     assert not is_true_after_a_lucky_search()
