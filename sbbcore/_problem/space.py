@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from sbbcore._errors import Error, unknown
 from sbbcore._problem.balance import Balance
 from sbbcore._problem.functions import allows, check_takes_a_design
-from sbbcore._problem.ladder import RUNGS, ladder, made_up_for, rung
+from sbbcore._problem.ladder import LONG_RANGE, RUNGS, ladder, made_up_for, rungs
 from sbbcore._problem.linear import ROUNDING, Linear, Row, Term
 from sbbcore._problem.reals import Floats, Ints
 from sbbcore._problem.subset import Point, Subset, moved
@@ -77,6 +77,14 @@ class Space:
     def tight_box(self) -> Subset:
         """The box, less what the linear constraints rule out."""
         return self.tighten(self.box) or self.box
+
+    @cached_property
+    def long_axes(self) -> list[int]:
+        """The real variables, and the other ordered ones that the constraints leave very many values."""
+        sides = enumerate(zip(self.variables, self.tight_box.low, self.tight_box.high, strict=True))
+        return [
+            axis for axis, (each, low, high) in sides if each.continuum or (each.ordered and high - low >= LONG_RANGE)
+        ]
 
     def strides(self, parts: int) -> list[int]:
         """For each variable, the positions in one step, if a real variable's range is taken to have so many."""
@@ -231,24 +239,22 @@ class Space:
 
     def neighbours(self, point: Point, most: int | None = None) -> list[Point]:
         """The feasible points one step away in one variable, and the exchanges that get round a blocked step. A real
-        variable has a `ladder` in the place of its steps.
+        variable has a `ladder` in the place of its steps, and a long range has both.
 
         A fixed total of n variables has about n² of them, so `most` can cut the list short.
         """
         return list(itertools.islice(itertools.chain(self._steps_away(point), ladder(self, point, RUNGS)), most))
 
     def ladder(self, point: Point, shares: Sequence[float] = RUNGS) -> list[Point]:
-        """The feasible points with one real variable moved by one of these shares of the way to an end of its range.
-        Where that breaks a linear constraint, the other real variables make up for it."""
+        """The feasible points with one of the `long_axes` moved by one of these shares of the way to an end of its
+        range. Where that breaks a linear constraint, others of them make up for it."""
         return list(ladder(self, point, shares))
 
     def moves_from(self, point: Point, axis: int) -> list[int]:
         """The positions of one variable at the point's neighbours, whatever the constraints say."""
         if axis not in self.continua:
             return self.variables[axis].steps_from(point[axis])
-        ends = self.tight_box.low[axis], self.tight_box.high[axis]
-        rungs = {rung(self.continua[axis], point[axis], end, share) for end in ends for share in RUNGS}
-        return sorted(rungs - {point[axis]})
+        return sorted(set(rungs(self, point, axis, RUNGS)))
 
     def _steps_away(self, point: Point) -> Iterator[Point]:
         whole = [axis for axis in range(len(point)) if axis not in self.continua]

@@ -7,16 +7,13 @@ is its best trial that seems feasible. The local gap is a share of the answer's 
 
 import argparse
 import functools
-import json
 import math
-import os
 import warnings
-from multiprocessing import Pool
-from pathlib import Path
 
 import numpy as np
 
 import sbbcore as sbb
+from tests.benchmarks import caching
 from tests.benchmarks.guarantees import row, table
 from tests.cases import hard_claims, limit_baseline, limit_problems
 
@@ -84,18 +81,6 @@ def peers_run(peer, name, budget, seed):
     return judged(job, PEERS[peer](job, budget, seed))
 
 
-def peers_runs(peer, name, budget, seeds, pool, cache):
-    """They are kept in the cache, if there is one."""
-    kept = json.loads(cache.read_text()) if cache and cache.exists() else {}
-    keys = {seed: f"{name}/{budget}/{peer}/{seed}" for seed in range(seeds)}
-    missing = [seed for seed, key in keys.items() if key not in kept]
-    runs = pool.map(functools.partial(peers_run, peer, name, budget), missing)
-    kept.update(zip(map(keys.get, missing), runs, strict=True))
-    if cache:
-        cache.write_text(json.dumps(kept))
-    return [kept[key] for key in keys.values()]
-
-
 def median(shares):
     return f"{np.median(shares):.1%}" if len(shares) and np.median(shares) < math.inf else "none"
 
@@ -104,17 +89,18 @@ def answer_cells(excesses, misses):
     return median(excesses), np.isfinite(excesses).sum(), np.count_nonzero(misses)
 
 
-def jobs(names, peers, seeds, pool, cache):
+def jobs(names, peers, seeds, runner):
     ours = "excess", f"confirmed, of {seeds}", "wrongly", "with a gap", "local gap"
     theirs = (heading for peer in peers for heading in (f"{peer}: excess", "answers", "that miss"))
     table("job", "runs", *ours, *theirs)
     for name in names:
         for budget in BUDGETS[name]:
-            runs = pool.map(functools.partial(our_run, name, budget), range(seeds))
+            runs = runner.map(our_run, [(name, budget, seed) for seed in range(seeds)], keeps=False)
             excesses, misses, has_gap, local_gaps = np.transpose(runs)
             cells = [*answer_cells(excesses, misses), int(has_gap.sum()), median(local_gaps[~np.isnan(local_gaps)])]
             for peer in peers:
-                cells += answer_cells(*np.transpose(peers_runs(peer, name, budget, seeds, pool, cache)))
+                calls = [(peer, name, budget, seed) for seed in range(seeds)]
+                cells += answer_cells(*np.transpose(runner.map(peers_run, calls, keeps=True)))
             row(f"`{name}`", f"{budget:,}", *cells)
 
 
@@ -124,11 +110,12 @@ def suppliers_run(budget, seed):
     return result.feasible, result.feasible and not known.meets_limits(result.x)
 
 
-def suppliers(seeds, pool):
+def suppliers(seeds, runner):
     """Only the dearest of twenty meets the limit. The others miss it through a delay in one run of 200."""
     table("`suppliers`: runs", f"confirmed, of {seeds}", "wrongly")
     for budget in SUPPLIERS_BUDGETS:
-        row(f"{budget:,}", *np.sum(pool.map(functools.partial(suppliers_run, budget), range(seeds)), axis=0))
+        runs = runner.map(suppliers_run, [(budget, seed) for seed in range(seeds)], keeps=False)
+        row(f"{budget:,}", *np.sum(runs, axis=0))
 
 
 if __name__ == "__main__":
@@ -136,15 +123,13 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("jobs", nargs="*", help=f"of {', '.join(known_names)}; by default all")
     parser.add_argument("--seeds", type=int, default=21)
-    parser.add_argument("--cache", type=Path, help="a JSON file that keeps the peers' results")
-    parser.add_argument("--only-ours", action="store_true", help="leave the peers out")
-    parser.add_argument("--workers", type=int, default=os.cpu_count())
+    caching.add_arguments(parser)
     given = parser.parse_args()
     chosen = given.jobs or known_names
     if unknown := [name for name in chosen if name not in known_names]:
         parser.error(f"{', '.join(unknown)}: the jobs are {', '.join(known_names)}")
-    with Pool(given.workers) as pool:
-        if names := [name for name in chosen if name in BUDGETS]:
-            jobs(names, [] if given.only_ours else PEERS, given.seeds, pool, given.cache)
-        if "suppliers" in chosen:
-            suppliers(given.seeds, pool)
+    runner = caching.Runner(given)
+    if names := [name for name in chosen if name in BUDGETS]:
+        jobs(names, [] if given.only_ours else PEERS, given.seeds, runner)
+    if "suppliers" in chosen:
+        suppliers(given.seeds, runner)

@@ -1,10 +1,12 @@
-"""Optuna and CMA-ES on a noisy case. Each returns its answer as a tuple of values."""
+"""Optuna, CMA-ES and a Gaussian-process optimiser on a noisy case. An answer is a tuple of values."""
 
 import warnings
 
 import numpy as np
 
 _SHARED_SEEDS = 10
+_FIRST_DESIGNS = 10
+_CANDIDATES = 250  # anywhere, and as many round the best design
 
 
 def repaired(case, positions, rng):
@@ -34,13 +36,7 @@ def optuna_tpe(case, seed):
     rng, tried = np.random.default_rng(seed), []
 
     def objective(trial):
-        positions = [
-            trial.suggest_categorical(str(axis), range(len(values)))
-            if isinstance(values[0], str)
-            else trial.suggest_int(str(axis), 0, len(values) - 1)
-            for axis, values in enumerate(case.values)
-        ]
-        x = repaired(case, positions, rng)
+        x = repaired(case, _suggested(trial, case), rng)
         mean = np.mean([case.simulate(x, np.random.default_rng([seed, each])) for each in range(_SHARED_SEEDS)])
         tried.append((0, mean, x) if case.limit is None else (max(mean - case.limit, 0), case.truth(x), x))
         return tried[-1][1]
@@ -50,6 +46,33 @@ def optuna_tpe(case, seed):
         study = optuna.create_study(sampler=optuna.samplers.TPESampler(seed=seed, constraints_func=misses))
         study.optimize(objective, n_trials=case.budget // _SHARED_SEEDS)
     return min(tried)[2]
+
+
+def optuna_single_runs(case, seed, budgets):
+    """A trial is one run on a seed of its own. It yields the best trial after each of these numbers of runs."""
+    import optuna
+
+    optuna.logging.set_verbosity(optuna.logging.ERROR)
+    rng, tried = np.random.default_rng(seed), []
+
+    def objective(trial):
+        x = repaired(case, _suggested(trial, case), rng)
+        tried.append((case.simulate(x, np.random.default_rng([seed, trial.number])), x))
+        return tried[-1][0]
+
+    study = optuna.create_study(sampler=optuna.samplers.TPESampler(seed=seed))
+    for budget in budgets:
+        study.optimize(objective, n_trials=budget - len(tried))
+        yield min(tried)[1]
+
+
+def _suggested(trial, case):
+    return [
+        trial.suggest_categorical(str(axis), range(len(values)))
+        if isinstance(values[0], str)
+        else trial.suggest_int(str(axis), 0, len(values) - 1)
+        for axis, values in enumerate(case.values)
+    ]
 
 
 def cma_es(case, seed, population):
@@ -69,6 +92,47 @@ def cma_es(case, seed, population):
             told.append((unit, value))
         strategy.tell(told)
     return repaired(case, np.clip(strategy.mean, 0, 1) * tops, rng)
+
+
+def gaussian_process(case, seed, budgets):
+    """Bayesian optimisation as textbooks have it, on scikit-learn's regression, for ordered variables without
+    constraints. It yields an answer after each of these numbers of runs: the design run whose posterior mean is least.
+
+    A Latin hypercube comes first. Then each run goes to the greatest expected improvement, under a Matérn kernel with
+    a length for each variable and a noise term. Those are fitted anew whenever the runs have grown by a third.
+    """
+    from scipy.stats import norm, qmc
+    from sklearn.gaussian_process import GaussianProcessRegressor
+    from sklearn.gaussian_process.kernels import Matern, WhiteKernel
+
+    rng, tops = np.random.default_rng(seed), np.array([len(values) - 1 for values in case.values])
+    kernel = 1.0 * Matern(np.full(len(tops), 0.3), (0.01, 10), nu=2.5) + WhiteKernel(0.1, (1e-8, 2))
+    units, values, next_fit = [], [], 0
+
+    def run(unit):
+        units.append(np.rint(unit * tops) / tops)
+        values.append(case.simulate(repaired(case, unit * tops, rng), np.random.default_rng([seed, len(values)])))
+
+    for unit in qmc.LatinHypercube(len(tops), rng=rng).random(_FIRST_DESIGNS):
+        run(unit)
+    while True:
+        is_due = len(values) >= next_fit
+        model = GaussianProcessRegressor(kernel, normalize_y=True, optimizer="fmin_l_bfgs_b" if is_due else None)
+        with warnings.catch_warnings(action="ignore"):
+            kernel = model.fit(units, values).kernel_
+        next_fit = len(values) * 4 / 3 if is_due else next_fit
+        means = model.predict(units)
+        best = units[means.argmin()]
+        if len(values) in budgets:
+            yield repaired(case, best * tops, rng)
+        if len(values) >= max(budgets):
+            return
+        near = best + rng.standard_normal((_CANDIDATES, len(tops))) * np.geomspace(0.005, 0.3, _CANDIDATES)[:, None]
+        candidates = np.vstack([rng.random((_CANDIDATES, len(tops))), near.clip(0, 1)])
+        predicted, spreads = model.predict(candidates, return_std=True)
+        errors = np.sqrt(np.maximum(spreads**2 - kernel.k2.noise_level * np.var(values), 1e-12))
+        gains = (means.min() - predicted) / errors
+        run(candidates[(errors * (gains * norm.cdf(gains) + norm.pdf(gains))).argmax()])
 
 
 PEERS = {

@@ -19,6 +19,10 @@ FIRST_SEED = 100  # lower seeds were used in tuning
 LEAST_RATIO = 0.1  # a regret of 0 would otherwise make any geometric mean 0
 
 
+def geometric_mean(ratios):
+    return np.exp(np.log(np.maximum(ratios, LEAST_RATIO)).mean())
+
+
 def variant(case, solver):
     if solver not in PEERS:
         return {}
@@ -55,7 +59,7 @@ def compare(names, peers, **how):
             cells.append(f"{ratios[-1]:.2f}")
         print(f"| {name} | {len(CASES[name].values)} | {CASES[name].budget:,} | {' | '.join(cells)} |", flush=True)
     if peers:
-        mean = np.exp(np.log(np.maximum(ratios, LEAST_RATIO)).mean())
+        mean = geometric_mean(ratios)
         print(f"\nGeometric mean {mean:.2f} (ratios floored at {LEAST_RATIO}), worst {max(ratios):.2f}.")
 
 

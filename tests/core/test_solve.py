@@ -159,7 +159,7 @@ def test_importing_loads_nothing_heavy(code):
 
 
 def test_a_design_without_neighbours_gets_no_local_guarantee():
-    total = sbb.Linear({"a": 3, "b": 5, "c": 7}, 9000, 9000)
+    total = sbb.Linear({"a": 3, "b": 5, "c": 7}, 900, 900)
     options = {"constraints": [total], "budget": 300, "seed": 0, "use": ["race"]}
-    result = sbb.minimize(lambda x, rng: x["a"] + rng.normal(), dict.fromkeys("abc", range(2000)), **options)
+    result = sbb.minimize(lambda x, rng: x["a"] + rng.normal(), dict.fromkeys("abc", range(200)), **options)
     assert (result.guarantee, result.gap) == ("none", None)

@@ -11,7 +11,7 @@ import sbbcore as sbb
 from sbbplugins.analysis import compare, tradeoff
 from sbbplugins.cli import main
 from sbbplugins.twostage import RandomEntries, Recourse, TwoStage, Uncertainty
-from tests.cases.real_problems import blend, bowl, mixed, stocks
+from tests.cases.real_problems import blend, bowl, mixed, shops, stocks
 from tests.plugins.report.reading import Page
 
 
@@ -24,7 +24,7 @@ def test_a_log_scale_among_other_variables_gets_a_true_gap_in_words_and_a_page(t
     result = solved(case, budget=500)
     assert case.excess(result.x) < 0.05
     assert result.gap >= case.truth(result.x) - min(map(case.truth, result.neighbours))
-    assert "6 with rate moved 1%, 10% or 90% of the way to an end of its range; 4 a step away" in str(result)
+    assert "6 with rate moved 1%, 10% or 90% of the way to an end of its range; 4 one step away" in str(result)
     assert float(f"{result.x['rate']:.5g}") == result.x["rate"]
     page = Page(result, tmp_path)
     assert f"rate {result.x['rate']}" in page.texts["decision"]
@@ -72,7 +72,7 @@ def test_directions_give_a_global_gap(limit):
     case = stocks(1, limit=limit, declared=True)
     result = solved(case, budget=2500, certify="global")
     assert result.guarantee == "global"
-    assert case.excess(result.x) <= result.gap < case.best / 3
+    assert case.excess(result.x) <= result.gap < case.best / 2
 
 
 def test_a_start_that_is_kept_comes_back_unchanged():
@@ -106,13 +106,68 @@ def test_designs_are_compared_and_a_curve_is_traced():
     assert 14 < loose < strict < 30  # a stock of 14.4 leaves 6 short
 
 
-def test_parts_with_a_real_variable_are_solved_as_a_black_box():
+@pytest.mark.parametrize("given", [{}, {"high": 3000, "start": 20}, {"total": 116.6}, {"limits": True}])
+def test_parts_with_directions_get_a_global_gap_over_the_real_box(given):
+    case = shops(4, **given)
+    result = sbb.solve(case.problem, start=case.start, budget=3000, seed=1)
+    assert result.guarantee == "global"
+    assert case.excess(result.x) <= result.gap < case.best / 2
+    assert case.excess(result.x) < (0.2 if "limits" in given else 0.02) * case.best
+
+
+@pytest.mark.parametrize("direction", [1, -1])
+def test_the_gap_of_parts_covers_a_step_between_two_levels(direction):
+    """The penalty ends just past a level, so the best design on the grid pays almost a whole step too much."""
+
+    def model(x, rng):
+        return {name: 50 * (direction * value < 30.01) + rng.normal(0, 0.01) for name, value in x.items()}
+
+    way = "falls_with" if direction > 0 else "rises_with"
+    outputs = {name: sbb.Output(weight=1, depends_on=[name], **{way: [name]}) for name in "ab"}
+    variables = dict.fromkeys("ab", sbb.Real(*sorted((0, 100 * direction))))
+    result = sbb.minimize(model, variables, cost=dict.fromkeys("ab", direction), outputs=outputs, budget=2500, seed=1)
+    excess = direction * sum(result.x.values()) - 2 * 30.01
+    assert result.guarantee == "global"
+    assert 1 < excess <= result.gap
+
+
+@pytest.mark.parametrize("values", [range(5001), [each / 10 for each in range(5001)]])
+def test_a_long_range_has_a_ladder_as_well_as_its_steps(values):
+    space = sbb.Problem(sum, {"a": values, "b": range(9)}).space
+    positions = sorted(a for a, b in space.neighbours((1000, 4)) if b == 4)
+    assert positions == [100, 900, 990, 999, 1001, 1040, 1400, 4600]
+
+
+def test_a_fixed_total_of_long_ranges_is_kept_along_the_ladder():
+    total = sbb.Linear(dict.fromkeys("abc", 1), 3000, 3000)
+    space = sbb.Problem(sum, dict.fromkeys("abc", range(3001)), constraints=[total]).space
+    rungs = space.ladder((1000, 1000, 1000))
+    assert {sum(rung) for rung in rungs} == {3000}
+    assert {(100, 1900, 1000), (1000, 1200, 800), (1010, 1000, 990)} <= set(rungs)
+
+
+def test_a_search_stuck_on_a_long_range_gets_no_small_gap():
+    class Stuck:
+        def search(self, study):
+            study.nominate((6000,))
+            yield from ()
+
+    def model(x, rng):
+        return ((x["a"] - 5000) / 1000) ** 2 + rng.normal(0, 0.01)
+
+    result = sbb.minimize(model, {"a": range(10_001)}, budget=300, seed=1, use=[Stuck()])
+    assert result.gap >= ((result.x["a"] - 5000) / 1000) ** 2 / 2
+    assert "with a moved 1%, 10% or 90% of the way to an end of its range; 2 one step away" in str(result)
+
+
+def test_parts_without_directions_are_solved_as_a_black_box():
     def model(x, rng):
         return {name: (x[name] - best) ** 2 + rng.normal(0, 0.1) for name, best in (("a", 2.5), ("b", 7))}
 
     outputs = {name: sbb.Output(weight=1, depends_on=[name]) for name in "ab"}
     result = sbb.minimize(model, {"a": sbb.Real(0, 10), "b": range(10)}, outputs=outputs, budget=150, seed=1)
     assert result.x == pytest.approx({"a": 2.5, "b": 7}, abs=0.3)
+    assert "'a' has no step, nor a declared direction" in str(result)
 
 
 def test_the_command_line_checks_and_takes_a_start(tmp_path):

@@ -1,4 +1,4 @@
-"""The search under limits: experiment in a region, fit surfaces to it, and move to their best design.
+"""One step of the search: experiment in a region, fit surfaces to it, and move to their best design.
 
 A limit is followed, and not kept away from: the best design has just the room that a test of it will need.
 """
@@ -6,8 +6,6 @@ A limit is followed, and not kept away from: the best design has just the room t
 from __future__ import annotations
 
 import math
-from collections import Counter
-from collections.abc import Iterator, Sequence
 
 import numpy as np
 from attrs import evolve
@@ -15,76 +13,151 @@ from attrs import evolve
 import sbbcore as sbb
 from sbbplugins.intervals import CONFIRMING_DELTA
 from sbbplugins.surfaces import (
+    FEW_VARIABLES,
     HALF_STEP,
     Aim,
     Floats,
-    Lattice,
+    Ints,
     Region,
     Shortlist,
     Surface,
     has_runs,
+    newton_steps,
     points_of,
+    ranked,
     shortlist,
 )
 
-from ._blocking import Experimenter
-from ._radii import next_region
-from ._window import narrow_the_window
+from ._along_limits import next_region
+from ._experiments import TRIPLE, Blocks, in_blocks, pairs
+from ._reshaping import reshaped
 
-_ROUND_A_START = 1 / 8  # of the window: the first radius, where the user has named a design that is worth a look
-
-# A step has this share of the runs so far, so that the steps grow only with the logarithm of the budget.
-_STEP_SHARE = 1 / 6
-_FIRST_STEP_SHARE = 1 / 30  # of the search
-_MOST_DESIGNS = 128  # of a step. More runs go to replications, which cost a fit nothing
-# Three designs in a scenario show a slope and a curve. With more, the runs would meet too few scenarios for a level.
-_SIDES = -1, 0, 1
-_SWEEP_SHARE = 1 / 2  # of the search, or of so many runs, if that gives each design enough for a variance:
-_LONGEST_SWEEP = 1000
-_SWEPT_RUNS = 4
+# Triples in a scenario. A limit needs its level, and so many scenarios. A goal needs only differences.
+_TRIPLES_UNDER_LIMITS = 1
+_TRIPLES = 3
+_REACH = 1.3  # radii, so that a region which narrows can still move
+# The nugget's variance, over that of the noise.
+_RUGGED = 4  # from here on, a design's first run says all
+_UNEVEN = 1 / 4  # from here on, only their own runs can tell close rivals apart
+_SLIGHT_DAMPING = np.array([0.05])
+_LATE = 0.65  # of the planned runs. Until then no contender is left out of a region that can be mapped
+_DRAWS = 64  # from the posterior
 _EVENTS = 16  # which give a chance to within a quarter
-_SETTLED_STEPS = 3  # that leave the best design as it was. Where designs lie close together, noise keeps it moving
+_NEGLIGIBLE = 1 / 4  # of the gap asked for. The rest of it is left for the certificate's noise
+_SETTLED_STEPS = 3  # that find nothing better. Where designs lie close together, noise keeps the best moving
 
 
 class TrustRegion:
-    def __init__(self, study: sbb.Study) -> None:
+    def __init__(self, study: sbb.Study, region: Region) -> None:
         self._study = study
-        self._lattice = Lattice(study.problem, is_late=lambda: study.gateway.seconds_left <= 0)
-        self._experimenter = Experimenter(study)
         self._rng = study.rng("trust region")
+        self.move_to(region)
 
-    def rounds(self) -> Iterator[Sequence[sbb.Runs]]:
-        study = self._study
-        yield from narrow_the_window(study, self._lattice, self._experimenter)
-        region = self._first_region()
-        study.nominate(points_of(region.centre[None])[0])
-        yield from self._sweep()
-        found = None
-        idle_steps = 0
-        while True:
-            if found is not None or not study.reused:  # an earlier study's runs make the first step
-                yield from self._experimenter.run(self._blocks(region, found))
-            while not has_runs(study):  # every design has failed
-                region = evolve(region, radii=self._lattice.sizes)
-                yield from self._experimenter.run(self._blocks(region, None))
-            surface = Surface(study, region)
-            delta = CONFIRMING_DELTA * (1 - study.options.confidence)
-            aim = Aim.of_a_test(surface, study.patience, delta, caution=0.0)
-            found = answers = shortlist(aim, 1, self._rng)
-            heights = self._telling_heights(surface)
-            if (heights > 1).any():
-                leeway = np.array([fit.scale.levels(at) for fit, at in zip(surface.limits, heights, strict=True)])
-                found = shortlist(Aim(surface, math.inf, caution=0.0, leeway=leeway), 1, self._rng)
-            idle_steps = idle_steps + 1 if np.array_equal(found.best, region.centre) else 0
-            study.nominate(answers.best, settled=idle_steps >= _SETTLED_STEPS and found is answers)
-            region = next_region(surface, found.best, heights)
+    def move_to(self, region: Region) -> None:
+        self.region = region
+        self._found: Shortlist | None = None
+        self._lead: Floats = np.zeros(len(region.centre))
+        self._idle_steps = 0
+        self._is_selecting = False
 
-    def _sweep(self) -> Iterator[Sequence[sbb.Runs]]:
-        """Few designs are all run on the same scenarios. They need follow no surface, nor a declared direction."""
+    @property
+    def centre(self) -> sbb.Point:
+        return tuple(self.region.centre.tolist())
+
+    @property
+    def is_settled(self) -> bool:
+        return self._idle_steps >= _SETTLED_STEPS
+
+    @property
+    def shares_noise(self) -> bool:
+        """Whether most of the goal's noise is common to the designs of a scenario."""
+        goal = None if self._found is None else self._found.aim.surface.goal
+        return goal is not None and goal.noise.common > goal.noise.own
+
+    def experiment(self, runs: float) -> Blocks:
+        """Designs that may be the best, each between an antithetic pair whose labels are those of others."""
+        region, lattice = self.region, self.region.lattice
+        has_limits = bool(self._study.problem.limits)
+        targets = pairs(region, runs, self._rng, None if has_limits else self._lead)
+        if self._found is None:
+            contenders = self._rng.integers(lattice.low, lattice.high, targets.shape, endpoint=True)
+        else:
+            contenders = self._contenders(self._found, len(targets))
+            replaced = slice(None) if self._is_selecting else slice(1, None, TRIPLE)
+            targets[replaced] = contenders[replaced]
+        targets[:, lattice.categorical] = contenders[:, lattice.categorical]
+        designs = lattice.towards(targets, region.radii, region.centre)
+        return in_blocks(designs, runs, _TRIPLES_UNDER_LIMITS if has_limits else _TRIPLES)
+
+    def _contenders(self, found: Shortlist, count: int) -> Ints:
+        """Without limits, the best design meets its likeliest rivals in each block (top-two sampling, Russo 2020), as
+        `workshop` needs. A rugged response gets only new designs, which saves a third of the regret at 150 runs."""
+        surface = found.aim.surface
+        if not surface.is_goal_alone or len(found.designs) == 1:
+            return found.contenders(count, self._rng)
+        is_new = surface.basis.features(found.designs)[1] > 0
+        is_rugged = _ruggedness(surface) > _RUGGED and is_new.any()
+        rivals = found.among(is_new if is_rugged else np.arange(len(is_new)) > 0)
+        designs = rivals.contenders(count, self._rng)
+        if not is_rugged:
+            designs[1 :: TRIPLE * _TRIPLES] = found.best
+        designs[-2] = found.trial
+        return designs
+
+    def advance(self, runs: float, planned: float) -> sbb.Point | None:
+        """After so many `runs`, of all that are `planned`. It returns the best design, unless every one has failed."""
         study = self._study
-        runs = _SWEEP_SHARE * min(study.horizon, study.capacity, _LONGEST_SWEEP)
-        if not study.reused and (designs := study.problem.space.listing(int(runs / _SWEPT_RUNS))):
-            yield from self._experimenter.run([dict.fromkeys(designs, int(runs / len(designs)))])
+        if not has_runs(study):
+            self.region = evolve(self.region, radii=self.region.lattice.sizes)
+            return None
+        surface = Surface(study, self.region)
+        return self._follow_limits(surface) if study.problem.limits else self._descend(surface, runs, planned)
+
+    def _descend(self, surface: Surface, runs: float, planned: float) -> sbb.Point:
+        study, lattice = self._study, self.region.lattice
+        found = self._found = shortlist(Aim(surface, math.inf, caution=0.0), _REACH, self._rng)
+        if study.options.gap is not None:
+            self._idle_steps = self._idle_steps + 1 if self._leaves_little(found) else 0
+        if surface.goal is None:
+            self.region = evolve(self.region, centre=found.designs[0])
+            return found.best
+
+        is_late = study.gateway.spent >= _LATE * planned
+        kept = found.designs[:1]
+        if lattice.ordinal_count <= FEW_VARIABLES and len(run := _run_inside(surface)):
+            # Such a region is well covered by runs. Moves beyond them lead IRONORECONT-1 astray in some seeds.
+            found = ranked(found.aim, run)
+            kept = found.designs[:1] if is_late else found.contenders(_DRAWS, self._rng)
+        best = found.designs[0]
+
+        # The optimum may lie between whole values. Without this, `bus` and `ridge` end with several times the regret.
+        self._lead = newton_steps(surface, best, _SLIGHT_DAMPING)[0].clip(-HALF_STEP, HALF_STEP)
+        # Pairs then teach less than runs of the contenders do, which halve the regret on `powell`.
+        is_narrowest = (self.region.radii < 2 * lattice.steps)[lattice.ordinal].any()
+        self._is_selecting = bool(is_late and is_narrowest and _ruggedness(surface) > _UNEVEN)
+        self.region = reshaped(surface, best, kept, runs, planned - study.gateway.spent)
+        return found.best
+
+    def _leaves_little(self, found: Shortlist) -> bool:
+        """Whether the step has gained little beside the gap asked for, and no design is expected to gain more."""
+        study = self._study
+        seen = study.gateway.observations.all_seen(self.centre, study.problem.goal)
+        gain, _ = found.aim.surface.gain(found.best, on=self.centre)
+        gap = study.options.tolerance(float(seen.mean()) if len(seen) else 0.0)
+        return gain + found.expected_loss(_DRAWS, self._rng) <= _NEGLIGIBLE * gap
+
+    def _follow_limits(self, surface: Surface) -> sbb.Point:
+        study = self._study
+        delta = CONFIRMING_DELTA * (1 - study.options.confidence)
+        aim = Aim.of_a_test(surface, study.patience, delta, caution=0.0)
+        found = answers = shortlist(aim, 1, self._rng)
+        heights = self._telling_heights(surface)
+        if (heights > 1).any():
+            leeway = np.array([fit.scale.levels(at) for fit, at in zip(surface.limits, heights, strict=True)])
+            found = shortlist(Aim(surface, math.inf, caution=0.0, leeway=leeway), 1, self._rng)
+        self._idle_steps = self._idle_steps + 1 if found is answers and found.best == self.centre else 0
+        self._found, self.region = found, next_region(surface, found.best, heights)
+        return answers.best
 
     def _telling_heights(self, surface: Surface) -> Floats:
         """Where the search's runs can tell a limit's level. That is on the limit, at the height 1, unless its event is
@@ -92,33 +165,12 @@ class TrustRegion:
         runs = min(self._study.horizon, self._study.capacity) + len(self._study.reused)
         return np.array([max(1.0, _EVENTS * fit.scale.least_noise / runs) for fit in surface.limits])
 
-    def _first_region(self) -> Region:
-        study, lattice = self._study, self._lattice
-        assert study.start is not None
-        if study.reused.answer is not None:
-            return Region.of_latest_runs(study, lattice, study.reused.answer)
-        start = np.array(study.start)
-        widths = lattice.sizes - 1
-        if study.options.start is not None:
-            return Region(lattice, start, np.maximum(1.0, _ROUND_A_START * (lattice.window_sizes - 1)))
-        middle = np.where(lattice.ordinal, lattice.low + widths / 2, start)
-        return Region(lattice, lattice.towards(middle[None], lattice.sizes, start)[0], np.maximum(1.0, widths / 2))
 
-    def _blocks(self, region: Region, found: Shortlist | None) -> list[Counter[sbb.Point]]:
-        """A design that may be the best, between an antithetic pair round the centre whose labels may be the best."""
-        study, lattice, rng = self._study, self._lattice, self._rng
-        horizon = study.horizon if study.horizon < math.inf else 0.0
-        runs = max(2 * lattice.dimension + 2, _STEP_SHARE * study.gateway.spent, _FIRST_STEP_SHARE * horizon)
-        blocks = math.ceil(min(runs, _MOST_DESIGNS) / len(_SIDES))
-        replications = max(1, round(runs / (len(_SIDES) * blocks)))
+def _run_inside(surface: Surface) -> Ints:
+    """The feasible designs in the region that have been run."""
+    designs = surface.nearby.designs[surface.nearby.inside]
+    return designs[[surface.study.problem.space.allows(point) for point in points_of(designs)]]
 
-        moves = rng.uniform(-1, 1, (blocks, len(region.centre))) * (region.radii + HALF_STEP)
-        targets = np.array([region.centre + side * move for move in moves for side in _SIDES])
-        if found is None:
-            contenders = rng.integers(lattice.low, lattice.high, targets.shape, endpoint=True)
-        else:
-            contenders = found.contenders(len(targets), rng)
-            targets[1 :: len(_SIDES)] = contenders[1 :: len(_SIDES)]
-        targets[:, lattice.categorical] = contenders[:, lattice.categorical]
-        designs = lattice.towards(targets, region.radii, region.centre)
-        return [Counter(replications * points_of(block)) for block in np.split(designs, blocks)]
+
+def _ruggedness(surface: Surface) -> float:
+    return 0.0 if surface.goal is None else surface.goal.misfit / surface.goal.noise.own

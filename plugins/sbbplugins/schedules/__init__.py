@@ -3,7 +3,7 @@
 _course.py          search, confirm, certify, value; _sizes.py and _rounds.py size the rounds of each
 _planned.py         the steps of a simulation: _which_gap.py chooses the certificates, and _gaps.py plans them
 _under_limits.py    the same under limits: _chain.py chooses the designs to test, and _limit_test.py makes a test
-_real_rivals.py     what a local gap on real variables counts beside the ladder
+_ladder_rivals.py   what a local gap counts beside the ladder
 _balanced.py        the steps of a model with strong bounds
 _elimination.py     the work on a certificate; _refinement.py says when a box is split, here and in the search
 _prospects.py       whether bounds are strong enough to be worth runs; _floor.py keeps a local gap where they are not

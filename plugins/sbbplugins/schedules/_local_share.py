@@ -6,9 +6,10 @@ import numpy as np
 
 import sbbcore as sbb
 
-# Where common random numbers cancel most noise, a search in a few variables is soon done, and the gap narrows quickly
-# too. It then gets the generous share, but no more than so many runs for each neighbour. Elsewhere the answer still
-# gains from every run, and the gap gets the modest share.
+# Where common random numbers cancel most noise, a search in a few short ranges is soon done, and the gap narrows
+# quickly too. It then gets the generous share, but no more than so many runs for each neighbour. Elsewhere the answer
+# still gains from every run, and the gap gets the modest share. With that alone, `guarantees local` has gaps that are
+# two thirds wider.
 _GENEROUS_SHARE = 0.35
 _MOST_RUNS_EACH = 100
 MODEST_SHARE = 0.15
@@ -34,7 +35,9 @@ class LocalShare:
         study = self._study
         generous = min(_GENEROUS_SHARE, _MOST_RUNS_EACH * designs / study.capacity)
         can_measure = _MOST_MEASURING_SHARE * study.capacity >= (_MEASURED_NEIGHBOURS + 1) * _MEASURED_RUNS
-        if generous <= MODEST_SHARE or not can_measure or len(study.problem.space.variables) > _FEW_VARIABLES:
+        space = study.problem.space
+        can_be_soon_done = len(space.variables) <= _FEW_VARIABLES and not space.long_axes
+        if generous <= MODEST_SHARE or not can_measure or not can_be_soon_done:
             return MODEST_SHARE
         if self._has_common_noise is None and study.gateway.spent >= _MEASURED_AT * study.capacity:
             self._has_common_noise = _has_common_noise(answer, study)

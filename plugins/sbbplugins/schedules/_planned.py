@@ -10,9 +10,9 @@ from sbbplugins.intervals import fewest_values
 from . import _gaps as gaps
 from ._census import Census
 from ._course import Decision
+from ._ladder_rivals import rivals_beside_the_ladder
 from ._local_share import MODEST_SHARE, LocalShare
 from ._pilot import look_for_noise
-from ._real_rivals import rivals_on_real_variables
 from ._reuse import SearchLeft
 from ._ripeness import LEAST_SEARCH, due_at, is_due, is_ripe
 from ._which_gap import WhichGap
@@ -50,7 +50,7 @@ class Planned:
         return self._study.answer
 
     def certify(self, answer: sbb.Point) -> Generator[Decision, None, bool]:
-        return self._gap.certify(answer, rivals_on_real_variables(answer, self._study))
+        return self._gap.certify(answer, rivals_beside_the_ladder(answer, self._study))
 
     def _has_searched_enough(self) -> bool:
         study = self._study
@@ -92,7 +92,8 @@ class Planned:
         glance = gaps.GLANCE_SHARE if self._study.partition.bounded else 0.0
         if not self._can_spare(shortest) or not 1 < designs <= gaps.MOST_NEIGHBOURS:
             return 2 * glance
-        return glance + max(shortest, self._local_share.of_the_run(answer, designs))
+        overshoot = self._study.pace / capacity  # the search ends with a whole round
+        return glance + max(shortest + overshoot, self._local_share.of_the_run(answer, designs))
 
     def _can_spare(self, share: float) -> bool:
         """Whether the search can do without this share of the run, which the shortest looks of a local gap take."""

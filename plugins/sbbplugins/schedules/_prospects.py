@@ -105,7 +105,7 @@ def forecast(shortfalls: Mapping[sbb.Node, float], study: sbb.Study) -> float:
     Boxes that are far from the optimum are cleared first, and large. Those round it may have to be split down to single
     designs. The open boxes are taken to end up between the two, at the geometric mean.
     """
-    seen = study.gateway.observations.all_seen(study.answer or (), study.problem.goal) if study.answer else np.zeros(0)
+    seen = study.gateway.observations.all_seen(study.answer, study.problem.goal) if study.answer else np.zeros(0)
     allowed = USEFUL_GAP * abs(seen.mean()) if study.options.gap is None and len(seen) else 0.0
     noise = float(seen.var()) if len(seen) else 0.0
 

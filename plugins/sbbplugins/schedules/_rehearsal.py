@@ -2,6 +2,7 @@
 
 A certificate is dearest for an answer that is a little off, and for a rival whose plan rested on a few lucky runs. So
 each rival first gets a part of the runs that it seems to need, and the best design of this stage becomes the answer.
+Without it, `guarantees few` takes two fifths more runs.
 """
 
 from __future__ import annotations

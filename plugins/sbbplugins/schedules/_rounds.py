@@ -9,7 +9,7 @@ import numpy as np
 import sbbcore as sbb
 
 from ._certifying import OwnAim, can_certify
-from ._prospects import deserves_runs, forecast, is_fine_enough
+from ._prospects import deserves_runs, forecast, has_valid_bounds, is_fine_enough
 from ._refinement import refinement
 from ._ripeness import seems_infeasible
 
@@ -91,7 +91,8 @@ class RoundPlanner:
         """The runs that the partition may have, once the finders have `asked` for theirs."""
         partition = study.partition
         pace = study.pace
-        only_heuristics = not partition.bounded and any(node.heuristic for node in partition)
+        cannot_close = not has_valid_bounds(study) and study.problem.space.box.size > study.capacity
+        only_heuristics = not partition.bounded and (cannot_close or any(node.heuristic for node in partition))
         is_in_vain = partition.bounded and not self._trusts_bounds and not deserves_runs(study)
         if asked and (only_heuristics or is_in_vain):
             self._credit = min(self._credit - last_cost, pace) + asked * _HEURISTIC_SHARE

@@ -12,11 +12,11 @@ from ._chain import Chain, confirmed_answer
 from ._cheaper_boxes import split_cheaper_boxes
 from ._course import Decision
 from ._elimination import reserve_for_renewal
-from ._gaps import MOST_NEIGHBOURS, target_gap
+from ._gaps import MOST_NEIGHBOURS
+from ._ladder_rivals import rivals_beside_the_ladder
 from ._looks import FIRST_LOOK, THOROUGH_LOOK
 from ._pilot import look_for_noise
 from ._prospects import may_close
-from ._real_rivals import rivals_on_real_variables
 from ._reuse import SearchLeft
 from ._ripeness import is_hopeless, seems_infeasible
 from ._rivals import MOST_RIVALS, plausible, rivals_of
@@ -89,23 +89,15 @@ class UnderLimits:
     def certify(self, answer: sbb.Point) -> Generator[Decision, None, bool]:
         study = self._study
         surface = self._chain.surface()
-        is_local = False
+        global_gap = 0.0
         if surface is not None and not study.problem.goal.weights:
             global_gap = split_cheaper_boxes(answer, surface, study)
-            is_local = self._settles_for_a_local_gap(answer, global_gap)
-        certify = self._gap.certify_locally if is_local else self._gap.certify
-        rivals = [*rivals_of(answer, self._chain), *rivals_on_real_variables(answer, study)]
-        if not (yield from certify(answer, rivals)):
+        rivals = [*rivals_of(answer, self._chain), *rivals_beside_the_ladder(answer, study)]
+        if not (yield from self._gap.certify(answer, rivals, global_gap)):
             return False
         wanted = THOROUGH_LOOK if self._has_target else min(_MOST_WATCHED, _WATCHED_SHARE * study.capacity)
         yield from self._watch_for_rare_events(answer, wanted, study.capacity - reserve_for_renewal(answer, study))
         return confirmed_answer(study) == answer
-
-    def _settles_for_a_local_gap(self, answer: sbb.Point, global_gap: float) -> bool:
-        """If the `global_gap` in sight is wider than the one asked for, an attempt at it might never end."""
-        study = self._study
-        is_free = self._has_target and study.options.certify == "auto" and self._gap.scope(answer) == "local"
-        return is_free and not may_close(study) and global_gap > target_gap(study, answer)
 
     def _search_share(self) -> float:
         count = max(2, len(self._study.problem.space.variables))
@@ -126,7 +118,7 @@ class UnderLimits:
         are_far_apart = may_close(study) or problem.space.continua or self._census.listing(study) is not None
         if is_all_cost and not are_far_apart:
             return least
-        further_rungs = len(problem.space.continua) * (1 if is_all_cost else 4)  # of three each way, or the cheap way
+        further_rungs = len(problem.space.long_axes) * (1 if is_all_cost else 4)  # of three each way, or the cheap way
         designs = min(MOST_NEIGHBOURS, 2 * len(problem.space.variables) + further_rungs)
         designs += 0 if is_all_cost else MOST_RIVALS
         wanted = max(_GAP_SHARE, FIRST_LOOK * designs / study.capacity)

@@ -12,7 +12,7 @@ from ._census import Census
 from ._course import Decision, is_ended_by_time
 from ._floor import says_little
 from ._looks import FIRST_LOOK
-from ._prospects import is_promising, is_within_reach
+from ._prospects import is_promising, is_within_reach, may_close
 from ._rehearsal import rehearse
 
 
@@ -34,10 +34,18 @@ class WhichGap:
             return "global"
         return "local"
 
-    def certify(self, answer: sbb.Point, rivals: Sequence[sbb.Point] = ()) -> Generator[Decision, None, bool]:
-        """False if the answer has lost its place on the way. A local gap counts the `rivals` too."""
+    def certify(
+        self, answer: sbb.Point, rivals: Sequence[sbb.Point], in_sight: float = 0.0
+    ) -> Generator[Decision, None, bool]:
+        """False if the answer has lost its place on the way. A local gap counts the `rivals` too.
+
+        Where the costs show a global gap `in_sight` that is wider than the one asked for, an attempt might never end.
+        """
         study = self._study
         scope = self.scope(answer)
+        is_free = self._has_target and study.options.certify == "auto" and scope == "local"
+        if is_free and in_sight > gaps.target_gap(study, answer) and not may_close(study):
+            return (yield from self.certify_locally(answer, rivals))
         count = self._census.count(study, answer)
         subsets = count.subsets
         if scope == "global" and not (count.all_points or study.options.certify == "global" or is_within_reach(study)):

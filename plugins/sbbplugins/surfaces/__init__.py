@@ -2,8 +2,10 @@
 
 _lattice.py      designs as rows of positions, and the way to a feasible one; _repair.py is that for `Linear` rows
 _region.py       the part of the space that is fitted; _nearby.py has the runs in it
-_basis.py        the regressors: a polynomial, and bumps for what that misses
-_regression.py   one measure's fit; _scales.py has the scale on which a limit is fitted
+_basis.py        the regressors, of the kinds in _terms.py
+_posterior.py    a linear model under common random numbers; _noise.py estimates the noise
+_regression.py   a fit under limits; _scales.py has the scale on which a limit is fitted
+_goal.py         the fit of a goal alone; _priors.py sizes its coefficients, and _shape.py reads its slopes and bends
 _surface.py      the fits of the goal and of all limits
 _aim.py          the room that a test of the limits will need
 _optimum.py      the best design that has that room
@@ -11,16 +13,20 @@ _optimum.py      the best design that has that room
 
 from ._aim import Aim
 from ._arrays import HUGE, TINY, Flags, Floats, Ints, distinct, points_of
-from ._basis import can_be_fitted
+from ._basis import FEW_VARIABLES, MOST_VARIABLES, can_be_fitted
 from ._lattice import HALF_STEP, Lattice
-from ._optimum import Shortlist, shortlist
-from ._region import Region
-from ._regression import Fit
-from ._surface import Surface, has_runs
+from ._optimum import Shortlist, ranked, shortlist
+from ._posterior import Fit
+from ._region import NARROWEST, Region
+from ._shape import bend, newton_steps, principal_curvatures
+from ._surface import Surface, has_runs, lowest_so_far
 
 __all__ = [
+    "FEW_VARIABLES",
     "HALF_STEP",
     "HUGE",
+    "MOST_VARIABLES",
+    "NARROWEST",
     "TINY",
     "Aim",
     "Fit",
@@ -31,9 +37,14 @@ __all__ = [
     "Region",
     "Shortlist",
     "Surface",
+    "bend",
     "can_be_fitted",
     "distinct",
     "has_runs",
+    "lowest_so_far",
+    "newton_steps",
     "points_of",
+    "principal_curvatures",
+    "ranked",
     "shortlist",
 ]

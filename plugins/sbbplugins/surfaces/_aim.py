@@ -81,6 +81,8 @@ class Aim:
 
     def scores(self, designs: Floats | Ints) -> Floats:
         """For each design (row) and limit, the level at which the test's bound would end. It passes at or below 0."""
+        if not self.surface.limits:
+            return np.zeros((len(designs), 0))
         features, left_open = self.surface.basis.features(designs)
         scores = np.empty((len(designs), len(self.surface.limits)))
         for number, fit in enumerate(self.surface.limits):
@@ -90,7 +92,7 @@ class Aim:
                 errors = np.minimum(errors, _MOST_DOUBT)
             if self.caution > 0:
                 levels += self._flattery * fit.errors(features - self.surface.centroid)
-            spreads = fit.noise * scale.spread(levels)
+            spreads = math.sqrt(fit.noise.total) * scale.spread(levels)
             of_test = spreads / math.sqrt(self.runs)
             of_fit = scale.mean(levels + errors) - scale.mean(levels)  # a tangent would show no doubt near the floor
             jump = self.jumps[number].at(spreads) if self.jumps else 0.0

@@ -14,9 +14,8 @@ from ._repair import GOLDEN_RATIO, LinearRepair, rows_of_whole_variables
 
 HALF_STEP = 0.5  # a real number within this of a position is rounded to it
 
-_LEAST_MOVE = 1e-4  # of a real variable's window: about the last digit that `Space.rounded` leaves
+_LEAST_MOVE = 1e-7  # of a continuous range: five digits of a value that is a hundredth of it
 _REMEMBERED_TESTS = 2**16  # answers of the user's constraint functions; a search asks about the same designs often
-_UNEVEN = 1.01  # largest over smallest spacing of a list of values; less than this is only rounding
 # The shares of the way from the anchor to an infeasible target that are tried, from 85% down to almost nothing.
 # They fall slowly at first, because the optimum often lies just inside a constraint.
 _BACKTRACKING = 0.85 ** np.arange(1, 20) ** 1.3
@@ -27,7 +26,7 @@ class Lattice:
 
     `ordinal` flags the variables with three or more ordered values, along which a slope makes sense.
     `categorical` lists the others that can vary: labels, and variables with two values. `steps` has the least move
-    of each variable that is worth a run, in positions. A search spreads its first designs over the `window`.
+    of each variable that is worth a run, in positions.
     """
 
     def __init__(self, problem: sbb.Problem, is_late: Callable[[], bool] = lambda: False) -> None:
@@ -39,8 +38,8 @@ class Lattice:
         self.low = np.array(box.low)
         self.high = np.array(box.high)
         self.sizes: Floats = self.high - self.low + 1.0
-        self.is_real: Flags = np.isin(np.arange(len(self.low)), list(space.continua))
-        self.window: tuple[Ints, Ints] = self.low, self.high
+        self.is_continuous: Flags = np.array([variable.is_continuous for variable in space.variables])
+        self.steps: Floats = np.where(self.is_continuous, np.maximum(1.0, _LEAST_MOVE * self.sizes), 1.0)
 
         is_ordered = np.array([variable.ordered for variable in space.variables])
         can_vary = self.sizes > 1
@@ -52,40 +51,6 @@ class Lattice:
         rows = rows_of_whole_variables(problem)
         self._repair = LinearRepair(rows, self.low, self.high, self.ordinal, is_late) if rows else None
         self._passes_tests = functools.lru_cache(_REMEMBERED_TESTS)(space.passes_tests) if space.tests else None
-
-        self._uneven_values: dict[int, Floats] = {}  # in units of their mean spacing
-        for axis, variable in enumerate(space.variables):
-            if not self.ordinal[axis] or isinstance(variable.values, range | sbb.Continuum):
-                continue
-            values = np.array(variable.values, dtype=float)
-            spacings = np.diff(values)
-            if spacings.max() > _UNEVEN * spacings.min():
-                self._uneven_values[axis] = (values - values[0]) / spacings.mean()
-
-    @property
-    def window_sizes(self) -> Floats:
-        low, high = self.window
-        return high - low + 1.0
-
-    @property
-    def steps(self) -> Floats:
-        return np.where(self.is_real, np.maximum(1.0, _LEAST_MOVE * self.window_sizes), 1.0)
-
-    def coordinates(self, designs: Floats | Ints) -> Floats:
-        """The regressors of a metamodel, with the positions of the ordinal variables first.
-
-        Then come the values of unevenly spaced variables, which may explain more than their positions do,
-        and a one-hot code for each categorical variable.
-        """
-        columns = [designs[:, self.ordinal].astype(float)]
-        for axis, values in self._uneven_values.items():
-            columns.append(np.interp(designs[:, [axis]], np.arange(len(values)), values))
-        for axis in self.categorical:
-            options = np.arange(self.low[axis], self.high[axis] + 1)
-            if len(options) == 2:
-                options = options[1:]  # one flag tells the two apart
-            columns.append((designs[:, [axis]] == options).astype(float))
-        return np.hstack(columns)
 
     def nearest(self, targets: Floats, scales: Floats) -> tuple[Ints, Flags]:
         """A design near each target, and whether it is feasible. Repairs move most the variables of large scale."""
@@ -101,6 +66,15 @@ class Lattice:
         if self._passes_tests is not None:
             feasible[feasible] = [self._passes_tests(point) for point in points_of(designs[feasible])]
         return designs, feasible
+
+    def scattered(self, targets: Floats, scales: Floats, anchor: Ints, rng: np.random.Generator) -> Ints:
+        """As `towards`, but a target that has no design near it gives way to a random one, lest they crowd together."""
+        designs, feasible = self.nearest(targets, scales)
+        for row in np.flatnonzero(~feasible).tolist():
+            drawn = None if self._is_late() else self._space.draw(self._space.tight_box, rng)
+            designs[row], feasible[row] = (designs[row], False) if drawn is None else (drawn, True)
+        designs[~feasible] = self.towards(targets[~feasible], scales, anchor)
+        return designs
 
     def towards(self, targets: Floats, scales: Floats, anchor: Ints) -> Ints:
         """A feasible design for every target, if need be by backtracking to the anchor, which must be feasible."""

@@ -10,12 +10,14 @@ from attrs import evolve
 
 import sbbcore as sbb
 
-from ._arrays import Floats, Ints
+from ._arrays import Flags, Floats, Ints
 from ._region import Region
 
-# A quadratic errs by the cube of the distance. That is taken to equal a run's own noise at this distance,
-_AS_NOISE_AT = 1.3
-_REACH = 3 * _AS_NOISE_AT  # and at this one a run counts for a seven-hundredth, and is left out
+_REACH = 3  # times `as_noise_at`, where a run counts for a seven-hundredth
+_INSIDE = 1.2  # the region, and its rim
+_WIDEST = 2.0  # beyond this, runs do more harm than their lack
+_FEWEST_INSIDE = 4
+_MOST_DESIGNS = 2000  # so that a fit's time and memory do not grow with the budget
 _STREAM_BITS = 40
 
 
@@ -25,7 +27,9 @@ class Nearby:
     Each design has had `counts` runs, and has a weight from 0 to 1 that falls with its distance.
     """
 
-    def __init__(self, study: sbb.Study, region: Region) -> None:
+    def __init__(self, study: sbb.Study, region: Region, as_noise_at: float, fewest: int = 0) -> None:
+        """A quadratic errs by the cube of the distance. That is taken to equal a run's own noise at this one, or
+        further out if the `fewest` designs that a fit needs lie there."""
         self._observations = observations = study.gateway.observations
         made: dict[sbb.Point, list[tuple[int, dict[int, int]]]] = defaultdict(list)
         for stream, points in enumerate(observations.rows.values()):
@@ -35,9 +39,15 @@ class Nearby:
         points_run = list(made)
         designs = np.array(points_run, dtype=np.int64).reshape(-1, len(region.centre))
         distances = region.distances(designs)
-        near = np.flatnonzero(distances <= max(_REACH, distances.min(initial=np.inf)))
+        as_noise_at = float(np.sort(distances)[:fewest].clip(max=_WIDEST).max(initial=as_noise_at))
+        near = np.flatnonzero(distances <= max(_REACH * as_noise_at, distances.min(initial=np.inf)))
+        if len(near) > _MOST_DESIGNS:
+            runs = np.array([sum(len(rows) for _, rows in made[points_run[at]]) for at in near])
+            near = np.sort(near[np.lexsort((runs, distances[near] <= _INSIDE))[-_MOST_DESIGNS:]])
         self.designs: Ints = designs[near]
-        self.weights: Floats = 1 / (1 + (distances[near] / _AS_NOISE_AT) ** 6)
+        self.distances: Floats = distances[near]
+        self.inside: Flags = self.distances <= np.sort(self.distances)[:_FEWEST_INSIDE].max(initial=_INSIDE)
+        self.weights: Floats = 1 / (1 + (self.distances / as_noise_at) ** 6)
 
         groups = [(number, *group) for number, at in enumerate(near.tolist()) for group in made[points_run[at]]]
         lengths = [len(rows) for _, _, rows in groups]
@@ -51,6 +61,10 @@ class Nearby:
     def values(self, measure: sbb.Measure) -> Floats:
         """In each of these runs, without the design's cost."""
         return self._observations.at((), evolve(measure, priced=False), self._rows)
+
+    def means(self, values: Floats) -> Floats:
+        """Of each design's runs."""
+        return np.asarray(np.bincount(self.design_of, values) / self.counts)
 
     def most_run(self, count: int) -> Ints:
         """So many designs, for their runs and their nearness."""

@@ -152,10 +152,8 @@ class AboveFloor:
         return np.asarray(heights * (1 + share * (heights - 1)) + self.unevenness**2 + _LEAST_SPREAD**2)
 
     def with_noise_like(self, levels: Floats, squares: Floats, weights: Floats) -> Self:
-        """By the normal pseudo-likelihood (Carroll and Ruppert 1982)."""
         variances = self._variances(self.heights(levels), _PROPORTIONAL[:, None])
-        deviances = weights.sum() * np.log(squares / variances @ weights + TINY) + np.log(variances) @ weights
-        return evolve(self, proportional=_PROPORTIONAL[deviances.argmin()])
+        return evolve(self, proportional=_PROPORTIONAL[deviances(squares, variances, weights).argmin()])
 
     def first_levels(self, totals: Floats, counts: Ints) -> Floats:
         """Half a run at the limit keeps the logarithm finite."""
@@ -170,6 +168,11 @@ class AboveFloor:
         least = np.clip((1 + means / self.depth) / 2, _ROUNDING, _LEAST_SPREAD)
         reached = np.minimum(fitted, self.levels(self.heights(levels) + rises))
         return np.asarray(np.maximum(reached, self.levels(least)))
+
+
+def deviances(squares: Floats, variances: Floats, weights: Floats) -> Floats:
+    """Of each row of variances, up to a factor: the normal pseudo-likelihood (Carroll and Ruppert 1982)."""
+    return np.asarray(weights.sum() * np.log(squares / variances @ weights + TINY) + np.log(variances) @ weights)
 
 
 def _inverse_softplus(values: Floats) -> Floats:

@@ -11,18 +11,26 @@ from attrs import evolve
 import sbbcore as sbb
 from sbbplugins.bounds import slopes
 
-from ._arrays import Flags, Floats, Ints, points_of
-from ._basis import BUMPS, Basis
+from ._arrays import Flags, Floats, Ints, distinct, points_of
+from ._basis import KNOTS, Basis
+from ._goal import fit_goal, lowest, without_cliffs
 from ._nearby import Nearby
+from ._posterior import Fit
 from ._region import Region
-from ._regression import Fit, fit
-from ._scales import AboveFloor, AnyScale, Plain
+from ._regression import fit
+from ._scales import AboveFloor, Plain
+
+# The distances at which a quadratic is taken to err by as much as one run: for a goal alone, and under limits.
+_AS_NOISE_AT = 1.1
+_AS_NOISE_UNDER_LIMITS = 1.3
+_NUGGETS = 96  # designs whose own runs count. With a third as many, close rivals on `powell` are forgotten
 
 
 class Surface:
     """`limits` has a fit for each limit, and `goal` one for the simulated part of the goal, if there is any.
 
-    `centroid` has the runs' mean features. The study must have runs: see `has_runs`.
+    `features` has those of the `nearby` designs, and `centroid` the runs' mean. The fit is exact at the `knots`.
+    The study must have runs: see `has_runs`.
     """
 
     def __init__(self, study: sbb.Study, region: Region) -> None:
@@ -30,20 +38,42 @@ class Surface:
         self.study = study
         self.region = region
         self.roomy = roomy_ways(problem)
+        self._cost_at = functools.cache(problem.cost_at)
+        self.goal: Fit[Plain] | None = None
+        self.limits: list[Fit[AboveFloor]] = []
+        self.is_goal_alone = bool(problem.goal.weights) and not problem.limits
+        if self.is_goal_alone:
+            self._fit_goal_alone()
+        else:
+            self._fit_under_limits()
+        nearby = self.nearby
+        self.centroid: Floats = np.average(self.features, axis=0, weights=nearby.weights * nearby.counts)
+
+    def _fit_under_limits(self) -> None:
+        study, region, problem = self.study, self.region, self.study.problem
         scales = [AboveFloor.of(limit, study, region.lattice.dimension) for limit in problem.limits]
         # A misfit that grows with the cube of the distance reaches a rare event's noise only further out.
         variance = 1 + max((scale.least_noise for scale in scales), default=0.0)
         fitted = evolve(region, radii=region.radii * variance ** (1 / 6))
-        self.nearby = nearby = Nearby(study, fitted)
-        self.basis = Basis(fitted, self.roomy, nearby.most_run(BUMPS))
-        self._features = self.basis.features(nearby.designs)
-        self.centroid: Floats = np.average(self._features[0], axis=0, weights=nearby.weights * nearby.counts)
-        self._cost_at = functools.cache(problem.cost_at)
-        self.goal = self._fit(problem.goal, Plain()) if problem.goal.weights else None
-        self.limits = [self._fit(limit, scale) for limit, scale in zip(problem.limits, scales, strict=True)]
+        self.nearby = nearby = Nearby(study, fitted, _AS_NOISE_UNDER_LIMITS)
+        self.knots = nearby.most_run(KNOTS)
+        self.basis = Basis.coarse(fitted, self.roomy, self.knots)
+        self.features, left_open = self.basis.features(nearby.designs)
+        regressors = self.features, left_open, self.basis.groups
+        if problem.goal.weights:
+            self.goal = fit(nearby, without_cliffs(nearby.values(problem.goal), nearby), Plain(), *regressors)
+        for limit, scale in zip(problem.limits, scales, strict=True):
+            self.limits.append(fit(nearby, nearby.values(limit), scale, *regressors))
 
-    def _fit(self, measure: sbb.Measure, scale: AnyScale) -> Fit[AnyScale]:
-        return fit(self.nearby, self.nearby.values(measure), scale, *self._features, self.basis.groups)
+    def _fit_goal_alone(self) -> None:
+        coefficients = math.comb(self.region.lattice.dimension + 2, 2)  # of a quadratic
+        self.nearby = nearby = Nearby(self.study, self.region, _AS_NOISE_AT, fewest=coefficients)
+        values = without_cliffs(nearby.values(self.study.problem.goal), nearby)
+        by_turns = np.stack([lowest(values, nearby, _NUGGETS), nearby.most_run(_NUGGETS)], axis=1)
+        self.knots = distinct(by_turns.reshape(-1, len(self.region.centre)))[:_NUGGETS]
+        self.basis = Basis.fine(self.region, self.roomy, self.knots, len(nearby.designs))
+        self.features, left_open = self.basis.features(nearby.designs)
+        self.goal = fit_goal(nearby, values, self.basis, self.features, left_open)
 
     def costs(self, designs: Ints) -> Floats:
         """Of feasible designs."""
@@ -64,6 +94,12 @@ class Surface:
         simulated = 0.0 if self.goal is None else self.goal.levels(self.basis.features(designs)[0])
         return self.costs(designs) + simulated
 
+    def smooth_goals(self, designs: Ints) -> Floats:
+        """Without the nuggets, if there are any."""
+        if not self.is_goal_alone or self.goal is None:
+            return self.goals(designs)
+        return self.costs(designs) + self.goal.levels(self.basis.smooth_features(designs))
+
     def gain(self, design: sbb.Point, on: sbb.Point) -> tuple[float, float]:
         """What the design gains on the other in the goal, and the standard error of that.
 
@@ -81,7 +117,7 @@ class Surface:
     def nearest_the_limit(self, limit: int, count: int) -> Floats:
         """The values of so many runs, or of half, at the designs whose means are nearest to this limit."""
         nearby = self.nearby
-        distances = np.abs(self.limits[limit].levels(self._features[0])) / nearby.weights
+        distances = np.abs(self.limits[limit].levels(self.features)) / nearby.weights
         runs = np.argsort(distances[nearby.design_of], kind="stable")[: min(count, 1 + len(nearby.design_of) // 2)]
         return nearby.values(self.study.problem.limits[limit])[runs]
 
@@ -112,6 +148,14 @@ class Surface:
 
         units = np.where(self.region.lattice.ordinal, self.region.radii, 1.0)
         return np.asarray(KDTree(others / units).query(designs / units)[0])
+
+
+def lowest_so_far(study: sbb.Study, region: Region) -> sbb.Point:
+    """By the designs' own runs, with no fit."""
+    if not has_runs(study):
+        return points_of(region.centre[None])[0]
+    nearby = Nearby(study, region, _AS_NOISE_AT)
+    return points_of(lowest(nearby.values(study.problem.goal), nearby, 1))[0]
 
 
 def has_runs(study: sbb.Study) -> bool:

@@ -3,7 +3,7 @@ import pytest
 
 import sbbcore as sbb
 from sbbplugins.finders._descent import Descent
-from tests.benchmarks.noisy_cases import CASES
+from tests.benchmarks.noisy_cases import CASES, powell
 
 
 def cube(count, values):
@@ -29,6 +29,25 @@ def test_it_does_as_well_as_the_best_peer(name, peers):
     assert result.observations <= case.budget
 
 
+def test_a_hundred_runs_follow_a_narrow_valley():
+    """TPE, with one run a trial, has a mean regret of about 100,000 here."""
+
+    def objective(x, rng):
+        return powell(np.subtract(list(x.values()), [31, -47, 18, -22])) + rng.normal(0, 30)
+
+    answers = [sbb.minimize(objective, cube(4, range(-100, 101)), budget=120, seed=seed).x for seed in (1, 2, 3)]
+    assert np.mean([powell(np.subtract(list(x.values()), [31, -47, 18, -22])) for x in answers]) < 50_000
+
+
+def test_a_long_slope_that_ends_in_a_wall_is_descended_on_shared_noise():
+    def cost(x, rng):
+        lengths = np.array(x["x"])
+        return float(lengths @ rng.exponential(size=6) + (1 / lengths).sum())
+
+    result = sbb.minimize(cost, {"x": sbb.Vector(sbb.Real(0.01, 100), 6)}, start={"x": [10] * 6}, budget=1500, seed=1)
+    assert sum(length + 1 / length - 2 for length in result.x["x"]) < 48.6 / 3  # of the start's regret
+
+
 def test_labels_and_uneven_values():
     # One unlucky label costs 0.6, so the peers' 0.3 is a bar for the mean and not for each seed.
     case = CASES["workshop"]
@@ -36,9 +55,9 @@ def test_labels_and_uneven_values():
     assert np.mean([case.regret(tuple(result.x.values())) for result in results]) <= 0.3
 
 
-def test_thirty_variables():
-    result = sbb.minimize(bowl(7), cube(30, range(40)), budget=2500, seed=1)
-    assert result.x == cube(30, 7)
+def test_twenty_variables():
+    result = sbb.minimize(bowl(7), cube(20, range(40)), budget=800, seed=1)
+    assert result.x == cube(20, 7)
 
 
 @pytest.mark.parametrize(

@@ -8,30 +8,18 @@ import pytest
 import sbbcore as sbb
 from sbbcore._simulation import budget
 from sbbcore._tree.partition import Partition
-from sbbplugins.finders._surrogate import search
-from sbbplugins.surfaces import Lattice
+from sbbplugins.surfaces import Lattice, Region, Surface
 
 NAMES = [f"n{at}" for at in range(100)]
 
 
-def test_restarts_do_not_pile_up_samples_for_the_fit(monkeypatch):
-    class Enough(BaseException):
-        pass
-
-    calls = []
-
-    def first_fit(lattice, samples, previous):
-        raise Enough(len(samples), len(calls))
-
-    def bowl(x, rng):
-        calls.append(x)
-        return sum((at - 9) ** 2 for at in x.values()) + rng.normal()
-
-    monkeypatch.setattr(search, "Metamodel", first_fit)
-    with pytest.raises(Enough) as caught:
-        sbb.minimize(bowl, dict.fromkeys("abcde", range(30)), budget=30_000, seed=1)
-    fitted, spent = caught.value.args
-    assert fitted < 700 < spent / 10
+def test_a_fit_holds_no_more_designs_however_many_were_run():
+    problem = sbb.Problem(lambda x, rng: x["a"] + rng.normal(), dict.fromkeys("ab", range(50)))
+    with sbb.Study(problem, seed=1, budget=5000) as study:
+        study.gateway.run([*(sbb.Runs(point, 0, 1) for point in problem.space.box), sbb.Runs((0, 0), 0, 9)])
+        nearby = Surface(study, Region(Lattice(problem), np.array([25, 25]), np.full(2, 25.0))).nearby
+    assert len(nearby.designs) == 2000
+    assert nearby.counts.max() == 9
 
 
 @pytest.mark.parametrize("constraints", [[], [sbb.Linear(dict.fromkeys(NAMES, 1), upper=400)]])

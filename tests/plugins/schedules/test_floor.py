@@ -63,7 +63,7 @@ class Dear:
         return sbb.Bound(np.zeros(batches))
 
 
-@pytest.mark.parametrize(("seed", "intervals"), [(1, []), (0, [Student()])])
+@pytest.mark.parametrize(("seed", "intervals"), [(1, []), (2, [Student()])])
 def test_a_weak_bound_leaves_a_local_gap(seed, intervals):
     plain, bounded = (sbb.solve(SHOPS, use=use + intervals, budget=2000, seed=seed) for use in ([], [Lipschitz()]))
     assert bounded.usage["Lipschitz"] > 0

@@ -11,7 +11,7 @@ from scipy import stats
 
 import sbbcore as sbb
 from sbbplugins.surfaces import Aim, Lattice, Region, Surface, points_of, shortlist
-from sbbplugins.surfaces._regression import _posterior
+from sbbplugins.surfaces._posterior import posterior
 from sbbplugins.surfaces._scales import AboveFloor
 
 
@@ -25,7 +25,7 @@ def test_the_posterior_is_that_of_generalised_least_squares(seed, common):
     regressors, responses = rng.normal(size=(6, 4)), rng.normal(size=20)
     weights, priors = rng.uniform(0.1, 10, 20), rng.uniform(0.1, 10, 4)
     nearby = SimpleNamespace(design_of=design_of, scenario_of=scenario_of)
-    mean, root = _posterior(nearby, regressors, responses, weights, common, priors)
+    mean, root = posterior(nearby, regressors, responses, weights, common, priors)
 
     precision = np.linalg.inv(np.diag(1 / weights) + common * (scenario_of[:, None] == scenario_of))
     rows = regressors[design_of]

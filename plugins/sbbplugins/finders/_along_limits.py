@@ -1,4 +1,4 @@
-"""How a trust region grows and shrinks, variable by variable."""
+"""How a trust region under limits grows and shrinks, variable by variable."""
 
 from __future__ import annotations
 

@@ -6,19 +6,18 @@ adaptive penalty. Each design gets one replication: a large population averages 
 
 from __future__ import annotations
 
+from collections import deque
 from typing import Any
 
 import numpy as np
 
 import sbbcore as sbb
-from sbbplugins.surfaces import HALF_STEP, HUGE, Floats, Ints, Lattice, points_of
+from sbbplugins.surfaces import HALF_STEP, HUGE, MOST_VARIABLES, Floats, Ints, Region, points_of
 
-from .._blocking import Experiment, Experimenter, SampleMean
+from ._blocking import Experimenter, Rounds
 
-MANY_VARIABLES = 60  # beyond this, the work on a full covariance or a Gaussian process outweighs most simulations
-WIDE_SPREAD = 0.25  # a standard deviation, as a share of each range, with which a population covers the whole box
-
-_BLOCK_SIZE = 16  # designs that share a replication: enough to rank them, and few enough that no scenario steers
+BLOCK_SIZE = 16  # designs that share a replication: enough to rank them, and few enough that no scenario steers
+_RECENT = 10  # generations, which show a population's shape
 _REDRAWS = 10  # of a design outside the box, before it is moved to the edge, where a population would stick
 _LEAST_SCALE = 0.3  # steps; a repair may move even a variable on which the population agrees
 
@@ -42,14 +41,15 @@ _CONVERGED_SPREAD = 0.6  # steps
 class Population:
     """`centre` is its mean, as a feasible design."""
 
-    def __init__(self, lattice: Lattice, size: int, centre: Ints, spread: float, rng: np.random.Generator) -> None:
-        """It starts at a feasible design, with a standard deviation of `spread` times each side of the window."""
-        self._lattice = lattice
+    def __init__(self, region: Region, size: int, rng: np.random.Generator) -> None:
+        """It starts at the region's centre, with a standard deviation of half of each radius."""
+        self._lattice = lattice = region.lattice
         self._size = size
         self._rng = rng
-        self._centre = centre
-        self._ranges = (lattice.window_sizes - 1)[lattice.ordinal]
-        self._strategy = self._new_strategy(spread) if lattice.ordinal_count else None
+        self._centre = region.centre
+        self._spreads = (np.minimum(region.radii, lattice.sizes / 2) / 2)[lattice.ordinal]
+        self._strategy = self._new_strategy() if lattice.ordinal_count else None
+        self._recent: deque[Floats] = deque(maxlen=_RECENT)
         self._probabilities = {
             axis: np.full(int(lattice.sizes[axis]), 1 / lattice.sizes[axis]) for axis in lattice.categorical
         }
@@ -60,35 +60,41 @@ class Population:
     def centre(self) -> sbb.Point:
         return tuple(self._centre.tolist())
 
-    def generation(self, experimenter: Experimenter, *, nominate: bool = False) -> Experiment:
-        """Draw designs, run each once, and move the distribution towards the better ones.
+    @property
+    def region(self) -> Region:
+        """The box in which a uniform law has the spread of the latest generations."""
+        moves = np.vstack(self._recent) - self._centre
+        return Region.spanning(self._lattice, self._centre, moves * np.sqrt(3 / len(moves)))
 
-        With `nominate`, the best design drawn is the answer meanwhile.
-        """
+    def generation(self, study: sbb.Study, experimenter: Experimenter) -> Rounds:
+        """Draw designs, run each once, and move the distribution towards the better ones."""
         draws, targets = self._draw()
         scales = targets.std(axis=0) + _LEAST_SCALE * self._lattice.steps
         designs = self._lattice.towards(targets, scales, self._centre)
 
-        blocks = [points_of(block) for block in np.array_split(designs, max(1, self._size // _BLOCK_SIZE))]
-        samples = yield from experimenter.observe([dict.fromkeys(block, 1) for block in blocks], nominate=nominate)
-        values = _values_by_block(blocks, samples)
-
+        blocks = [points_of(block) for block in np.array_split(designs, max(1, self._size // BLOCK_SIZE))]
+        made = yield from experimenter.run([dict.fromkeys(block, 1) for block in blocks])
+        measures = study.problem.measures
+        values = [
+            np.array([[study.gateway.values(runs[point], measure).item() for measure in measures] for point in block])
+            for block, runs in zip(blocks, made, strict=True)
+        ]
         self._adapt_penalties(np.vstack(values))
         self._update(draws, designs, self._fitness(values), scales)
-        return samples
+        self._recent.append(targets)
 
-    def _new_strategy(self, spread: float) -> Any:
-        """CMA-ES in coordinates in which each side of the window has the length 1."""
+    def _new_strategy(self) -> Any:
+        """CMA-ES in coordinates in which the first standard deviations are 1."""
         from cmaes import CMA, SepCMA  # it imports scipy.stats, which is slow
 
         lattice = self._lattice
-        mean = (self._centre - lattice.low)[lattice.ordinal] / self._ranges
-        margins = HALF_STEP / self._ranges
-        box = np.column_stack([-margins, (lattice.sizes - 1)[lattice.ordinal] / self._ranges + margins])
+        mean = (self._centre - lattice.low)[lattice.ordinal] / self._spreads
+        ends = -HALF_STEP, (lattice.sizes - HALF_STEP)[lattice.ordinal]
+        box = np.column_stack([end / self._spreads for end in ends])
         seed = int(self._rng.integers(2**32))
-        if lattice.dimension > MANY_VARIABLES:  # some variable is always outside, so redrawing would not help
-            return SepCMA(mean, spread, box, n_max_resampling=0, seed=seed, population_size=self._size)
-        return CMA(mean, spread, box, n_max_resampling=_REDRAWS, seed=seed, population_size=self._size)
+        if lattice.dimension > MOST_VARIABLES:  # some variable is always outside, so redrawing would not help
+            return SepCMA(mean, 1.0, box, n_max_resampling=0, seed=seed, population_size=self._size)
+        return CMA(mean, 1.0, box, n_max_resampling=_REDRAWS, seed=seed, population_size=self._size)
 
     def _draw(self) -> tuple[Floats, Floats]:
         """CMA-ES's draws in its own coordinates, and whole designs in positions that are yet to be rounded."""
@@ -101,7 +107,7 @@ class Population:
         return draws, targets
 
     def _positions(self, draws: Floats) -> Floats:
-        positions: Floats = self._lattice.low[self._lattice.ordinal] + draws * self._ranges
+        positions: Floats = self._lattice.low[self._lattice.ordinal] + draws * self._spreads
         return positions
 
     def _adapt_penalties(self, values: Floats) -> None:
@@ -140,16 +146,6 @@ class Population:
         is_decided = all(each.max() > _DECIDED_PROBABILITY for each in self._probabilities.values())
         is_narrow = bool((designs.std(axis=0) < _CONVERGED_SPREAD * lattice.steps)[lattice.ordinal].all())
         self.has_converged = is_decided and is_narrow
-
-
-def _values_by_block(blocks: list[list[sbb.Point]], samples: list[SampleMean]) -> list[Floats]:
-    """For each design, a row of the goal and then the limits. One that was drawn twice in a block was run once."""
-    unread = iter(samples)
-    values = []
-    for block in blocks:
-        at = {point: next(unread) for point in dict.fromkeys(block)}
-        values.append(np.array([[at[point].mean, *at[point].excesses] for point in block]))
-    return values
 
 
 def _ranks(values: Floats) -> Floats:

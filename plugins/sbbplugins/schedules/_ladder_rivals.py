@@ -1,4 +1,4 @@
-"""What a local gap on real variables counts beside the core's ladder, which knows only the ranges.
+"""What a local gap on real variables or long ranges counts beside the core's ladder, which knows only the ranges.
 
 The ladder moves one variable at a time, and its first rung is long where a range is generous. The search has seen how
 short a move still matters, and where else the optimum may be.
@@ -24,10 +24,10 @@ _ELSEWHERE = 2  # designs, from beyond so many radii:
 _FAR = 3
 
 
-def rivals_on_real_variables(answer: sbb.Point, study: sbb.Study) -> list[sbb.Point]:
+def rivals_beside_the_ladder(answer: sbb.Point, study: sbb.Study) -> list[sbb.Point]:
     """As many as the runs allow. Under limits, the chain of tests knows the search's alternatives better."""
     space = study.problem.space
-    if not space.continua or not has_runs(study) or study.options.certify == "none":
+    if not space.long_axes or not has_runs(study) or study.options.certify == "none":
         return []
     region = Region.of_latest_runs(study, Lattice(study.problem), answer)
     alternatives = [] if study.problem.limits else [*_contenders(region, study), *_best_elsewhere(region, study)]

@@ -1,1 +1,0 @@
-"""CMA-ES with restarts, which finds a good region."""

@@ -1,1 +1,0 @@
-"""Search with a Gaussian process and expected improvement."""
