@@ -1,6 +1,6 @@
 """Noisy black boxes whose expected cost is known exactly, so that an answer's regret is exact too.
 
-`LITERATURE` and `TUNING` were looked at while the search was tuned. `HELD_OUT` was run only afterwards.
+They were looked at while the search was tuned.
 """
 
 import functools
@@ -367,8 +367,6 @@ TUNING = {
     "small": shifted(lambda z: np.log1p(z**2 @ [1, 2, 4]), 3, 5, 0.7, 200, rotated=True),
     "ridge": shifted(lambda z: np.abs(z) @ np.arange(1, 13), 12, 30, lambda value: 5 + 0.1 * value, 5000, rotated=True),
     "appointments": appointments(),
-}
-HELD_OUT = {
     "edge": noisy(cube(0, 40, 6), edge, 4, 1500, 0.0),
     "ackley": shifted(ackley, 8, 30, 1, 4000),
     "griewank": shifted(griewank, 4, 60, 0.2, 3000),
@@ -378,4 +376,4 @@ HELD_OUT = {
     "deadline": deadline(),
     "rugged-20": shifted(rastrigin, 20, 25, 10, 20_000, rotated=True),
 }
-CASES = LITERATURE | TUNING | HELD_OUT
+CASES = LITERATURE | TUNING

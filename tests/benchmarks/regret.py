@@ -11,10 +11,10 @@ import numpy as np
 
 import sbbcore as sbb
 from sbbplugins.benchmark import benchmark
-from tests.benchmarks.noisy_cases import CASES, HELD_OUT, LITERATURE, TUNING
+from tests.benchmarks.noisy_cases import CASES, LITERATURE, TUNING
 from tests.benchmarks.noisy_peers import PEERS
 
-GROUPS = {"literature": LITERATURE, "tuning": TUNING, "held-out": HELD_OUT}
+GROUPS = {"literature": LITERATURE, "tuning": TUNING}
 FIRST_SEED = 100  # lower seeds were used in tuning
 LEAST_RATIO = 0.1  # a regret of 0 would otherwise make any geometric mean 0
 

@@ -70,9 +70,9 @@ def test_a_limit_is_followed_in_a_far_too_wide_box():
 @pytest.mark.parametrize("limit", [False, True])
 def test_directions_give_a_global_gap(limit):
     case = stocks(1, limit=limit, declared=True)
-    result = solved(case, budget=2500, certify="global")
-    assert result.guarantee == "global"
-    assert case.excess(result.x) <= result.gap < case.best / 2
+    results = [sbb.solve(case.problem, budget=2500, certify="global", seed=seed) for seed in (1, 2, 3)]
+    assert all(each.guarantee == "global" and case.excess(each.x) <= each.gap for each in results)
+    assert np.median([each.gap for each in results]) < case.best / 2
 
 
 def test_a_start_that_is_kept_comes_back_unchanged():

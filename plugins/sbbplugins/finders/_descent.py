@@ -20,7 +20,7 @@ from ._trust_region import TrustRegion
 _ASSUMED_HORIZON = 3 / 4  # of the run, until the schedule has set `study.horizon`
 _OPEN_ENDED = 200, 150  # runs, and so many for each variable: what a search plans for if a gap may end it early
 # Shares of the planned runs.
-_MAPPING_SHARE = 1 / 4  # for a hypercube in few variables. With 1/10, `miller-shaw` often ends on the wrong peak
+_MAPPING_SHARE = 1 / 4  # for a hypercube in few variables, which must find the best of several peaks
 _FIRST_SHARE = 1 / 16  # for one in more, which it cannot map
 _LEAST_STEP_SHARE = 1 / 30
 _FIRST_THIRD = 1 / 3  # in which a scout may set out, and as long again. Challengers are heard after that

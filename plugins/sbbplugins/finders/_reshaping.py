@@ -12,7 +12,7 @@ import numpy as np
 
 from sbbplugins.surfaces import NARROWEST, TINY, Ints, Region, Surface, bend, principal_curvatures
 
-_BEND = 0.8  # of the noise. With half as much, `bell`, `edge` and `rastrigin` have up to ten times the regret
+_BEND = 0.8  # of the noise. With half as much, `bell`, `edge` and `rastrigin` end further off
 _LEAST_OWN = 0.4  # of the noise's deviation. Noise that is common to all designs alike tells nothing of the rest
 _PACE = 1 / 4  # of the way to that size, in a step. Older runs from further out still sway the fit
 _FACTORS = 0.55, 1.6  # the most that a step may change an axis by
@@ -29,7 +29,7 @@ def reshaped(surface: Surface, best: Ints, contenders: Ints, runs: float, left: 
     # Where scenarios are shared, a design's own noise falls as the region narrows, so that it may narrow further.
     noise = surface.goal.noise
     own_share = max(_LEAST_OWN, math.sqrt(noise.own / noise.total))
-    if lattice.is_continuous.any():  # it then mostly falls. Without this, IRONORECONT-1 loses a fifth of its progress
+    if lattice.is_continuous.any():  # it then mostly falls, and SimOpt's PARAMESTI-1 needs the narrower region
         own_share = _LEAST_OWN
     wanted = _BEND * own_share * math.sqrt(noise.own) + TINY
     # It takes the runs that are left to get down to single steps. Faster, and a rugged response's trend is lost.
