@@ -92,7 +92,7 @@ class Descent:
 
     @property
     def _first_runs(self) -> float:
-        share = _MAPPING_SHARE if self._lattice.ordinal_count <= FEW_VARIABLES else _FIRST_SHARE
+        share = _MAPPING_SHARE if self._lattice.can_be_mapped else _FIRST_SHARE
         return min(max(self._fewest_runs, share * self._planned), self._planned / 2)
 
     def _steps(self, until: float, *, may_settle: bool = False) -> Rounds:

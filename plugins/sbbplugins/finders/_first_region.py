@@ -37,12 +37,16 @@ def whole_box(lattice: Lattice, feasible: Ints) -> Region:
 
 
 def _sizes_of(design: sbb.Point, problem: sbb.Problem) -> Floats:
-    """How many positions each value lies from 0, where the values are evenly spaced; and else 0."""
+    """How many positions each value lies from 0, where the values are evenly spaced; and else 0.
+
+    Variables that have the same range are taken to be of one kind, and share the largest of their sizes. Without that,
+    IRONORECONT-1 ends at its start in one seed of seven.
+    """
+    kinds = [variable.values for variable in problem.space.variables]
     sizes = np.zeros(len(design))
-    for axis, variable in enumerate(problem.space.variables):
-        values = variable.values
+    for axis, values in enumerate(kinds):
         if isinstance(values, range):
             sizes[axis] = abs(values[design[axis]]) / values.step
         elif isinstance(values, sbb.Continuum) and not values.real.log:
             sizes[axis] = abs(values[design[axis]]) / values.spacing
-    return sizes
+    return np.array([sizes[[other == kind for other in kinds]].max() for kind in kinds])

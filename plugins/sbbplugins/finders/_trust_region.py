@@ -13,7 +13,6 @@ from attrs import evolve
 import sbbcore as sbb
 from sbbplugins.intervals import CONFIRMING_DELTA
 from sbbplugins.surfaces import (
-    FEW_VARIABLES,
     HALF_STEP,
     Aim,
     Floats,
@@ -41,6 +40,7 @@ _RUGGED = 4  # from here on, a design's first run says all
 _UNEVEN = 1 / 4  # from here on, only their own runs can tell close rivals apart
 _SLIGHT_DAMPING = np.array([0.05])
 _LATE = 0.65  # of the planned runs. Until then no contender is left out of a region that can be mapped
+_CLEARLY = 3  # standard errors
 _DRAWS = 64  # from the posterior
 _EVENTS = 16  # which give a chance to within a quarter
 _NEGLIGIBLE = 1 / 4  # of the gap asked for. The rest of it is left for the certificate's noise
@@ -59,6 +59,7 @@ class TrustRegion:
         self._lead: Floats = np.zeros(len(region.centre))
         self._idle_steps = 0
         self._is_selecting = False
+        self._centres: dict[sbb.Point, None] = {}
 
     @property
     def centre(self) -> sbb.Point:
@@ -110,8 +111,25 @@ class TrustRegion:
         if not has_runs(study):
             self.region = evolve(self.region, radii=self.region.lattice.sizes)
             return None
+        if not study.problem.limits:
+            self._take_back_bad_steps()
         surface = Surface(study, self.region)
         return self._follow_limits(surface) if study.problem.limits else self._descend(surface, runs, planned)
+
+    def _take_back_bad_steps(self) -> None:
+        """A fit forgets what lies outside the region. So the search returns to an earlier centre there, if their own
+        runs show that to be clearly better. Without this, one seed of `powell` in thirty ends in a far valley."""
+        study, centre = self._study, self.centre
+        self._centres[centre] = None
+        goal = None if self._found is None else self._found.aim.surface.goal
+        seen = {each: study.gateway.observations.all_seen(each, study.problem.goal) for each in self._centres}
+        if goal is None or not len(seen[centre]):
+            return
+        margins = {each: _CLEARLY * math.sqrt(goal.noise.total / len(runs)) for each, runs in seen.items() if len(runs)}
+        best = min(margins, key=lambda each: seen[each].mean() + margins[each])
+        is_better = seen[best].mean() + margins[best] < seen[centre].mean() - margins[centre]
+        if is_better and self.region.distances(np.array([best]))[0] > 1:
+            self.region = evolve(self.region, centre=np.array(best))
 
     def _descend(self, surface: Surface, runs: float, planned: float) -> sbb.Point:
         study, lattice = self._study, self.region.lattice
@@ -124,7 +142,7 @@ class TrustRegion:
 
         is_late = study.gateway.spent >= _LATE * planned
         kept = found.designs[:1]
-        if lattice.ordinal_count <= FEW_VARIABLES and len(run := _run_inside(surface)):
+        if lattice.can_be_mapped and len(run := _run_inside(surface)):
             # Such a region is well covered by runs. Moves beyond them lead IRONORECONT-1 astray in some seeds.
             found = ranked(found.aim, run)
             kept = found.designs[:1] if is_late else found.contenders(_DRAWS, self._rng)

@@ -13,8 +13,8 @@ _optimum.py      the best design that has that room
 
 from ._aim import Aim
 from ._arrays import HUGE, TINY, Flags, Floats, Ints, distinct, points_of
-from ._basis import FEW_VARIABLES, MOST_VARIABLES, can_be_fitted
-from ._lattice import HALF_STEP, Lattice
+from ._basis import MOST_VARIABLES, can_be_fitted
+from ._lattice import FEW_VARIABLES, HALF_STEP, Lattice
 from ._optimum import Shortlist, ranked, shortlist
 from ._posterior import Fit
 from ._region import NARROWEST, Region

@@ -11,7 +11,7 @@ import numpy as np
 from attrs import frozen
 
 from ._arrays import Floats, Ints
-from ._lattice import Lattice
+from ._lattice import FEW_VARIABLES, Lattice
 from ._region import Region
 from ._terms import Bumps, Nuggets, Polynomial, Ripples
 
@@ -23,7 +23,6 @@ _FEW_PRODUCTS = 45  # as of ten variables
 _MOST_PRODUCTS = 435  # as of 30
 _MOST_RIPPLES = 180
 
-FEW_VARIABLES = 3  # up to so many, some hundred runs can map a whole region
 _BUMP_WIDTHS = 1 / 2, 1 / 8  # radii. A wider bump would be another quadratic
 _RIPPLE_WIDTHS = 1 / 2 ** np.arange(1, 6)
 # Of the response's variance, for each width. They start large, since a few updates cannot raise them far.

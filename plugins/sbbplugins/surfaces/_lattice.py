@@ -13,6 +13,7 @@ from ._arrays import Flags, Floats, Ints, points_of
 from ._repair import GOLDEN_RATIO, LinearRepair, rows_of_whole_variables
 
 HALF_STEP = 0.5  # a real number within this of a position is rounded to it
+FEW_VARIABLES = 3  # up to so many, and as many with labels, some hundred runs can map a whole region
 
 _LEAST_MOVE = 1e-7  # of a continuous range: five digits of a value that is a hundredth of it
 _REMEMBERED_TESTS = 2**16  # answers of the user's constraint functions; a search asks about the same designs often
@@ -47,6 +48,7 @@ class Lattice:
         self.ordinal_count = int(self.ordinal.sum())
         self.categorical: list[int] = np.flatnonzero(can_vary & ~self.ordinal).tolist()
         self.dimension = int(can_vary.sum())
+        self.can_be_mapped = max(self.ordinal_count, len(self.categorical)) <= FEW_VARIABLES
 
         rows = rows_of_whole_variables(problem)
         self._repair = LinearRepair(rows, self.low, self.high, self.ordinal, is_late) if rows else None
