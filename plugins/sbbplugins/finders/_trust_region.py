@@ -12,6 +12,7 @@ from attrs import evolve
 
 import sbbcore as sbb
 from sbbplugins.intervals import CONFIRMING_DELTA
+from sbbplugins.schedules import target_gap
 from sbbplugins.surfaces import (
     HALF_STEP,
     Aim,
@@ -35,6 +36,7 @@ from ._reshaping import reshaped
 _TRIPLES_UNDER_LIMITS = 1
 _TRIPLES = 3
 _REACH = 1.3  # radii, so that a region which narrows can still move
+_LAST_REACH = 1 / 2  # for a move that no runs will check. With more, PARAMESTI-1 loses a quarter in some seeds
 # The nugget's variance, over that of the noise.
 _RUGGED = 4  # from here on, a design's first run says all
 _UNEVEN = 1 / 4  # from here on, only their own runs can tell close rivals apart
@@ -141,11 +143,10 @@ class TrustRegion:
             return found.best
 
         is_late = study.gateway.spent >= _LATE * planned
-        kept = found.designs[:1]
-        if lattice.can_be_mapped and len(run := _run_inside(surface)):
-            # Such a region is well covered by runs. Moves beyond them lead IRONORECONT-1 astray in some seeds.
+        if lattice.can_be_mapped and len(run := self._run_within_reach(surface, runs)):
+            # Such a region is well covered by runs. Moves beyond them double the regret on `inventory`.
             found = ranked(found.aim, run)
-            kept = found.designs[:1] if is_late else found.contenders(_DRAWS, self._rng)
+        kept = found.contenders(_DRAWS, self._rng) if lattice.can_be_mapped and not is_late else found.designs[:1]
         best = found.designs[0]
 
         # The optimum may lie between whole values. Without this, `bus` and `ridge` end with several times the regret.
@@ -156,13 +157,19 @@ class TrustRegion:
         self.region = reshaped(surface, best, kept, runs, planned - study.gateway.spent)
         return found.best
 
+    def _run_within_reach(self, surface: Surface, runs: float) -> Ints:
+        """The feasible designs in the region that have been run. The last step may go only to the nearer ones."""
+        study = self._study
+        designs = surface.nearby.designs[surface.nearby.inside]
+        if study.gateway.spent + runs >= study.horizon:
+            low, high = self.region.ends(_LAST_REACH)
+            designs = designs[((low <= designs) & (designs <= high)).all(axis=1)]
+        return designs[[study.problem.space.allows(point) for point in points_of(designs)]]
+
     def _leaves_little(self, found: Shortlist) -> bool:
         """Whether the step has gained little beside the gap asked for, and no design is expected to gain more."""
-        study = self._study
-        seen = study.gateway.observations.all_seen(self.centre, study.problem.goal)
         gain, _ = found.aim.surface.gain(found.best, on=self.centre)
-        gap = study.options.tolerance(float(seen.mean()) if len(seen) else 0.0)
-        return gain + found.expected_loss(_DRAWS, self._rng) <= _NEGLIGIBLE * gap
+        return gain + found.expected_loss(_DRAWS, self._rng) <= _NEGLIGIBLE * target_gap(self._study, self.centre)
 
     def _follow_limits(self, surface: Surface) -> sbb.Point:
         study = self._study
@@ -182,12 +189,6 @@ class TrustRegion:
         so rare that they would hardly meet it there."""
         runs = min(self._study.horizon, self._study.capacity) + len(self._study.reused)
         return np.array([max(1.0, _EVENTS * fit.scale.least_noise / runs) for fit in surface.limits])
-
-
-def _run_inside(surface: Surface) -> Ints:
-    """The feasible designs in the region that have been run."""
-    designs = surface.nearby.designs[surface.nearby.inside]
-    return designs[[surface.study.problem.space.allows(point) for point in points_of(designs)]]
 
 
 def _ruggedness(surface: Surface) -> float:

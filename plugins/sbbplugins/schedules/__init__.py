@@ -15,6 +15,7 @@ from ._balanced import Balanced
 from ._census import Census
 from ._chain import confirmed_answer
 from ._course import Course, Decision, Steps, reason_to_end
+from ._gaps import target_gap
 from ._looks import THOROUGH_LOOK
 from ._planned import Planned
 from ._prospects import USEFUL_GAP
@@ -36,6 +37,7 @@ __all__ = [
     "confirmed_answer",
     "reason_to_end",
     "seems_infeasible",
+    "target_gap",
 ]
 
 
