@@ -11,7 +11,7 @@ import numpy as np
 
 import sbbcore as sbb
 from sbbplugins.benchmark import Known, benchmark
-from tests.cases import hard_claims, long_shots, plain_methods, planning_problems
+from tests.cases import hard_claims, long_shots, plain_methods, planning_problems, real_problems
 
 HARD = {
     "`outage`": hard_claims.outage,
@@ -36,6 +36,12 @@ PLANS = {
     "spares(8)": partial(planning_problems.spares, 8),
     "wards(6)": partial(planning_problems.wards, 6),
     "shifts(6)": partial(planning_problems.shifts, 6),
+}
+REALS = {
+    "A bowl in 3 variables": (partial(real_problems.bowl, 3), 2000),
+    "Two stocks": (real_problems.stocks, 2000),
+    "The same, with directions": (partial(real_problems.stocks, declared=True), 10_000),
+    "Eight stocks as parts": (real_problems.shops, 5000),
 }
 NEGLIGIBLE = 1e-3  # of the optimum, added to gaps and regrets, since a ratio to 0 says nothing
 
@@ -111,6 +117,24 @@ def local(run, seeds):
     row("geometric mean", "", *(f"**{geometric_mean(column):.2f}**" for column in zip(*rows, strict=True)), "")
 
 
+def real_gap(name, seed):
+    """The gap and the regret as shares of the optimum, and whether the gap is global and every claim is true."""
+    make, budget = REALS[name]
+    case = make()
+    result = sbb.solve(case.problem, budget=budget, seed=seed)
+    is_false = hard_claims.is_false(Known(case.problem, case.truth, optimum=case.best).claims(result))
+    gap = math.inf if result.gap is None else result.gap
+    return gap / case.best, case.excess(result.x) / case.best, result.guarantee == "global", not is_false
+
+
+def real(run, seeds):
+    table("problem", "budget", "gap: median", "regret: median", "global", "true")
+    for name, (_, budget) in REALS.items():
+        gaps, regrets, *counts = np.transpose(run(partial(real_gap, name), range(seeds)))
+        shares = f"{np.median(gaps):.1%}", f"{np.median(regrets):.2%}"
+        row(name, f"{budget:,}", *shares, *(f"{each.sum():.0f} / {seeds}" for each in counts))
+
+
 def selection(name, seed):
     draw, shape, tolerance = plain_methods.FEW_DESIGNS[name]
     variables = {f"x{axis}": range(length) for axis, length in enumerate(shape)}
@@ -176,7 +200,14 @@ def limits(run, seeds):
     row("A 1% chance of a stock-out: optimum 18", "3,000", confirmed, "")
 
 
-TABLES = {"truth": (truth, 400), "unmet": (unmet, 100), "local": (local, 10), "few": (few, 20), "limits": (limits, 40)}
+TABLES = {
+    "truth": (truth, 400),
+    "unmet": (unmet, 100),
+    "local": (local, 10),
+    "real": (real, 40),
+    "few": (few, 20),
+    "limits": (limits, 40),
+}
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)

@@ -6,7 +6,7 @@ from ._binomial import Binomial, clopper_pearson
 from ._bounded import Bernstein, Betting
 from ._forecast import CONFIRMING_DELTA, Forecast, Forecaster, fewest_values
 from ._jumps import paired_jumps, unpaired_jumps
-from ._rare_events import RareEvents, worth_replaying
+from ._rare_events import RareEvents
 from ._skew_aware import SkewAware
 from ._table import Table
 from ._tails import jumps_among
@@ -21,7 +21,6 @@ __all__ = [
     "jumps_among",
     "paired_jumps",
     "unpaired_jumps",
-    "worth_replaying",
 ]
 
 

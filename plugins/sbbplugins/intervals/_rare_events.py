@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from itertools import chain, zip_longest
-
 import numpy as np
 
 import sbbcore as sbb
@@ -30,18 +28,6 @@ class RareEvents(SkewAware):
         if np.ptp(deviations) > (1 + ROUNDING) * recorded.span:  # a bound has added noise that is not on record
             jump = max(jump, float(np.average(deviations, weights=(deviations / np.ptp(deviations)) ** 2)))
         return jump
-
-
-def worth_replaying(study: sbb.Study, design: sbb.Point) -> list[sbb.Runs]:
-    """Single runs to make before the design is tested against the limits, the most telling first. Often there are none.
-
-    Most replay at this design a scenario in which another has jumped. If it strikes here too, its size here replaces
-    the other's. The rest are second runs of designs whose only run looks like a jump, and may be their usual output.
-    """
-    record = study.gateway.observations.index(Record)
-    by_limit = [record.replays(limit, design) for limit in study.problem.limits]
-    by_turns = dict.fromkeys(chain.from_iterable(zip_longest(*by_limit)))
-    return [runs for runs in by_turns if runs is not None and study.gateway.missing([runs])]
 
 
 def _declared_jump(source: sbb.Source) -> float:

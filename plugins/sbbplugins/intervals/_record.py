@@ -11,13 +11,10 @@ import numpy as np
 
 import sbbcore as sbb
 
-from ._jumps import COMPARABLE, allowing_for, paired_jumps, shrinkage
-from ._seldom import jumps_of, noise_near
+from ._jumps import allowing_for, paired_jumps
+from ._seldom import jumps_of
 from ._table import Floats, Ints, Table
 from ._tails import FEWEST, Tails
-
-# Times the design's noise. A test soon meets the like of a smaller jump, and a replay would only make it look skewed.
-_WORTH_REPLAYING = 10
 
 
 class Allowance(NamedTuple):
@@ -68,32 +65,10 @@ class Record:
             self._unpaired[measure, sign] = self._of_designs(measure, sign)
         return self._unpaired[measure, sign].at(self._cell_of.get(own or rival or ()))
 
-    def replays(self, measure: sbb.Measure, design: sbb.Point) -> list[sbb.Runs]:
-        """See `worth_replaying`. Some may have been made."""
-        self._catch_up()
-        table = self._table(measure.weights)
-        if len(table.values) < FEWEST:
-            return []
-        tails = Tails.of(table)
-        certain, doubtful = jumps_of(table, tails, self._positions(), self._ordered)
-        jumps = certain + doubtful
-        noise = noise_near(np.array(design), table, self._positions(), self._ordered)
-        sizes = jumps.rises * shrinkage(jumps, noise)[:, 0]
-        met = tails.deviations.values[table.cells == self._cell_of.get(design, -1)].max(initial=0.0)
-        is_telling = sizes > max(_WORTH_REPLAYING * noise, met / COMPARABLE)
-        designs, scenarios = list(self._cell_of), list(self._scenario_of)
-        runs = []
-        for at in sorted(np.flatnonzero(is_telling), key=lambda at: -sizes[at]):
-            stream, index = scenarios[jumps.scenarios[at]]
-            runs.append(sbb.Runs(design, index, index + 1, stream))
-            if table.counts[jumps.cells[at]] == 1:
-                runs.append(sbb.Runs(designs[jumps.cells[at]], index + 1, index + 2))
-        return runs
-
     def _of_designs(self, measure: sbb.Measure, sign: int) -> _Allowances:
         table = self._table(tuple((name, sign * weight) for name, weight in measure.weights))
         tails = Tails.of(table)
-        jumps, _ = jumps_of(table, tails, self._positions(), self._ordered)
+        jumps = jumps_of(table, tails, self._positions(), self._ordered)
         sizes = allowing_for(jumps, tails)
         return self._by_cell(sizes, np.arange(table.size), table)
 

@@ -14,15 +14,15 @@ _MOST_SUSPECTS = 100  # the highest above their designs' other runs. Each is mea
 _MOST_DISTANCES = 50_000  # that are held at once, so that they stay in the processor's cache
 
 
-def jumps_of(table: Table, tails: Tails, positions: Ints, ordered: Sequence[bool]) -> tuple[Jumps, Jumps]:
-    """The table's jumps, and the rises that may be jumps. Its cells are designs, at these `positions`.
+def jumps_of(table: Table, tails: Tails, positions: Ints, ordered: Sequence[bool]) -> Jumps:
+    """The table's jumps. Its cells are designs, at these `positions`.
 
     One run alone cannot tell a jump from a design that is always so bad. It counts as a jump only if the runs nearest
     to it lie on both sides in every variable, so that it cannot have gone over an edge.
     """
     suspects = _suspects(table)
     if not len(suspects) or len(table.values) <= _NEAREST:
-        return tails.jumps, tails.jumps[:0]
+        return tails.jumps
     cells = table.cells[suspects]
     nearest = _nearest_runs(table, suspects, positions, ordered)
     centres, scales = _centres_and_scales(table.values[nearest])
@@ -33,15 +33,7 @@ def jumps_of(table: Table, tails: Tails, positions: Ints, ordered: Sequence[bool
     is_between = (steps.min(axis=1) <= 0) & (steps.max(axis=1) >= 0)
     is_surrounded = np.where(ordered, is_between, (steps == 0).any(axis=1)).all(axis=1)
     of_the_well_run = tails.jumps[table.counts[tails.jumps.cells] > _NEAREST]
-    return of_the_well_run + rises[(sizes > 0) & is_surrounded], rises[(sizes > 0) & ~is_surrounded]
-
-
-def noise_near(design: Ints, table: Table, positions: Ints, ordered: Sequence[bool]) -> float:
-    """The scale to expect at a design, which need not have been run."""
-    distances = _distances(design[None], positions, np.ptp(positions, axis=0), ordered)[0, table.cells]
-    nearest = np.argsort(distances, kind="stable")[:_NEAREST]
-    values = np.sort(table.values[nearest])[:-1]  # the highest may be a jump
-    return float(_centres_and_scales(values)[1]) if len(values) else 0.0
+    return of_the_well_run + rises[(sizes > 0) & is_surrounded]
 
 
 def _centres_and_scales(values: Floats) -> tuple[Floats, Floats]:

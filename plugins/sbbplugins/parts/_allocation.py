@@ -22,13 +22,13 @@ from ._outlook import Outlook
 from ._terms import FIRST_LOOK, have_overlaps
 
 # Of a cell's handicap. The rest guards against luck: the handicap is an estimate, later runs may meet a larger jump,
-# and the program picks the luckiest cell of every table.
+# and the program picks the luckiest cell of every table. With none, the gaps in `parts budgets` are twice as wide.
 _HANDICAP_SHARE = 1 / 3
 _CORNER_SHARE = 1 / 2  # of a cell's tolerance, by which a corner that stands for it may be too optimistic
 _MISS_SHARE = 2 / 3  # of what a cell misses a limit by, for the width of its bound. The rest guards against luck
 # Of the runs, shared equally among a table's cells as the least that each gets if it is run. In a very short sample
 # one jump would make a clear cell's bound the widest of all. The cells next to the answer's, on which the local gap
-# rests, share as many among themselves, up to a thorough look each.
+# rests, share as many among themselves, up to a thorough look each. With none, `shifts` has two fifths more gap.
 _EVEN_SHARE = 1 / 3
 _TOLERANCES = np.geomspace(1e-5, 1e3, 1000)  # 2% apart, in units of the table's largest deviation
 

@@ -22,7 +22,7 @@ _TEST_STREAM = "scopes tested"
 _PROBING_SHARE = 0.4  # of the runs. The rest test the suspects
 _SUSPECTS = 2
 _PRIOR_RUNS = 2  # with no difference, added to each pair's, so that a lucky short sample is not the suspect
-_UNMET_EVENTS = 3  # the rule of three: n runs miss an event of chance 3 / n once in twenty times
+_UNMET_EVENTS = -math.log(_FALSE_ALARM)  # n runs miss an event of chance 6.9 / n no more often than a false alarm
 _MOST_TESTED = 30  # replications of a suspect
 
 

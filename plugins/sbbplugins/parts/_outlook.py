@@ -14,14 +14,11 @@ import sbbcore as sbb
 from ._estimates import Estimates
 from ._grid import Flags, Floats, Ints
 from ._program import TableProgram
-from ._smoothing import smoothed
 from ._tables import RunLog
 from ._terms import Term
 
 ATTEMPT_DELTA = 0.8  # of the error probability that is left, for an attempt that may need another after it
-_HYSTERESIS = 1 / 3  # standard errors against a cell that would replace the answer's, since many try their luck
 _CLEARLY_MISSED = 3.0  # standard errors; a certificate of a few times the runs will then rule the cell out
-_ROOM = 2  # steps from the nearest cell that seems to miss a limit, since the first that seems not to is often lucky
 _FAILING_CHANCE = 0.2  # that an answer may have of failing its confirmation, over all limits together
 
 
@@ -34,7 +31,7 @@ class Outlook:
         self.terms = terms
         self.answer = answer
         self.spent = study.gateway.spent
-        self.estimates = [smoothed(Estimates.of(term, self._log, answer, study)) for term in terms]
+        self.estimates = [Estimates.of(term, self._log, answer, study) for term in terms]
 
     def check_time(self) -> None:
         """A plan for hundreds of parts takes seconds, and must not outlast the time limit."""
@@ -91,7 +88,7 @@ class Outlook:
         for term, excess in self._excesses.items():
             if not will_do[term].any():  # no cell has had runs enough, so those round it must vouch for it
                 steps = np.where(excess.observed, _steps_from_misses(term, hopes[term]), 0.0)
-                will_do[term] = (steps > _ROOM * (1 + failures)) | ((steps > 0) & (steps == steps.max()))
+                will_do[term] = (steps > 1 + failures) | ((steps > 0) & (steps == steps.max()))
         if (design := self._best_among(will_do)) is not None:
             return design, True
         return self.safest_design() if shortfalls else self.answer, not shortfalls
@@ -158,7 +155,7 @@ class Outlook:
             if each.term.is_limit:
                 losses.append(np.where(allowed[each.term] & each.observed, 0.0, np.inf))
             else:
-                losses.append(np.where(each.observed, _HYSTERESIS * each.errors - each.means, np.inf))
+                losses.append(np.where(each.observed, -each.means, np.inf))
         return self.program(losses).solve().design
 
     def _roomiest(self) -> sbb.Point | None:

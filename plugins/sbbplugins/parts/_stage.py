@@ -40,7 +40,7 @@ from ._terms import Term
 _FITTINGS = 4  # tries at making the covering designs fit the runs
 _MARGIN = 0.9  # so that the next try is likely to fit. It is then stretched
 # Standard errors in every cell, that a forecast allows for. They count the search's error as well as the stage's, since
-# the answer was chosen by the search's luck.
+# the answer was chosen by the search's luck. With none, `one_demand` takes twice the runs.
 _BAD_LUCK = 1.0
 _LENIENCE = 3  # times δ, for a second reading, lest every small change in an allowance widen the gap
 

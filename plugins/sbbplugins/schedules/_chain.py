@@ -14,16 +14,17 @@ from statistics import NormalDist
 from attrs import evolve, frozen
 
 import sbbcore as sbb
-from sbbplugins.intervals import Forecaster, fewest_values, worth_replaying
+from sbbplugins.intervals import Forecaster, fewest_values
 from sbbplugins.surfaces import Aim, Lattice, Region, Shortlist, Surface, has_runs, shortlist
 
 from ._gaps import runs_left
 
 _GROWTH = 3  # from one test's runs to the next's. The last then has two thirds of them all
 _TESTS = 3  # a fourth would be too short to be worth its design's price
-_LONG_TESTS = 1 / 3, 2 / 3, 1  # of the runs that are left, for a safe design that no short test can confirm
+# Of the runs that are left, for a safe design that no short test can confirm. With only the last, the excess on
+# `stock_out` is a fifth higher.
+_LONG_TESTS = 1 / 3, 2 / 3, 1
 _SHORTEST = 12  # runs. Fewer show too little of a tail
-_REPLAYED_SHARE = 1 / 10  # of a test's runs, at most
 # Shares of the error probability that is left. The last test leaves some for a gap, or for another if it fails.
 _EARLIER_SHARE = 1 / 4
 _LAST_SHARE = 0.85
@@ -31,10 +32,7 @@ _LEAST_DELTA = 1e-12  # that a test is planned for. Much less would be lost to r
 # Standard errors of bad luck that a design must survive.
 _SAFE = 2.0  # while nothing is confirmed
 _HOPEFUL = 0.4  # after that: the better design then passes twice in three times
-_LIKELY = 1.0  # for the last test, if much is at stake
-_LONG_SHOT = -0.7  # if no better design survives those. It passes once in four
-_AMPLE = 3.0  # with so much to spare, a test that is so much shorter will do:
-_SHORTER = 0.85
+_LIKELY = 1.0  # for the last test, if much is at stake. Without this, one curve in six stays flat at a looser level
 _BEYOND = 3  # radii, for a last resort that is not yet the dearest design of all
 _SAFE_REACH = 2  # radii. A roomy design may lie beyond the region, but a cheap one there may be over a cliff
 
@@ -81,7 +79,7 @@ class Chain:
         if runs >= self._shortest and (test := self._safe_test(runs)) is not None:
             yield from self._make(test)
 
-    def tests(self, until: float, *, takes_long_shots: bool) -> Iterator[sbb.Attempt]:
+    def tests(self, until: float) -> Iterator[sbb.Attempt]:
         """With the runs up to this count of observations."""
         study = self._study
         self._centre = study.answer
@@ -97,8 +95,6 @@ class Chain:
                 test = self._safe_test(runs)
             elif is_last:
                 test = self._better_test(confirmed, left, _LAST_SHARE, _HOPEFUL, _LIKELY)
-                if test is None and takes_long_shots:
-                    test = self._better_test(confirmed, left, _LAST_SHARE, _LONG_SHOT)
             else:
                 test = self._better_test(confirmed, runs, _EARLIER_SHARE, _HOPEFUL)
             if test is not None:
@@ -108,7 +104,8 @@ class Chain:
             runs *= _GROWTH
 
     def last_resorts(self, until: float) -> Iterator[sbb.Attempt]:
-        """While nothing is confirmed, with runs that were meant for a gap, or are too few for a test of the chain."""
+        """While nothing is confirmed, with runs that were meant for a gap, or are too few for a test of the chain.
+        Without these, `suppliers` is hardly ever confirmed."""
         while confirmed_answer(self._study) is None and (test := self._last_resort(until)) is not None:
             yield from self._make(test)
 
@@ -124,34 +121,20 @@ class Chain:
         aim = Aim.of_a_test(surface, runs, share * self._delta, _SAFE + len(self._failed))
         design = self.best(aim).best
         is_worth_it = evolve(aim, caution=least_caution).is_met_by(design) and self._is_new(design, runs)
-        return self._shortened(_Test(design, runs, share), aim) if is_worth_it else None
+        return _Test(design, runs, share) if is_worth_it else None
 
     def _better_test(self, confirmed: sbb.Point, runs: float, share: float, *cautions: float) -> _Test | None:
         """Of the best designs at these cautions, the one with the greatest expected gain on the confirmed one."""
         if (surface := self.surface()) is None:
             return None
-        aim = Aim.of_a_test(surface, runs, share * self._delta, 0.0)
         expected_gains = {}
         for caution in cautions:
-            found = self.best(evolve(aim, caution=caution))
+            found = self.best(Aim.of_a_test(surface, runs, share * self._delta, caution))
             gain, error = surface.gain(found.best, on=confirmed)
-            if not found.meets_aim or gain <= error:
-                break
-            if self._is_new(found.best, runs):
+            if found.meets_aim and gain > error and self._is_new(found.best, runs):
                 expected_gains[found.best] = gain * NormalDist().cdf(caution)
         design = max(expected_gains, key=expected_gains.__getitem__, default=None)
-        return None if design is None else self._shortened(_Test(design, runs, share), aim)
-
-    def _shortened(self, test: _Test, aim: Aim) -> _Test:
-        """Where the designs are far apart, the best has more room than so many runs need. Its own may show that too."""
-        design, runs = test.design, test.runs
-        is_known = self._study.gateway.observations.count(design) >= self._shortest
-        enough = self._runs_by_its_own(design, _AMPLE) if is_known else math.inf
-        while (fewer := runs * _SHORTER) >= self._shortest and self._is_new(design, fewer):
-            if fewer < enough and not evolve(aim, runs=fewer, caution=_AMPLE).is_met_by(design):
-                break
-            runs = fewer
-        return evolve(test, runs=runs)
+        return None if design is None else _Test(design, runs, share)
 
     def _is_new(self, design: sbb.Point, runs: float) -> bool:
         """A design that has failed a test gets another only if that is clearly longer. One that is barred gets none."""
@@ -187,14 +170,8 @@ class Chain:
     def _make(self, test: _Test) -> Iterator[sbb.Attempt]:
         study = self._study
         design = test.design
-        # A jump that was met at a crowded design may be far smaller here.
-        replays = [] if is_confirmed(design, study) else worth_replaying(study, design)
-        del replays[int(_REPLAYED_SHARE * test.runs) :]
-        study.gateway.run(replays)
         study.nominate(design, fallbacks=study.fallbacks)
-        if design in study.gateway.excluded:  # it has failed in a replay
-            return
-        yield sbb.Attempt("limits", test.share, plan=sbb.Plan(max(1, int(test.runs) - len(replays)), final=True))
+        yield sbb.Attempt("limits", test.share, plan=sbb.Plan(max(1, int(test.runs)), final=True))
         if not is_confirmed(design, study):
             self._delta = max(_LEAST_DELTA, self._delta * (1 - test.share))
             made = len(study.gateway.observations.rows[study.certificates[-1].stream].get(design, ()))

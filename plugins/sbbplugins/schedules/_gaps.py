@@ -28,10 +28,6 @@ _LONGEST_GLANCE = 30  # runs for each subset; the bound's weakness, not its nois
 _PILOT_SHARE = 0.2
 _FIRST_LOOKS_SHARE = 0.6
 _SURVEY_SHARE = 0.1
-_NEIGHBOURS_PILOT = 1 / 6  # of a neighbour's runs, if that makes a sample to plan by, and up to so many:
-_LONGEST_NEIGHBOURS_PILOT = 30
-_CLEARLY_BETTER = 2.5  # standard errors. The search has seen far more, and of many neighbours one is always lucky
-_MOST_MOVES = 2  # each takes a new pilot
 # A rare gain that one design alone enjoys shows in no other's noise. So up to a handful of designs each get a
 # thorough look. With more, a gain that no similar design shares is less likely, and the total tapers off.
 _HANDFUL = 7
@@ -59,45 +55,6 @@ def neighbours_of(study: sbb.Study, answer: sbb.Point, rivals: Sequence[sbb.Poin
     return list(dict.fromkeys([*study.problem.space.neighbours(answer, MOST_NEIGHBOURS), *rivals]))[:MOST_NEIGHBOURS]
 
 
-def pilot_neighbours(study: sbb.Study, answer: sbb.Point, rivals: Sequence[sbb.Point]) -> sbb.Point:
-    """The runs that prepare a single stage. Returns the answer, which gives way to a clearly better neighbour."""
-    problem = study.problem
-    least = max(SHORTEST_LOOK, fewest_values(study))
-    for moves in range(_MOST_MOVES + 1):
-        neighbours = neighbours_of(study, answer, rivals)
-        spare = runs_left(study) - least * (len(neighbours) + 1)
-        if not problem.goal.weights or spare < 0 or not 0 < len(neighbours) < MOST_NEIGHBOURS:
-            break
-        _prepare(study, answer, neighbours, min(spare, _PILOT_SHARE * runs_left(study)) / (1 + 2 * moves))
-        may_move = moves < _MOST_MOVES and not problem.limits and answer not in study.gateway.excluded
-        better = _clearly_better(study, answer, neighbours) if may_move else None
-        if better is None:
-            break
-        study.nominate(better)
-        answer = better
-    return answer
-
-
-def _clearly_better(study: sbb.Study, answer: sbb.Point, neighbours: Sequence[sbb.Point]) -> sbb.Point | None:
-    """By a paired t statistic on the search stream."""
-    observations = study.gateway.observations
-    rows = observations.rows[sbb.SEARCH]
-    gains = {}
-    for point in neighbours:
-        shared = sorted(rows.get(answer, {}).keys() & rows.get(point, {}).keys())
-        if len(shared) >= 2 * SHORTEST_LOOK and point not in study.gateway.excluded and point not in study.rejected:
-            own, theirs = (
-                observations.at(each, study.problem.goal, [rows[each][index] for index in shared])
-                for each in (answer, point)
-            )
-            differences = own - theirs
-            error = differences.std(ddof=1) / math.sqrt(len(shared))
-            if error > 0:  # equal differences may only be waiting for a rare event
-                gains[point] = differences.mean() - _CLEARLY_BETTER * error
-    best = max(gains, key=gains.__getitem__, default=None)
-    return best if best is not None and gains[best] > 0 else None
-
-
 def single_stage(study: sbb.Study, answer: sbb.Point, rivals: Sequence[sbb.Point]) -> sbb.Attempt | None:
     """A local gap from all the runs that are left, with one look at each neighbour and all of δ."""
     neighbours = neighbours_of(study, answer, rivals)
@@ -106,6 +63,9 @@ def single_stage(study: sbb.Study, answer: sbb.Point, rivals: Sequence[sbb.Point
         return None
     if study.problem.goal.weights and runs_left(study) < least * (len(neighbours) + 1):
         return None
+    if study.problem.goal.weights:
+        spare = runs_left(study) - least * (len(neighbours) + 1)
+        _prepare(study, answer, neighbours, min(spare, _PILOT_SHARE * runs_left(study)))
     forecaster = Forecaster(study, 1 - study.options.confidence)
     subsets = [sbb.Subset(point, point) for point in neighbours]
     known = {subset: rival(subset, answer, forecaster, study) for subset in subsets}
@@ -142,7 +102,7 @@ def sequential(
         pilot = _PILOT_SHARE * (min(spare, 2 * study.gateway.spent) if has_target else spare)
         if scope == "global":  # a bound may clear the others without a run
             neighbours = [each for each in neighbours if each in study.gateway.observations.rows[sbb.SEARCH]]
-        _prepare(study, answer, neighbours, pilot, pilots_neighbours=scope == "local")
+        _prepare(study, answer, neighbours, pilot)
         if scope == "global" and not has_target:
             survey_far_corners(study, _SURVEY_SHARE * spare)
         if scope == "global":
@@ -175,19 +135,9 @@ def target_gap(study: sbb.Study, answer: sbb.Point) -> float:
     return study.options.tolerance(seen_value(answer, study))
 
 
-def _prepare(
-    study: sbb.Study,
-    answer: sbb.Point,
-    neighbours: Sequence[sbb.Point],
-    allowance: float,
-    *,
-    pilots_neighbours: bool = True,
-) -> None:
+def _prepare(study: sbb.Study, answer: sbb.Point, neighbours: Sequence[sbb.Point], allowance: float) -> None:
     share = SearchLeft(study).at(answer)  # reused runs have shown much of the noise already
-    runs = int(share * min(_LONGEST_NEIGHBOURS_PILOT, _NEIGHBOURS_PILOT * runs_left(study) / (len(neighbours) + 1)))
     run_pilot(study, answer, neighbours, share * allowance)
-    if pilots_neighbours and runs >= 2 * SHORTEST_LOOK:
-        study.gateway.run(sbb.Runs(point, 0, runs) for point in (answer, *neighbours))
 
 
 def compared_subsets(
@@ -211,7 +161,7 @@ def compared_subsets(
 
 
 def _trusted(subset: sbb.Subset, least: int, study: sbb.Study) -> int:
-    """The longest first look that the runs so far can justify."""
+    """The longest first look that the runs so far can justify. Without it, `guarantees few` takes a fifth more."""
     if not subset.is_point:
         return _LONGEST_FIRST_LOOK_AT_A_BOX * least
     made = study.gateway.observations.count(subset.low)

@@ -70,7 +70,8 @@ class Planned:
         return is_settled and self._has_target and not may_become_global
 
     def _has_screened(self, answer: sbb.Point) -> bool:
-        """Among few designs the search only has to find the contenders. The rehearsal then chooses among them."""
+        """Among few designs the search only has to find the contenders. The rehearsal then chooses among them.
+        Without this, near ties take a fifth more runs in `guarantees few`."""
         study = self._study
         count = self._census.count(study, answer)
         if not self._has_target or study.partition.bounded or not count.all_points:

@@ -12,7 +12,6 @@ from attrs import evolve, frozen
 import sbbcore as sbb
 from sbbplugins.intervals import Forecast, Forecaster
 
-_CAUTION = 0.2  # standard errors of bad luck that a first look allows for. More would waste runs on most rivals
 _WELL_KNOWN = 8  # runs of the pair, before its own mean and spread count for as much as those of all pairs
 _STEPS = 2**40  # between the narrowest gap and the widest: so fine that one step seldom changes a length
 
@@ -29,9 +28,9 @@ class Rival:
         """None if nothing is known."""
         if self.known_gap <= gap:
             return 0.0
-        needs = [miss.runs_for(0.0, _CAUTION) for miss in self.misses]
+        needs = [miss.runs_for(0.0, caution=0.0) for miss in self.misses]
         if self.advantage is not None:
-            needs.append(self.advantage.runs_for(gap, _CAUTION))
+            needs.append(self.advantage.runs_for(gap, caution=0.0))
         return min(needs, default=None)
 
 
@@ -71,7 +70,8 @@ def _stand_in(subset: sbb.Subset, measure: sbb.Measure, study: sbb.Study) -> tup
 
 def shrunk(rivals: Mapping[sbb.Subset, Rival]) -> dict[sbb.Subset, Rival]:
     """Neighbours are much alike, and most have had few runs beside the answer. So each forecast is drawn towards the
-    usual one, with no advantage either way, the more the fewer runs it rests on."""
+    usual one, with no advantage either way, the more the fewer runs it rests on. Without this, `guarantees local`
+    has gaps that are a third wider."""
     forecasts = [each.advantage for each in rivals.values()]
     sizes = [_sizes(each) for each in forecasts if each is not None and each.root < math.inf]
     if not sizes:

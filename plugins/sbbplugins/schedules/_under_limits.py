@@ -26,7 +26,9 @@ from ._which_gap import WhichGap
 _EVEN_VARIABLES = 6  # with so many, the two would get the same
 _MOST_SEARCH_SHARE = 0.4
 _LEAST_SEARCH = 30  # runs, and as many for each variable beyond the second, to narrow a wide box
-_SETTLED_SHARE = 1 / 3  # of that, after which a search that has settled leaves the close calls to the tests
+_SETTLED_SHARE = (
+    1 / 3
+)  # of that, after which a search that has settled stops. That saves `critical_care` a quarter of its excess
 _GAP_SHARE = 1 / 8  # of the run. The tests then need a fifteenth more room
 _MOST_GAP_SHARE = 1 / 2  # where the neighbours are many,
 _ROOM_FOR_ANY_GAP = 1500  # and the run has at least so many observations
@@ -75,7 +77,7 @@ class UnderLimits:
     def confirm(self) -> Generator[Decision, None, sbb.Point | None]:
         study = self._study
         self._needs_search = True
-        yield from self._chain.tests(self._tests_end(), takes_long_shots=not self._has_target)
+        yield from self._chain.tests(self._tests_end())
         yield from self._chain.last_resorts(min(self._cycle_end, study.capacity - 1))
         answer = confirmed_answer(study)
         if answer is None or self._may_improve(answer):

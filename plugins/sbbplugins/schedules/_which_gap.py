@@ -73,8 +73,6 @@ class WhichGap:
         if (has_unlike_savings or (has_open_end and has_room_for_more_looks)) and 1 < designs <= gaps.MOST_NEIGHBOURS:
             answer = rehearse(study, answer, "local") if self._has_target else answer
             yield gaps.sequential(study, answer, "local", designs, rivals)
-        else:
-            answer = gaps.pilot_neighbours(study, answer, rivals)
-            if (attempt := gaps.single_stage(study, answer, rivals)) is not None:
-                yield attempt
+        elif (attempt := gaps.single_stage(study, answer, rivals)) is not None:
+            yield attempt
         return study.answer == answer

@@ -8,7 +8,7 @@ from scipy import stats
 
 import sbbcore as sbb
 from sbbplugins.audits._reversal import is_no_rare_event
-from sbbplugins.intervals import Table, paired_jumps, unpaired_jumps, worth_replaying
+from sbbplugins.intervals import Table, paired_jumps, unpaired_jumps
 from tests.benchmarks import widths
 
 
@@ -125,17 +125,12 @@ def test_a_lone_run_is_a_jump_only_between_quiet_designs(position, counts):
     study = searched(range(20), 0, lambda at, index: 400 * (at == position))
     study.gateway.run(sbb.Runs((at,), at, at + 1) for at in range(20))
     assert is_confirmed(study, (19,), 20) != counts
-    assert worth_replaying(study, (19,)) == [
-        sbb.Runs((19,), position, position + 1),
-        sbb.Runs((position,), position + 1, position + 2),
-    ]
-    study.gateway.run(worth_replaying(study, (19,)))  # which shows that the design is always so bad
+    study.gateway.run([sbb.Runs((position,), position + 1, position + 2)])  # the design is always so bad
     assert is_confirmed(study, (19,), 20)
 
 
 def test_crowded_designs_that_are_sometimes_quiet_lend_no_jump():
     study = searched(range(20), 2, lambda position, index: 40 * max(0, 8 - position) * ((position + index) % 2))
-    assert worth_replaying(study, (19,)) == []
     assert is_confirmed(study, (19,), 20)
 
 
@@ -144,22 +139,13 @@ def test_a_replay_shrinks_a_jump_only_to_what_it_shows(felt, confirmed):
     """Where it shows nothing, the two designs may just not share their noise."""
     study = searched(range(30), 12, lambda position, index: (index == 5) * {7: 400, 25: felt}.get(position, 0))
     assert not is_confirmed(study, (25,), 150)
-    assert worth_replaying(study, (25,)) == [sbb.Runs((25,), 5, 6)]
-    study.gateway.run(worth_replaying(study, (25,)))
-    assert worth_replaying(study, (25,)) == []
+    study.gateway.run([sbb.Runs((25,), 5, 6)])
     assert is_confirmed(study, (25,), 150) == confirmed
-
-
-def test_a_jump_whose_like_the_design_has_met_is_not_replayed():
-    study = searched(range(30), 12, lambda position, index: 400 * ((position, index) in [(7, 5), (25, 50)]))
-    assert worth_replaying(study, (25,)) == [sbb.Runs((25,), 5, 6)]
-    study.gateway.run([sbb.Runs((25,), 40, 60)])
-    assert worth_replaying(study, (25,)) == []
 
 
 def test_replayed_scenarios_do_not_contradict_a_direction():
     """Design 25 waits less than design 7 in all the scenarios that they share, and more on average."""
     study = searched(range(30), 200, lambda at, index: {7: 100 * (index % 20 == 0), 25: 10}.get(at, 0))
-    study.gateway.run(worth_replaying(study, (25,)))
+    study.gateway.run(sbb.Runs((25,), index, index + 1) for index in range(0, 200, 20))
     assert study.gateway.observations.count((25,)) == 10
     assert not is_no_rare_event(study, "value", (7,), (25,))
