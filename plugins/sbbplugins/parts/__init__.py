@@ -4,7 +4,7 @@ The objective is then a sum of small tables, and one run observes one cell of ev
 
 _terms.py        the tables' shapes, and when a problem has none; _grid.py has a continuous variable's levels
 _tables.py       the runs so far, as samples of the cells
-_estimates.py    what each cell gains on the answer
+_estimates.py    what each cell gains on the answer; _smoothing.py allows for few runs
 _program.py      the best design for given tables, by HiGHS
 _allocation.py   how many runs each cell gets; _covering.py packs the cells into designs
 _search.py       the finder; _outlook.py is what it knows after a round

@@ -14,10 +14,14 @@ import sbbcore as sbb
 from ._estimates import Estimates
 from ._grid import Flags, Floats, Ints
 from ._program import TableProgram
+from ._smoothing import smoothed
 from ._tables import RunLog
 from ._terms import Term
 
 ATTEMPT_DELTA = 0.8  # of the error probability that is left, for an attempt that may need another after it
+# Standard errors against a cell that would replace the answer's, since many try their luck. With none, the regret on
+# `newsvendors(30)` is a quarter higher.
+_HYSTERESIS = 1 / 3
 _CLEARLY_MISSED = 3.0  # standard errors; a certificate of a few times the runs will then rule the cell out
 _FAILING_CHANCE = 0.2  # that an answer may have of failing its confirmation, over all limits together
 
@@ -31,7 +35,7 @@ class Outlook:
         self.terms = terms
         self.answer = answer
         self.spent = study.gateway.spent
-        self.estimates = [Estimates.of(term, self._log, answer, study) for term in terms]
+        self.estimates = [smoothed(Estimates.of(term, self._log, answer, study)) for term in terms]
 
     def check_time(self) -> None:
         """A plan for hundreds of parts takes seconds, and must not outlast the time limit."""
@@ -155,7 +159,7 @@ class Outlook:
             if each.term.is_limit:
                 losses.append(np.where(allowed[each.term] & each.observed, 0.0, np.inf))
             else:
-                losses.append(np.where(each.observed, -each.means, np.inf))
+                losses.append(np.where(each.observed, _HYSTERESIS * each.errors - each.means, np.inf))
         return self.program(losses).solve().design
 
     def _roomiest(self) -> sbb.Point | None:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 from collections.abc import Iterator, Sequence
 
@@ -15,6 +16,7 @@ from ._allocation import allocate
 from ._covering import cover, length
 from ._grid import Flags, Ints
 from ._outlook import Outlook
+from ._smoothing import MANY_CELLS, can_be_smoothed
 from ._tables import RunLog
 from ._terms import FIRST_LOOK, FIRST_LOOKS_SHARE, Term, require_parts, terms_of
 
@@ -22,6 +24,7 @@ Rounds = Iterator[Sequence[sbb.Runs]]
 
 _WINDOW_CELLS = 32  # of a table, if the budget allows, and that leaves each variable three values
 _MOST_MOVES = 2  # at one spacing, which cross what the last one left open. More are only noise among near ties
+_SCENARIO_SETS = 31  # for a large survey: a prime, so that the cells round any one get different sets
 _GROWTH = 1 / 3  # of the runs so far, for a round. Fewer would solve more programs, and more would react too late
 _OVERSHOOT = 1.2  # by which overlaps may lengthen a round before it is cut back
 # The answer gets this share of a round until it has met so many scenarios, so that its rare events show in time.
@@ -112,8 +115,17 @@ class TableSearch:
         return [near | far for near, far in zip(nearby, _survey(outlook, study), strict=True)]
 
     def _first_looks(self, cells: Sequence[Flags], answer: sbb.Point) -> list[sbb.Runs]:
-        """All are on the same scenarios, so that cells compare well."""
-        return cover(self._terms, [FIRST_LOOK * each.astype(np.int64) for each in cells], answer)
+        """All are on the same scenarios, so that cells compare well. But smoothing gains only from different ones."""
+        covering = cover(self._terms, [FIRST_LOOK * each.astype(np.int64) for each in cells], answer)
+        if len(covering) <= MANY_CELLS or not can_be_smoothed(max(self._terms, key=lambda term: term.size)):
+            return covering
+        first = self._next_replication
+        self._next_replication += _SCENARIO_SETS * FIRST_LOOK
+        starts = itertools.cycle(range(first, self._next_replication, FIRST_LOOK))
+        spread = [
+            sbb.Runs(runs.point, start, start + FIRST_LOOK) for runs, start in zip(covering, starts, strict=False)
+        ]
+        return [sbb.Runs(answer, first, self._next_replication), *spread]
 
     def _later_looks(self, outlook: Outlook, study: sbb.Study, runs: float) -> list[sbb.Runs]:
         runs = max(study.pace, runs)

@@ -32,7 +32,8 @@ _LEAST_DELTA = 1e-12  # that a test is planned for. Much less would be lost to r
 # Standard errors of bad luck that a design must survive.
 _SAFE = 2.0  # while nothing is confirmed
 _HOPEFUL = 0.4  # after that: the better design then passes twice in three times
-_LIKELY = 1.0  # for the last test, if much is at stake. Without this, one curve in six stays flat at a looser level
+_LIKELY = 1.0  # for the last test, if much is at stake. Without this, more curves stay flat at a looser level
+_LONG_SHOT = -0.7  # if no better design survives those. It passes once in four, and one `ward` in six needs it
 _BEYOND = 3  # radii, for a last resort that is not yet the dearest design of all
 _SAFE_REACH = 2  # radii. A roomy design may lie beyond the region, but a cheap one there may be over a cliff
 
@@ -79,7 +80,7 @@ class Chain:
         if runs >= self._shortest and (test := self._safe_test(runs)) is not None:
             yield from self._make(test)
 
-    def tests(self, until: float) -> Iterator[sbb.Attempt]:
+    def tests(self, until: float, *, takes_long_shots: bool) -> Iterator[sbb.Attempt]:
         """With the runs up to this count of observations."""
         study = self._study
         self._centre = study.answer
@@ -95,6 +96,8 @@ class Chain:
                 test = self._safe_test(runs)
             elif is_last:
                 test = self._better_test(confirmed, left, _LAST_SHARE, _HOPEFUL, _LIKELY)
+                if test is None and takes_long_shots:
+                    test = self._better_test(confirmed, left, _LAST_SHARE, _LONG_SHOT)
             else:
                 test = self._better_test(confirmed, runs, _EARLIER_SHARE, _HOPEFUL)
             if test is not None:

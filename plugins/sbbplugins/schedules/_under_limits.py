@@ -77,7 +77,7 @@ class UnderLimits:
     def confirm(self) -> Generator[Decision, None, sbb.Point | None]:
         study = self._study
         self._needs_search = True
-        yield from self._chain.tests(self._tests_end())
+        yield from self._chain.tests(self._tests_end(), takes_long_shots=not self._has_target)
         yield from self._chain.last_resorts(min(self._cycle_end, study.capacity - 1))
         answer = confirmed_answer(study)
         if answer is None or self._may_improve(answer):

@@ -187,3 +187,19 @@ def test_a_poor_start_is_soon_replaced(variables):
 def test_a_good_start_stays_the_answer_while_a_population_is_worse(variables):
     trace = distances_on_the_way(variables, 3000, start=cube(variables, 70))
     assert {regret for _, regret in trace} == {0}
+
+
+def test_a_search_that_strays_into_a_far_valley_comes_back():
+    """In this seed the fit leads away from the centre, whose own runs are the lowest of all."""
+    case = CASES["powell"]
+    assert case.regret(tuple(sbb.solve(case.problem(), budget=400, seed=26).x.values())) < 100
+
+
+def test_a_start_of_zero_takes_its_scale_from_a_variable_with_the_same_range():
+    def objective(x, rng):
+        return (x["a"] - 30) ** 2 + (x["b"] - 20) ** 2 + rng.normal()
+
+    variables = dict.fromkeys("ab", sbb.Real(0, 100_000))
+    result = sbb.minimize(objective, variables, start={"a": 50, "b": 0}, budget=100, seed=1)
+    assert max(result.table()["b"][:20]) <= 100
+    assert result.x["b"] == pytest.approx(20, abs=2)
