@@ -37,7 +37,7 @@ class Monitor:
                 reason = rule.stop(progress)
             if reason:
                 return reason if isinstance(reason, str) else type(rule).__name__
-        if progress.observations_left <= 0 and not self._study._budget.is_retracing:  # else a larger one follows
+        if self._study._budget.is_spent:
             return "budget"
         return "time" if progress.seconds_left <= 0 else finished
 

@@ -75,7 +75,7 @@ class Study:
             self._opened = opened.pop_all()
         self._options = _with_defaults(evolve(given, seed=self.reused.root), self.plugins.preset, exact=self.exact)
 
-        self._budget = Budget(self._options.budget, self._options.time_limit)
+        self._budget = Budget(self._options.budget, self._options.time_limit, given.batch)
         observations, excluded = self._made_so_far(sequel)
         self.gateway = Gateway(problem, self._options, self._budget, observations, self.sampler, executor, journal)
         self.gateway.excluded = excluded
@@ -261,6 +261,10 @@ class Study:
     def end_search_at(self, observations: float) -> None:
         """The schedule's message to the finders, which read it as `horizon`."""
         self._budget.end_search_at(observations)
+
+    def end_after(self, batches: int) -> None:
+        """Allow only so many of `gateway.batches`, the value's included. A short one then costs the runs it lacks."""
+        self._budget.most_batches = batches
 
     @property
     def pace(self) -> int:

@@ -13,6 +13,7 @@ from sbbcore._certificate.claims import Claims
 from sbbcore._certificate.proved import ProvedCertificate
 from sbbcore._certificate.verdict import Estimate, Verdict
 from sbbcore._errors import Exhausted
+from sbbcore._problem.streams import Runs
 from sbbcore._problem.subset import Point
 from sbbcore._simulation.budget import Budget
 from sbbcore._tree.incumbent import Incumbent
@@ -100,6 +101,7 @@ class Certifier:
 
         The audits `recheck` the model first. As many runs as the value's are left for the user's `start`.
         """
+        self._study.gateway.abandon()
         self._claims.read_again()
         answer = self.verdict.answer
         if answer is None or seconds <= 0:
@@ -112,6 +114,9 @@ class Certifier:
             left /= 2
         with self._study.plugins.sizes as sizes:
             count = int(min(sizes.value_runs(seconds, self._study), left))
+        valued = dict.fromkeys([answer, answer if start is None else start])
+        with contextlib.suppress(Exhausted):  # together, so that they take one round
+            self._study.gateway.start(Runs(each, 0, count, self._study.value_stream) for each in valued)
         found = self._claims.estimate(answer, count)
         if self.verdict.answer == answer:
             return found

@@ -11,6 +11,7 @@ from sbbcore._problem.problem import Problem
 from sbbcore._problem.progress import Progress
 from sbbcore._problem.streams import Replication
 
+Job = tuple[Callable[[Any, Any], Any], Sequence[Any]]  # a function and its items, as `Executor.map` takes them
 Rerun = Callable[[Sequence[tuple[dict[str, Any], Replication]]], list[dict[str, float] | Failure]]
 
 
@@ -64,6 +65,14 @@ class Executor(Protocol):
 
     def close(self) -> None:
         """Release the workers."""
+
+
+@runtime_checkable
+class Streaming(Protocol):
+    """An executor whose workers go on to the next job while the slowest items of this one are still running."""
+
+    def stream(self, jobs: Sequence[Job], sampler: Sampler) -> Generator[tuple[tuple[int, int], Any] | None, None, None]:
+        """As `map`, but it yields ((the job's index, the item's), result). More jobs may be appended at each yield."""
 
 
 @runtime_checkable

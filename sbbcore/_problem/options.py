@@ -40,6 +40,10 @@ def _budget(given: Any) -> int | None:
     return _whole(given, "budget", 1)
 
 
+def _batch(given: Any) -> int | None:
+    return _whole(given, "batch", 1)
+
+
 def _seed(given: Any) -> int | None:
     return _whole(given, "seed", 0)
 
@@ -61,6 +65,7 @@ class Options:
     gap: float | str | None = field(default=None, converter=_gap)
     confidence: float = 0.95
     budget: int | None = field(default=None, converter=_budget)
+    batch: int | None = field(default=None, converter=_batch)
     time_limit: float | None = None
     seed: int | None = field(default=None, converter=_seed)
     start: Mapping[str, Any] | None = None

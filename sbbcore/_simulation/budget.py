@@ -19,14 +19,18 @@ class Budget:
 
     `total` is the budget of the present sitting, and `reserved` the part of it that is kept for the answer's value.
     `search_end` is the count of observations at which the schedule has said that the search will end.
+    The replications have been handed out in so many `batches`, of which the schedule may allow only `most_batches`.
     """
 
-    def __init__(self, observations: int | None, seconds: float | None) -> None:
+    def __init__(self, observations: int | None, seconds: float | None, batch: int | None = None) -> None:
         self.total: float = observations or math.inf
         self.time_limit: float = seconds or math.inf
         self.spent = 0
         self.reserved = 0
         self.search_end = math.inf
+        self.batches = 0
+        self.most_batches = math.inf
+        self._batch = batch
         self._started = time.perf_counter()
         self._deadline = self.time_limit
         self._later_totals: list[float] = []
@@ -35,7 +39,16 @@ class Budget:
     @property
     def left(self) -> float:
         """The observations that may still be made."""
-        return self.total - self.reserved - self.spent
+        left = self.total - self.reserved - self.spent
+        if self._batch is None:
+            return left
+        batches_left = self.most_batches - self.batches - math.ceil(self.reserved / self._batch)
+        return min(left, max(0, batches_left) * self._batch)
+
+    @property
+    def is_spent(self) -> bool:
+        """For good. A run that is only out of batches may still claim what takes no observation."""
+        return self.spent >= self.total - self.reserved and not self.is_retracing
 
     @property
     def seconds(self) -> float:
@@ -67,6 +80,9 @@ class Budget:
     def charge(self, observations: int) -> None:
         self.spent += observations
 
+    def hand_out(self, observations: int) -> None:
+        self.batches += math.ceil(observations / (self._batch or observations))
+
     def end_search_at(self, observations: float) -> None:
         self.search_end = observations
 
@@ -86,7 +102,7 @@ class Budget:
         self.total = self._later_totals.pop(0)
         self.reserved, seconds_kept = self._reserve(self.total, self.time_limit)
         self._deadline = self.time_limit - seconds_kept
-        self.search_end = math.inf
+        self.search_end = self.most_batches = math.inf
 
     def release(self, seconds: float) -> None:
         """Give up the reserve, and allow so many seconds from now."""

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import math
+from collections import OrderedDict
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import closing
+from contextlib import contextmanager
 from typing import Any, TypeVar
 
 import numpy as np
@@ -21,6 +22,7 @@ from sbbcore._simulation.budget import Budget
 from sbbcore._simulation.observations import Observations
 from sbbcore._simulation.replicate import Outcome
 from sbbcore._simulation.runner import Runner, Task
+from sbbcore._simulation.workload import Workload
 
 _Value = TypeVar("_Value")
 _CHUNK = 16_384  # tasks in flight at once, which bounds their memory
@@ -47,7 +49,9 @@ class Gateway:
         self._options = options
         self._root = options.seed or 0
         self._budget = budget
-        self._runner = Runner(problem, options, budget, sampler, executor, journal)
+        self._workload = Workload(executor, sampler, budget)
+        self._runner = Runner(problem, options, self._workload, sampler, journal)
+        self._started: OrderedDict[Task, None] = OrderedDict()
         self._journal = journal
         self.observations = observations
         self.excluded: dict[Point, Failure] = {}
@@ -62,6 +66,11 @@ class Gateway:
     def left(self) -> float:
         """The observations that may still be made."""
         return self._budget.left
+
+    @property
+    def batches(self) -> int:
+        """How many the replications have been handed out in."""
+        return self._budget.batches
 
     @property
     def seconds(self) -> float:
@@ -85,14 +94,64 @@ class Gateway:
 
     def run(self, requests: Iterable[Runs]) -> None:
         """Make whichever of these replications are missing, side by side."""
-        tasks = list(self.missing(requests))
-        self._budget.admit(len(tasks))
-        for first in range(0, len(tasks), _CHUNK):
-            chunk = tasks[first : first + _CHUNK]
-            # Recorded in the order asked, not the order finished, so that workers cannot change the run.
-            with closing(self._runner.outcomes(chunk, self.excluded.keys())) as finished:
-                for task, outcome in zip(chunk, _in_order(finished), strict=True):
-                    self._record(task, outcome)
+        wanted = self.missing(requests)
+        started = self._started
+        new = [task for task in wanted if task not in started] if started else list(wanted)
+        if not new:
+            self._record_until(next((task for task in reversed(started) if task in wanted), None))
+            return
+        self._budget.admit(len(started) + len(new))
+        chunk = _CHUNK + -_CHUNK % (self._options.batch or 1)
+        for first in range(0, len(new), chunk):
+            self._start(tasks := new[first : first + chunk])
+            self._record_until(tasks[-1])
+
+    def start(self, requests: Iterable[Runs]) -> None:
+        """Hand these replications out, and do not wait for them. Workers that are free go on to them.
+
+        They are charged and can be read once they are asked for with `run`, or any later ones are. So the workers'
+        speed cannot change what is known when.
+        """
+        new = [task for task in self.missing(requests) if task not in self._started]
+        self._budget.admit(len(self._started) + len(new))
+        self._start(new)
+
+    def wait(self) -> None:
+        """For all that has been started."""
+        self._record_until(next(reversed(self._started), None))
+
+    def abandon(self) -> None:
+        """Give up what has been started. A checkpoint keeps the part that is finished."""
+        self._started.clear()
+        self._runner.finished.clear()
+        self._workload.abandon()
+
+    def _start(self, tasks: list[Task]) -> None:
+        if tasks:
+            self._budget.hand_out(len(tasks))
+            self._started.update(dict.fromkeys(tasks))
+            with self._abandoned_on_error():
+                self._runner.start(tasks, self.excluded)
+
+    def _record_until(self, last: Task | None) -> None:
+        """In the order asked, not the order finished, so that workers cannot change the run."""
+        if last is None:
+            return
+        finished, task = self._runner.finished, None
+        with self._abandoned_on_error():
+            while task != last:
+                task, _ = self._started.popitem(last=False)
+                while task not in finished:
+                    self._workload.advance()
+                self._record(task, finished.pop(task))
+
+    @contextmanager
+    def _abandoned_on_error(self) -> Iterator[None]:
+        try:
+            yield
+        except BaseException:
+            self.abandon()
+            raise
 
     def values(self, runs: Runs, measure: Measure) -> Floats:
         """The measure in each of these replications, which are made first if need be."""
@@ -112,11 +171,16 @@ class Gateway:
         """`function(sampler, item)` for each item, on the workers. It spends `cost` observations, or one an item."""
         self._spend(len(items) if cost is None else cost)
         results: dict[int, _Value] = {}
-        with closing(self._runner.spread(function, items)) as finished:
-            for position, result in finished:
-                if isinstance(result, Failure):
-                    raise Error(f"a plugin's work on the model {result.reason}. {result.advice}") from result.cause
-                results[position] = result
+
+        def take(position: int, result: Any) -> None:
+            if isinstance(result, Failure):
+                raise Error(f"a plugin's work on the model {result.reason}. {result.advice}") from result.cause
+            results[position] = result
+
+        self._workload.add(function, items, take)
+        with self._abandoned_on_error():
+            while len(results) < len(items):
+                self._workload.advance()
         return [results[position] for position in range(len(items))]
 
     def recall(self, key: tuple[Any, ...], compute: Callable[[], _Value]) -> _Value:
@@ -167,13 +231,3 @@ class Gateway:
         if failure.kind == "infeasible":
             return True
         return failure.kind != "mismatch" and self._options.on_failure == "exclude"
-
-
-def _in_order(pairs: Iterable[tuple[int, _Value]]) -> Iterator[_Value]:
-    early = {}
-    turn = 0
-    for position, value in pairs:
-        early[position] = value
-        while turn in early:
-            yield early.pop(turn)
-            turn += 1

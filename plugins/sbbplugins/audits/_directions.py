@@ -6,10 +6,12 @@ from collections import Counter
 from typing import Any
 
 import numpy as np
+from attrs import evolve
 from numpy.typing import NDArray
 
 import sbbcore as sbb
 from sbbplugins.bounds import slopes
+from sbbplugins.schedules import has_few_batches
 
 from ._inside_boxes import look_inside_boxes
 from ._reversal import is_no_rare_event
@@ -22,6 +24,7 @@ _FEWEST = 4  # shared replications; with fewer a t-test at so small a level has 
 _FALSE_ALARM = 1e-3  # over all pairs together, for normal differences
 _MOST_TRIED = 10  # of the pairs that a t-test finds
 _ROUNDING = 1e-7  # relative: what is left of a variance of 0 after sums of squares
+_UNTESTED = "No batch was spent on testing the declared directions. The runs that were made do not contradict them."
 
 Floats = NDArray[np.float64]
 Pair = tuple[sbb.Point, sbb.Point]
@@ -40,7 +43,7 @@ class Directions:
         """The search makes most of the observations that are needed."""
 
     def recheck(self, study: sbb.Study) -> None:
-        self._found = look_inside_boxes(study)
+        self._found = {} if has_few_batches(study) else look_inside_boxes(study)
 
     def review(self, result: sbb.Result, study: sbb.Study) -> sbb.Result:
         """The search has followed the declarations, so its answer rests on them as the gap does."""
@@ -56,7 +59,8 @@ class Directions:
                 f"the direction declared for {name!r} in {changed} is contradicted: it is clearly lower at {higher} "
                 f"than at {lower}. Remove it from `rises_with` or `falls_with`, and run again."
             )
-        return result
+        is_untested = has_few_batches(study) and result.guarantee == "global"
+        return evolve(result, notes=[*result.notes, _UNTESTED]) if is_untested else result
 
 
 def _contradiction(study: sbb.Study, name: str) -> Pair | None:

@@ -31,8 +31,12 @@ class Question:
                 "in `outputs`, as 'value': sbb.Output(weight=1). If any design that meets the limits will do, give "
                 "`cost=lambda x: 0`."
             )
-        if study.start is not None and study.gateway.left:
+        if study.start is not None and study.gateway.left and not study.options.batch:
             study.gateway.run([sbb.Runs(study.start, 0, 1)])
+        refuse_unweighted_value(study)
+
+    def halt(self, study: sbb.Study) -> None:
+        """With `batch`, the first outputs come with the first round."""
         refuse_unweighted_value(study)
 
     def review(self, result: sbb.Result, study: sbb.Study) -> sbb.Result:

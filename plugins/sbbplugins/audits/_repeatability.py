@@ -9,8 +9,10 @@ import numpy as np
 from attrs import evolve
 
 import sbbcore as sbb
+from sbbplugins.schedules import has_few_batches
 
 from ._model_check import HOW, ModelCheck
+from ._own_runs import designs_run
 
 _SEEDS = 4  # tried at the start
 _LEAST_BUDGET = 10  # below it the checks would take most of the run
@@ -24,6 +26,10 @@ _CONSTANT = (
     "The model gave the same outputs under every seed: it shows no noise, so no guarantee can be given. If it starts "
     f"another program, pass the seed on. {HOW}. In SimPy, start each process with env.process, and return a function "
     "that reads the outputs."
+)
+_UNCHECKED = (
+    "No run was repeated to check that the seed, and nothing else, decides it. A part of the model with a fixed seed of "
+    "its own, or state that one run leaves for the next, would make the claims false."
 )
 
 
@@ -42,7 +48,11 @@ class Repeatability:
         start = study.start
         if start is None or study.exact or gateway.left < _LEAST_BUDGET:
             return
+        if not _can_repeat(study):
+            return
         check = self._check = ModelCheck(study)
+        if study.options.batch:  # the first survey does this, while a batch is under way
+            return
         gateway.run([sbb.Runs(start, 0, _SEEDS)])
         if start not in gateway.excluded:
             check.at([start])
@@ -54,6 +64,8 @@ class Repeatability:
         if self._check is None:
             return None
         if study.gateway.spent >= self._next_survey:
+            if study.options.batch and self._next_survey == _FIRST_SURVEY:
+                self._check.at(designs_run(study)[:1])
             self._next_survey = 2 * study.gateway.spent
             self._check.survey()
         has_searched = study.settled or bool(study.certificates)
@@ -87,7 +99,7 @@ class Repeatability:
         is_constant = has_tried_seeds and not self._shows_noise(study) and not is_proven_by_ranges
         remarks = self._remarks(constant=is_constant)
         self._warn(remarks)
-        result = evolve(result, notes=[*result.notes, *remarks])
+        result = evolve(result, notes=[*result.notes, *remarks, *_on_unchecked(study)])
         return _without_claims(result) if is_constant else result
 
     def _remarks(self, *, constant: bool) -> list[str]:
@@ -104,6 +116,16 @@ class Repeatability:
             if remark not in self._warned:
                 self._warned.add(remark)
                 warnings.warn(remark, stacklevel=2)
+
+
+def _can_repeat(study: sbb.Study) -> bool:
+    """Not where that takes one of few batches, nor where the model runs out of sight."""
+    return not has_few_batches(study) and not getattr(study.sampler, "is_outside", False)
+
+
+def _on_unchecked(study: sbb.Study) -> list[str]:
+    way_out = "" if getattr(study.sampler, "is_outside", False) else " `sbb check` looks for both."
+    return [] if _can_repeat(study) else [_UNCHECKED + way_out]
 
 
 def _has_ranges(problem: sbb.Problem) -> bool:

@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import math
 import pickle
+from bisect import bisect_right
 from collections import Counter, deque
 from collections.abc import Callable, Generator, Iterator, Sequence
-from contextlib import suppress
+from contextlib import closing, suppress
 from typing import Any, Protocol
 
 import sbbcore as sbb
@@ -14,7 +15,11 @@ from sbbplugins.executors._shipping import SLICE, Reply, Shipper
 
 _TRIES = 3  # deaths with one item in hand, before the item is blamed
 _PIECES = 8  # a lost chunk is repeated in this many, which soon singles out an item that kills its worker
+_MEMORY = 3 / 4  # of what items took before, so that one quick run does not make the next chunk long
+_LONGEST_CHUNK = 4  # times the least that is worth sending. Behind an uneven run, more items would only wait
 
+Job = tuple[Callable[[Any, Any], Any], Sequence[Any]]
+Results = Generator[tuple[tuple[int, int], Any] | None, None, None]
 Answer = bytes | sbb.Failure
 """A pickled `Reply`, or why the worker gave none: it died, or it was stopped at the time limit."""
 
@@ -52,7 +57,8 @@ class WorkerPool(Protocol):
 class Dispatcher:
     """An executor over a pool of workers, which is started when there is first work for it.
 
-    The model is pickled at that time, unless the `shipper` of another dispatcher is given.
+    The model is pickled at that time, unless the `shipper` of another dispatcher is given. The workers have
+    `worked` for so many seconds on so many `items`.
     """
 
     def __init__(
@@ -68,47 +74,60 @@ class Dispatcher:
         self.shipper = shipper
         self._pool: WorkerPool | None = None
         self._seconds: dict[str, float] = {}  # what an item took lately, by function
+        self.worked = 0.0
+        self.items = 0
 
     def map(
         self, function: Callable[[Any, Any], Any], sampler: sbb.Sampler, items: Sequence[Any]
     ) -> Generator[tuple[int, Any] | None, None, None]:
+        return of_one_job(self.stream([(function, items)], sampler))
+
+    @property
+    def workers(self) -> int:
+        return 0 if self._pool is None else self._pool.size
+
+    def stream(self, jobs: Sequence[Job], sampler: sbb.Sampler) -> Results:
         shipper = self.shipper = self.shipper or Shipper(self._problem, sampler)
         pool = self._pool = self._pool or self._start_pool(shipper.model)
-        kind = getattr(function, "__qualname__", type(function).__name__)
-        backlog = _Backlog(len(items))
+        backlog = _Backlog(jobs)
         pool.abandon()  # a second Ctrl-C may have cut the last one short, and old answers must not pass for new
         try:
-            while backlog.unfinished:
+            while backlog.catch_up():
                 while backlog.unsent and pool.has_room():
-                    length = self._chunk_length(pool, kind, backlog)
-                    indices = backlog.take(length)
-                    chunk = shipper.pack(function, [items[index] for index in indices])
-                    pool.send(indices, chunk)
+                    job, _ = backlog.place(backlog.next)
+                    function, items = jobs[job]
+                    indices = backlog.take(self._chunk_length(pool, jobs[job], backlog))
+                    pool.send(indices, shipper.pack(function, [items[backlog.place(each)[1]] for each in indices]))
                 for answered in pool.collect(backlog.unsent):
                     if answered is None:
                         yield None
                         continue
                     indices, answer = answered
                     reply = backlog.settle(indices, answer)
-                    if reply.seconds and reply.results:
-                        self._seconds[kind] = reply.seconds / len(reply.results)
-                    yield from zip(indices, reply.results, strict=False)
+                    self._note_time(jobs[backlog.place(indices[0])[0]], reply)
+                    yield from zip(map(backlog.place, indices), reply.results, strict=False)
                     if reply.error is not None:
                         raise reply.error
         finally:
             pool.abandon()
 
-    def _chunk_length(self, pool: WorkerPool, kind: str, backlog: _Backlog) -> int:
+    def _note_time(self, job: Job, reply: Reply) -> None:
+        if reply.seconds and reply.results:
+            kind, latest = _kind(job), reply.seconds / len(reply.results)
+            self._seconds[kind] = _MEMORY * self._seconds.get(kind, latest) + (1 - _MEMORY) * latest
+            self.worked += reply.seconds
+            self.items += len(reply.results)
+
+    def _chunk_length(self, pool: WorkerPool, job: Job, backlog: _Backlog) -> int:
         """Chunks shrink as the work runs out, so that workers finish together. An item with a timeout goes alone."""
-        if self._has_timeout or kind not in self._seconds:
+        if self._has_timeout or (seconds_each := self._seconds.get(_kind(job))) is None:
             return 1
-        seconds_each = self._seconds[kind]
         half_a_share = backlog.unfinished / (2 * pool.size)
         worth_sending = pool.least_seconds / seconds_each
-        even_share = backlog.total / pool.size
+        even_share = len(job[1]) / pool.size
         within_slice = SLICE / seconds_each
-        wanted = max(half_a_share, worth_sending)
-        return math.ceil(min(wanted, even_share, within_slice))
+        wanted = max(min(half_a_share, _LONGEST_CHUNK * worth_sending), worth_sending)
+        return max(1, round(min(wanted, math.ceil(even_share), within_slice)))
 
     def close(self) -> None:
         pool = self._pool
@@ -118,14 +137,42 @@ class Dispatcher:
                 pool.close()
 
 
-class _Backlog:
-    """Which of a call's `total` items are still to be sent, and how many have no result yet."""
+def of_one_job(results: Results) -> Generator[tuple[int, Any] | None, None, None]:
+    with closing(results):
+        for pair in results:
+            yield pair and (pair[0][1], pair[1])
 
-    def __init__(self, total: int) -> None:
-        self.total = total
-        self.unfinished = total
-        self._waiting = deque([range(total)])
+
+def _kind(job: Job) -> str:
+    return getattr(job[0], "__qualname__", type(job[0]).__name__)
+
+
+class _Backlog:
+    """Which items are still to be sent, and how many have no result yet. They are numbered on through all the jobs."""
+
+    def __init__(self, jobs: Sequence[Job]) -> None:
+        self._jobs = jobs
+        self._starts = [0]  # of each job, and the end of the last
+        self.unfinished = 0
+        self._waiting: deque[range] = deque()
         self._deaths: Counter[int] = Counter()  # by the item that the worker had in hand
+
+    def catch_up(self) -> bool:
+        """Take in the jobs that have been appended. False once all are finished."""
+        for _, items in self._jobs[len(self._starts) - 1 :]:
+            self._starts.append(self._starts[-1] + len(items))
+            self._waiting += [range(*self._starts[-2:])] if items else []
+            self.unfinished += len(items)
+        return self.unfinished > 0
+
+    def place(self, number: int) -> tuple[int, int]:
+        """The item's job, and its index there."""
+        job = bisect_right(self._starts, number) - 1
+        return job, number - self._starts[job]
+
+    @property
+    def next(self) -> int:
+        return self._waiting[0][0]
 
     @property
     def unsent(self) -> int:

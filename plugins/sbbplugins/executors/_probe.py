@@ -17,7 +17,7 @@ from typing import Any
 from attrs import evolve
 
 import sbbcore as sbb
-from sbbplugins.executors._dispatch import Dispatcher, WorkerPool
+from sbbplugins.executors._dispatch import Dispatcher, Job, Results, WorkerPool, of_one_job
 from sbbplugins.executors._reference import Reference, Unanswered, open_reference
 
 Task = tuple[sbb.Point, sbb.Replication]
@@ -41,7 +41,7 @@ class Probed:
         start_pool: Callable[[Sequence[bytes], float | None], WorkerPool],
     ) -> None:
         self._problem, self._options, self._start_pool = problem, options, start_pool
-        self._dispatcher = Dispatcher(problem, options, lambda model: start_pool(model, options.timeout))
+        self.dispatcher = Dispatcher(problem, options, lambda model: start_pool(model, options.timeout))
         self._run = partial(_run, sbb.Replicator.of(problem, options))
         self._reference: Reference | None = None
         self._history: list[Task] = []  # all that the reference has run
@@ -54,14 +54,21 @@ class Probed:
     def map(
         self, function: Callable[[Any, Any], Any], sampler: sbb.Sampler, items: Sequence[Any]
     ) -> Generator[tuple[int, Any] | None, None, None]:
+        return of_one_job(self.stream([(function, items)], sampler))
+
+    def stream(self, jobs: Sequence[Job], sampler: sbb.Sampler) -> Results:
         if self._refusal is not None:
             raise sbb.Error(self._refusal)
         # One replication of such a problem solves every scenario, and there is no code of the user's to go astray.
         is_listed_data = getattr(sampler, "exact", False) and not callable(self._problem.objective)
         began = time.monotonic()
-        with closing(self._dispatcher.map(function, sampler, items)) as finished:
+        with closing(self.dispatcher.stream(jobs, sampler)) as finished:
             for pair in finished:
-                for item, outcome in () if is_listed_data or not pair else _single_calls(items[pair[0]], pair[1]):
+                if pair is None or is_listed_data:
+                    yield pair
+                    continue
+                (job, index), result = pair
+                for item, outcome in _single_calls(jobs[job][1][index], result):
                     if self._is_probing and (task := self._worth_comparing(item, outcome)):
                         self._probe(sampler, task, outcome, time.monotonic() - began)
                 yield pair
@@ -70,7 +77,7 @@ class Probed:
         try:
             self._stop_probing()  # first, since a fork holds the workers' pipes open
         finally:
-            self._dispatcher.close()
+            self.dispatcher.close()
 
     def _stop_probing(self) -> None:
         reference, self._reference, self._is_probing = self._reference, None, False
@@ -168,7 +175,7 @@ class Probed:
         calls = [(self._problem.space.decode(point), replication) for point, replication in self._history]
         timeout = self._options.timeout and self._options.timeout * len(calls)
         options = evolve(self._options, timeout=timeout)
-        shipper = self._dispatcher.shipper
+        shipper = self.dispatcher.shipper
         newcomer = Dispatcher(self._problem, options, lambda model: self._start_pool(model, timeout), shipper)
         with closing(newcomer):
             ((_, outcomes),) = filter(None, newcomer.map(partial(_run_in_turn, self._run), sampler, [calls]))

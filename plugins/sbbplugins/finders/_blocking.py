@@ -6,9 +6,11 @@ when they are compared. Each block takes fresh replications, so that no few scen
 
 from __future__ import annotations
 
-from collections.abc import Generator, Iterator, Mapping, Sequence
+import itertools
+from collections.abc import Generator, Iterable, Iterator, Mapping, Sequence
 
 import sbbcore as sbb
+from sbbplugins.schedules import has_few_batches
 
 _FIRST_REPLICATION = 2**20  # clear of those that the partition and racing count up from 0
 _OTHERS_REPLICATIONS = 2**25  # from here on they are those of other finders, and of schedules
@@ -28,6 +30,33 @@ class Experimenter:
         searched, earlier = study.gateway.observations.rows[sbb.SEARCH].values(), len(study.reused)
         reused = (index + 1 for rows in searched for index, row in rows.items() if row < earlier)
         self._next_replication = max([_FIRST_REPLICATION, *(end for end in reused if end < _OTHERS_REPLICATIONS)])
+        self._under_way: list[sbb.Runs] = []
+
+    @property
+    def lags(self) -> bool:
+        """Whether `explore` returns before its last batch is made. Workers then need not wait for its slowest run."""
+        return self._study.options.batch is not None and not has_few_batches(self._study)
+
+    def explore(self, blocks: Sequence[Mapping[sbb.Point, int]]) -> Rounds:
+        """For a fit, which needs no run in particular. So with `batch`, the blocks are cut or repeated to fill some."""
+        study, batch = self._study, self._study.options.batch
+        if batch is None or not blocks:
+            yield from self.run(blocks)
+            return
+        count = max(1, round(sum(sum(block.values()) for block in blocks) / batch))
+        runs = _by_replication(map(self._assign_replications, itertools.cycle(blocks)))
+        for _ in range(count):
+            earlier = list(self._under_way) if study.gateway.missing(self._under_way) else []
+            room = study.gateway.left - len(earlier)
+            to_go = study.horizon - study.gateway.spent - len(earlier)
+            wanted = list(itertools.islice(runs, int(max(1, min(batch, room, to_go if to_go >= 1 else batch)))))
+            is_last = min(room, to_go - batch / 2) <= len(wanted)
+            if self.lags and not is_last:
+                study.gateway.start(wanted)
+                self._under_way = wanted
+                yield from [earlier] if earlier else []
+            else:
+                yield [*earlier, *wanted]
 
     def run(self, blocks: Sequence[Mapping[sbb.Point, int]]) -> Experiment:
         """Each block maps designs to their numbers of replications."""
@@ -52,6 +81,18 @@ class Experimenter:
     def _round_size(self, waiting: int) -> int:
         """A remainder joins the last round, since a short round would leave workers idle."""
         pace = self._study.pace
-        wanted = waiting if waiting < 2 * pace else pace
+        wanted = waiting if waiting < 2 * pace and not self._study.options.batch else min(waiting, pace)
         affordable = self._study.gateway.left - pace // _SPARED_SHARE
         return int(max(1, min(wanted, affordable)))
+
+
+def is_over(study: sbb.Study) -> bool:
+    """A search is stopped at the round that is nearest to its horizon."""
+    return study.gateway.spent + study.pace / 2 >= study.horizon
+
+
+def _by_replication(blocks: Iterable[Block]) -> Iterator[sbb.Runs]:
+    """So that a block which is cut short loses replications, and not designs."""
+    for block in blocks:
+        singles = [(index, runs.point) for runs in block.values() for index in range(runs.start, runs.stop)]
+        yield from (sbb.Runs(point, index, index + 1) for index, point in sorted(singles, key=lambda each: each[0]))

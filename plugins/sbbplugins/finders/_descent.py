@@ -8,9 +8,10 @@ import numpy as np
 from attrs import evolve
 
 import sbbcore as sbb
-from sbbplugins.surfaces import FEW_VARIABLES, Lattice, can_be_fitted, lowest_so_far
+from sbbplugins.schedules import has_few_batches, is_worth_a_round
+from sbbplugins.surfaces import FEW_VARIABLES, Lattice, can_be_fitted, has_runs, lowest_so_far
 
-from ._blocking import Experimenter, Rounds
+from ._blocking import Experimenter, Rounds, is_over
 from ._challenge import FEWEST_REPLICATIONS, best_proposal, challenge
 from ._evolution import SCOUTING_RUNS, evolve_alone, scout
 from ._experiments import latin_hypercube, sweep
@@ -30,6 +31,7 @@ _HEARINGS_GROWTH = 3  # of the runs, from one to the next. So a search that keep
 _TO_WIN = 1  # standard errors. A close call goes to the answer, whose region is better known
 _STEP_SHARE = 1 / 6  # of the runs so far, so that the steps grow only with the logarithm of the budget
 _LEAST_STEP = 6  # runs: two triples
+_FITS_OF_A_BATCH = 2  # of few, the second in the region that the first has made. With one, `bus` has a third more regret
 
 
 class Descent:
@@ -53,7 +55,7 @@ class Descent:
         study, trust, dimension = self._study, self._trust, self._lattice.dimension
         if not study.reused:  # else an earlier study's runs make the first step
             hypercube = latin_hypercube(self._first, self._first_runs, study.rng("hypercube"))
-            for wanted in self._experimenter.run(hypercube):
+            for wanted in self._experimenter.explore(hypercube):
                 yield wanted
                 study.nominate(lowest_so_far(study, self._first))
         self._advance(study.gateway.spent)
@@ -75,11 +77,12 @@ class Descent:
         if study.reused:
             self._advance(0, may_settle=True)
         else:
-            yield from self._experimenter.run(sweep(study))
+            yield from self._experimenter.explore(sweep(study))
         while True:
             horizon = study.horizon if study.horizon < math.inf else 0.0
             runs = max(self._fewest_runs, _STEP_SHARE * study.gateway.spent, _LEAST_STEP_SHARE * horizon)
-            yield from self._experimenter.run(self._trust.experiment(runs))
+            runs = self._in_batches(runs)
+            yield from self._experimenter.explore(self._trust.experiment(runs))
             self._advance(runs, may_settle=True)
 
     @property
@@ -93,7 +96,13 @@ class Descent:
     @property
     def _first_runs(self) -> float:
         share = _MAPPING_SHARE if self._lattice.can_be_mapped else _FIRST_SHARE
-        return min(max(self._fewest_runs, share * self._planned), self._planned / 2)
+        return self._in_batches(min(max(self._fewest_runs, share * self._planned), self._planned / 2))
+
+    def _in_batches(self, runs: float) -> float:
+        """Whole ones, if `batch` is given. A first fit needs two where the last is still under way."""
+        study, batch = self._study, self._study.options.batch
+        least = 2 if self._experimenter.lags and not has_runs(study) else 1
+        return runs if batch is None else batch * max(least, round(runs / batch))
 
     def _steps(self, until: float, *, may_settle: bool = False) -> Rounds:
         """At least one."""
@@ -101,31 +110,30 @@ class Descent:
         began = min(gateway.spent, self._planned)
         while True:
             runs = max(_LEAST_STEP, _STEP_SHARE * (gateway.spent - began), _LEAST_STEP_SHARE * self._planned)
-            was_over = self._is_over
-            for wanted in self._experimenter.run(self._trust.experiment(runs)):
+            runs = self._in_batches(runs)
+            was_over = is_over(self._study)
+            for wanted in self._experimenter.explore(self._trust.experiment(runs)):
                 yield wanted
-                if self._is_over and not was_over:  # the last runs are of no use without a fit
+                if is_over(self._study) and not was_over:  # the last runs are of no use without a fit
                     break
             self._advance(runs, may_settle=may_settle)
             if gateway.spent >= until:
                 return
 
-    @property
-    def _is_over(self) -> bool:
-        """A search is stopped at the round that is nearest to its horizon."""
-        return self._study.gateway.spent + self._study.pace / 2 >= self._study.horizon
-
     def _advance(self, runs: float, *, may_settle: bool = False) -> None:
-        best = self._trust.advance(runs, max(self._planned, self._study.gateway.spent))
+        study = self._study
+        fits = _FITS_OF_A_BATCH if has_few_batches(study) and not study.problem.limits else 1
+        for _ in range(fits):
+            best = self._trust.advance(runs / fits, max(self._planned, study.gateway.spent))
         if best is not None:
-            self._study.nominate(best, settled=may_settle and self._trust.is_settled)
+            study.nominate(best, settled=may_settle and self._trust.is_settled)
 
     def _hear_challengers(self) -> Rounds:
         """The best design that other plugins have proposed, and the user's start. Either may lie in a pit so narrow
         that a fit takes it for noise."""
         study, trust = self._study, self._trust
         runs = _CHALLENGE_SHARE * max(self._planned, study.gateway.spent)
-        if runs < 2 * FEWEST_REPLICATIONS:
+        if runs < 2 * FEWEST_REPLICATIONS or not is_worth_a_round(runs, study):
             return
         proposals, self._proposals_read = study.candidates[self._proposals_read :], len(study.candidates)
         start = [study.start] if study.start is not None and study.options.start is not None else []

@@ -34,7 +34,7 @@ def scout(
     """
     rng = study.rng("scout")
     best = None
-    size = BLOCK_SIZE
+    size = _in_batches(BLOCK_SIZE, study)
     while until - study.gateway.spent > _FEWEST_GENERATIONS * size:
         population = Population(region, size, rng)
         if (yield from _comes_to_lead(population, held, until, study, experimenter)):
@@ -48,25 +48,31 @@ def evolve_alone(study: sbb.Study, experimenter: Experimenter, region: Region) -
     has_start = study.options.start is not None or study.reused.answer is not None
     held: sbb.Point | None = tuple(region.centre.tolist()) if has_start else None
     while True:
-        population = Population(region, 2 * BLOCK_SIZE, rng)
+        population = Population(region, _in_batches(2 * BLOCK_SIZE, study), rng)
         if (yield from _comes_to_lead(population, held, math.inf, study, experimenter)) or held is None:
             held = population.centre
         study.nominate(held, settled=study.options.gap is not None)
         region = evolve(whole_box(region.lattice, region.centre), centre=np.array(population.centre))
 
 
+def _in_batches(runs: int, study: sbb.Study) -> int:
+    batch = study.options.batch or 1
+    return batch * math.ceil(runs / batch)
+
+
 def _comes_to_lead(
     population: Population, held: sbb.Point | None, until: float, study: sbb.Study, experimenter: Experimenter
 ) -> Generator[Sequence[sbb.Runs], None, bool]:
     """A new population is far worse than a design that is known to be good, which so stays until it is beaten."""
-    next_challenge = 0
+    runs = _in_batches(_CHALLENGE_RUNS, study)
+    next_challenge = 0.0
     is_over = False
     while not is_over:
         yield from population.generation(study, experimenter)
         is_over = population.has_converged or study.gateway.spent >= until
         if held is not None and (is_over or study.gateway.spent >= next_challenge):
-            winner = yield from challenge(study, experimenter, held, [population.centre], _CHALLENGE_RUNS, _TO_LEAD)
+            winner = yield from challenge(study, experimenter, held, [population.centre], runs, _TO_LEAD)
             held = None if winner == population.centre else held
-            next_challenge = study.gateway.spent + _RUNS_BETWEEN
+            next_challenge = study.gateway.spent + _RUNS_BETWEEN * runs / _CHALLENGE_RUNS
         study.nominate(held or population.centre)
     return held is None

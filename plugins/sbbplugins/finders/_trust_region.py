@@ -29,6 +29,7 @@ from sbbplugins.surfaces import (
 )
 
 from ._along_limits import next_region
+from ._blocking import is_over
 from ._experiments import TRIPLE, Blocks, in_blocks, pairs
 from ._reshaping import reshaped
 
@@ -143,7 +144,7 @@ class TrustRegion:
             return found.best
 
         is_late = study.gateway.spent >= _LATE * planned
-        if lattice.can_be_mapped and len(run := self._run_within_reach(surface, runs)):
+        if lattice.can_be_mapped and len(run := self._run_within_reach(surface)):
             # Such a region is well covered by runs. Moves beyond them double the regret on `inventory`.
             found = ranked(found.aim, run)
         kept = found.contenders(_DRAWS, self._rng) if lattice.can_be_mapped and not is_late else found.designs[:1]
@@ -157,11 +158,11 @@ class TrustRegion:
         self.region = reshaped(surface, best, kept, runs, planned - study.gateway.spent)
         return found.best
 
-    def _run_within_reach(self, surface: Surface, runs: float) -> Ints:
+    def _run_within_reach(self, surface: Surface) -> Ints:
         """The feasible designs in the region that have been run. The last step may go only to the nearer ones."""
         study = self._study
         designs = surface.nearby.designs[surface.nearby.inside]
-        if study.gateway.spent + runs >= study.horizon:
+        if is_over(study):
             low, high = self.region.ends(_LAST_REACH)
             designs = designs[((low <= designs) & (designs <= high)).all(axis=1)]
         return designs[[study.problem.space.allows(point) for point in points_of(designs)]]

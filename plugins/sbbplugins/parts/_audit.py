@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from attrs import evolve
 
 import sbbcore as sbb
-from sbbplugins.schedules import USEFUL_GAP
+from sbbplugins.schedules import USEFUL_GAP, has_few_batches
 
 from ._contradictions import wrong_directions, wrong_scope
 from ._schedule import Stages, table_search
@@ -34,7 +34,7 @@ class Scopes:
 
     def recheck(self, study: sbb.Study) -> None:
         gateway = study.gateway
-        if self._why_unused(study) is None and study.answer is not None:
+        if self._why_unused(study) is None and study.answer is not None and not has_few_batches(study):
             runs = min(max(_FEWEST, _SHARE * gateway.spent), _MOST, _SHARE_OF_THE_REST * gateway.left)
             if found := wrong_scope(study, terms_of(study.problem, study.options), study.answer, runs):
                 output, axis = found
@@ -49,6 +49,9 @@ class Scopes:
             return evolve(result, notes=[*result.notes, note])
         if result.x is None:
             return result
+        if has_few_batches(study):
+            note = "No batch was spent on testing `depends_on`. The claims rest on it as it was declared."
+            result = evolve(result, notes=[*result.notes, note])
         answer = study.problem.space.encode(result.x)
         for output, axis in wrong_directions(study, terms_of(study.problem, study.options), answer):
             raise sbb.Refuted(

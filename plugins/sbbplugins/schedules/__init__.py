@@ -1,6 +1,7 @@
 """Schedules: the course of a sampled run, and the sizes of its rounds.
 
 _course.py          search, confirm, certify, value; _sizes.py and _rounds.py size the rounds of each
+_batches.py         what `batch` changes in that
 _planned.py         the steps of a simulation: _which_gap.py chooses the certificates, and _gaps.py plans them
 _under_limits.py    the same under limits: _chain.py chooses the designs to test, and _limit_test.py makes a test
 _ladder_rivals.py   what a local gap counts beside the ladder
@@ -12,6 +13,7 @@ _prospects.py       whether bounds are strong enough to be worth runs; _floor.py
 import sbbcore as sbb
 
 from ._balanced import Balanced
+from ._batches import has_few_batches, is_worth_a_round
 from ._census import Census
 from ._chain import confirmed_answer
 from ._course import Course, Decision, Steps, reason_to_end
@@ -35,6 +37,8 @@ __all__ = [
     "Steps",
     "UnderLimits",
     "confirmed_answer",
+    "has_few_batches",
+    "is_worth_a_round",
     "reason_to_end",
     "seems_infeasible",
     "target_gap",

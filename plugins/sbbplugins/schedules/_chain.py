@@ -17,6 +17,7 @@ import sbbcore as sbb
 from sbbplugins.intervals import Forecaster, fewest_values
 from sbbplugins.surfaces import Aim, Lattice, Region, Shortlist, Surface, has_runs, shortlist
 
+from ._batches import whole_batches
 from ._gaps import runs_left
 
 _GROWTH = 3  # from one test's runs to the next's. The last then has two thirds of them all
@@ -87,6 +88,7 @@ class Chain:
         count = _TESTS if confirmed_answer(study) is None else _TESTS - 1
         runs = max(self._shortest, self._left(until) * (_GROWTH - 1) / (_GROWTH**count - 1))
         while (left := self._left(until)) >= self._shortest:
+            runs = max(whole_batches(runs, study), study.options.batch or 0)
             is_last = runs * (1 + _GROWTH / 2) > left
             confirmed = confirmed_answer(study)
             if confirmed is None and is_last:  # a rare event needs a long test, however roomy the design
@@ -154,7 +156,7 @@ class Chain:
         named = [*(surface.roomiest(reach) for reach in (_BEYOND, math.inf)), *study.fallbacks, fitted]
         named += [study.start] if study.start and study.options.start else []  # today's design often meets the limits
         designs = [each for each in dict.fromkeys(named) if each not in study.rejected]
-        looks = int(min(self._shortest, left / _GROWTH / max(1, len(designs))))
+        looks = int(min(self._shortest, min(left / _GROWTH, study.options.batch or left) / max(1, len(designs))))
         study.gateway.run(sbb.Runs(each, 0, looks) for each in designs)
         left = self._left(until)
         usable = [each for each in designs if self._is_new(each, left)]

@@ -8,6 +8,7 @@ from typing import Protocol
 
 import sbbcore as sbb
 
+from ._batches import ration_batches
 from ._census import Census
 from ._elimination import Elimination
 from ._floor import says_little
@@ -55,8 +56,10 @@ class Course(StandardSizes):
 
     def _course(self, study: sbb.Study) -> Iterator[Decision]:
         steps = self._steps(study, self.census)
+        ration_batches(study)
         while True:
             yield from steps.search()
+            study.gateway.wait()  # a search that has ended early may have a batch under way
             answer = yield from steps.confirm()
             if answer is None:
                 continue

@@ -103,14 +103,16 @@ class Elimination:
         """The most urgent first, until the round is full. Boxes that should be split are split on the way."""
         study = self._study
         comparisons = self._certificate.comparisons
-        room = study.pace
+        # With `batch`, planned looks at single designs go out together, and so fill their batches.
+        is_one_round = study.options.batch and all(each.plan and each.subset.is_point for each in waiting)
+        room, most_looks = (math.inf, math.inf) if is_one_round else (study.pace, self._most_looks())
         worth = self._worth(aim)
         reserve = reserve_for_renewal(self._certificate.answer, study)
         floor = runs_to_leave(self._certificate, study, self._began)
         left = study.capacity - study.gateway.spent - floor if floor else study.gateway.left
         looks: dict[sbb.Comparison, int] = {}
         tasks: Tasks = {}
-        while waiting and len(tasks) < room and len(looks) < self._most_looks():
+        while waiting and len(tasks) < room and len(looks) < most_looks:
             comparison = waiting.pop()
             if successors := self._replace(comparison, aim, worth):
                 waiting += [each for each in successors if each.gap > target]

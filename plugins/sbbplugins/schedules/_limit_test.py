@@ -45,7 +45,8 @@ class LimitTest:
         """
         if runs > self._study.gateway.left:
             return
-        for halvings in range((runs // FIRST_LOOK).bit_length() - 1, 0, -1):
+        peeks = 0 if self._study.options.batch else (runs // FIRST_LOOK).bit_length() - 1  # each takes a round
+        for halvings in range(peeks, 0, -1):
             made = runs >> halvings
             share = made / runs
             if self._is_above(made, _FUTILE * math.sqrt(1 - share) - _ERRORS_AT_A_SINGLE_LOOK * math.sqrt(share)):

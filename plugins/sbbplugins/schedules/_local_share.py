@@ -6,6 +6,8 @@ import numpy as np
 
 import sbbcore as sbb
 
+from ._batches import is_worth_a_round
+
 # Where common random numbers cancel most noise, a search in a few short ranges is soon done, and the gap narrows
 # quickly too. It then gets the generous share, but no more than so many runs for each neighbour. Elsewhere the answer
 # still gains from every run, and the gap gets the modest share. With that alone, `guarantees local` has gaps that are
@@ -34,7 +36,8 @@ class LocalShare:
         """For comparing so many designs: the answer and its neighbours."""
         study = self._study
         generous = min(_GENEROUS_SHARE, _MOST_RUNS_EACH * designs / study.capacity)
-        can_measure = _MOST_MEASURING_SHARE * study.capacity >= (_MEASURED_NEIGHBOURS + 1) * _MEASURED_RUNS
+        measured = (_MEASURED_NEIGHBOURS + 1) * _MEASURED_RUNS
+        can_measure = _MOST_MEASURING_SHARE * study.capacity >= measured and is_worth_a_round(measured, study)
         space = study.problem.space
         can_be_soon_done = len(space.variables) <= _FEW_VARIABLES and not space.long_axes
         if generous <= MODEST_SHARE or not can_measure or not can_be_soon_done:

@@ -10,6 +10,7 @@ import numpy as np
 
 import sbbcore as sbb
 
+from ._batches import is_worth_a_round
 from ._looks import FIRST_LOOK, THOROUGH_LOOK
 from ._ripeness import seems_infeasible
 
@@ -31,11 +32,15 @@ def run_pilot(study: sbb.Study, answer: sbb.Point, rivals: Sequence[sbb.Point], 
     made = len(gateway.observations.rows[sbb.SEARCH].get(answer, ()))
     wanted = int(min(THOROUGH_LOOK - made, _ANSWER_SHARE * allowance))
     unmade = list(gateway.missing([sbb.Runs(answer, 0, THOROUGH_LOOK)]))[: max(0, wanted)]
-    gateway.run(sbb.Runs(answer, index, index + 1) for _, index, _ in unmade)
+    if is_worth_a_round(len(unmade), study):
+        gateway.run(sbb.Runs(answer, index, index + 1) for _, index, _ in unmade)
+    replays: list[sbb.Runs] = []
     for index in _extreme_scenarios(study, answer):
-        replays = [sbb.Runs(rival, index, index + 1) for rival in rivals[:_MOST_REPLAYING]]
-        if gateway.spent + len(gateway.missing(replays)) <= until:
-            gateway.run(replays)
+        more = [sbb.Runs(rival, index, index + 1) for rival in rivals[:_MOST_REPLAYING]]
+        if gateway.spent + len(gateway.missing([*replays, *more])) <= until:
+            replays += more
+    if is_worth_a_round(len(gateway.missing(replays)), study):
+        gateway.run(replays)
 
 
 def look_for_noise(study: sbb.Study) -> Iterator[None]:
@@ -46,7 +51,7 @@ def look_for_noise(study: sbb.Study) -> Iterator[None]:
     # An event that is rare at the answer is common at a design that has missed a limit.
     missing = [point for point in gateway.observations.rows[sbb.SEARCH] if seems_infeasible(point, study)]
     for design in [*heapq.nsmallest(1, missing, key=lambda point: math.dist(point, answer)), answer]:
-        runs = FIRST_LOOK
+        runs = max(FIRST_LOOK, study.options.batch or 0)
         while not gateway.observations.is_noisy and runs < 2 * THOROUGH_LOOK:
             gateway.run([sbb.Runs(design, 0, int(min(runs, THOROUGH_LOOK, gateway.left / 2)))])
             runs *= 2
@@ -59,7 +64,8 @@ def survey_far_corners(study: sbb.Study, allowance: float) -> None:
     space = study.problem.space
     corners = [point for point in dict.fromkeys([space.box.low, space.box.high]) if space.allows(point)]
     runs = int(min(_SURVEY_RUNS, allowance) / 2)
-    study.gateway.run(sbb.Runs(point, _FIRST_SURVEYED, _FIRST_SURVEYED + runs) for point in corners)
+    if is_worth_a_round(runs * len(corners), study):
+        study.gateway.run(sbb.Runs(point, _FIRST_SURVEYED, _FIRST_SURVEYED + runs) for point in corners)
 
 
 def _extreme_scenarios(study: sbb.Study, answer: sbb.Point) -> list[int]:

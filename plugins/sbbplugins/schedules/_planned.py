@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Generator, Iterator
 
 import sbbcore as sbb
 from sbbplugins.intervals import fewest_values
 
 from . import _gaps as gaps
+from ._batches import has_few_batches
 from ._census import Census
 from ._course import Decision
 from ._ladder_rivals import rivals_beside_the_ladder
@@ -93,8 +95,17 @@ class Planned:
         glance = gaps.GLANCE_SHARE if self._study.partition.bounded else 0.0
         if not self._can_spare(shortest) or not 1 < designs <= gaps.MOST_NEIGHBOURS:
             return 2 * glance
-        overshoot = self._study.pace / capacity  # the search ends with a whole round
-        return glance + max(shortest + overshoot, self._local_share.of_the_run(answer, designs))
+        return glance + max(self._in_rounds(shortest), self._local_share.of_the_run(answer, designs))
+
+    def _in_rounds(self, share: float) -> float:
+        """What must be kept so that this share is sure to be left. The search ends with a whole round, or else with a
+        batch that is cut short, and whose other places are lost."""
+        study = self._study
+        batch, capacity = study.options.batch, study.capacity
+        if batch is None or not has_few_batches(study):
+            return share + study.pace / capacity
+        searched = math.ceil(capacity / batch) - math.ceil(share * capacity / batch)
+        return max(share, 1 - searched * batch / capacity)
 
     def _can_spare(self, share: float) -> bool:
         """Whether the search can do without this share of the run, which the shortest looks of a local gap take."""

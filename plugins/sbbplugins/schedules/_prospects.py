@@ -15,6 +15,7 @@ import numpy as np
 
 import sbbcore as sbb
 
+from ._batches import has_few_batches
 from ._reuse import WARM_SHARE
 
 USEFUL_GAP = 0.05  # of the objective, where no gap is asked for
@@ -71,7 +72,7 @@ def is_promising(study: sbb.Study) -> bool:
     """Whether valid bounds are on trial, or are forecast to give a useful global gap with the runs that are left."""
     if study.options.certify in ("local", "none"):
         return False
-    if not has_valid_bounds(study):
+    if not has_valid_bounds(study) or has_few_batches(study):  # a tree grows by a level in each round
         return False
     if is_on_trial(study):
         return True

@@ -43,6 +43,8 @@ class RoundPlanner:
         follows_a_limit = asked and study.problem.limits and not self._trusts_bounds
         if follows_a_limit and not (study.problem.goal.weights and deserves_runs(study)):
             return None  # costs rank the boxes without a run, and every run that is spared makes the answer cheaper
+        if asked and study.options.batch and not (self._trusts_bounds or deserves_runs(study)):
+            return None  # a few runs on the side would take a batch of their own
         self._earn_credit(asked, last_cost, study)
         if self._credit < study.pace // 2:
             return None

@@ -6,6 +6,7 @@ import math
 
 import sbbcore as sbb
 
+from ._batches import FEWEST_ROUNDS, has_few_batches
 from ._census import Census
 from ._looks import THOROUGH_LOOK
 from ._prospects import has_valid_bounds, is_on_trial, is_promising
@@ -13,7 +14,6 @@ from ._rounds import RoundPlanner
 
 _WIDTH = 32  # a round's size is a multiple of this, to fill many workers whether or not there are any
 _GROWTH = 1 / 16  # of the observations so far. So a long run has few rounds, and each can still react to the last
-_FEWEST_ROUNDS = 12  # in a small budget
 
 _LEAST_PATIENCE = 20  # replications; fewer decide nothing
 _MOST_PATIENCE = 20_000
@@ -52,7 +52,7 @@ class StandardSizes:
     def round_size(self, study: sbb.Study) -> int:
         usual = _WIDTH * (1 + int(study.gateway.spent * _GROWTH) // _WIDTH)
         budget = study.options.budget or math.inf
-        return int(max(1, min(usual, budget / _FEWEST_ROUNDS, study.gateway.left)))
+        return int(max(1, min(study.options.batch or min(usual, budget / FEWEST_ROUNDS), study.gateway.left)))
 
     def patience(self, study: sbb.Study) -> float:
         spent = study.gateway.spent
@@ -89,7 +89,7 @@ class StandardSizes:
         if not study.problem.limits:  # under limits, each run taken from their tests is paid for in a dearer design
             runs = max(runs, min(budget * small_share, wanted))
         self._reserved = int(min(runs, budget * smallest_share / _valued(study), most))
-        audit_share = _audit_share(study.problem)
+        audit_share = 0.0 if has_few_batches(study) else _audit_share(study.problem)
         for_audits = int(min(audit_share * budget, _MOST_AUDITED)) if audit_share else 0
         value_seconds = _VALUE_TIME * seconds if seconds < math.inf else 0.0
         return _valued(study) * self._reserved + for_audits, _valued(study) * value_seconds

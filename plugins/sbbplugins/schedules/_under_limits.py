@@ -7,6 +7,7 @@ from collections.abc import Generator, Iterator
 
 import sbbcore as sbb
 
+from ._batches import has_few_batches, whole_batches
 from ._census import Census
 from ._chain import Chain, confirmed_answer
 from ._cheaper_boxes import split_cheaper_boxes
@@ -59,12 +60,12 @@ class UnderLimits:
         is_first, self._has_searched = not self._has_searched, True
         began = study.gateway.spent
         share = self._search_share() * (SearchLeft(study).if_settled() if is_first else 1.0)
-        wants_safe_design = is_first and not self._has_target
+        wants_safe_design = is_first and not self._has_target and not study.options.batch
         while True:
             has_no_answer = study.answer is None or seems_infeasible(study.answer, study)
             if study.partition.record_set is None or (has_no_answer and is_hopeless(study)):
                 yield "infeasible"
-            study.end_search_at(began + share * (self._tests_end() - began))
+            study.end_search_at(began + self._in_batches(share * (self._tests_end() - began)))
             yield None
             if wants_safe_design and 2 * study.gateway.spent >= study.horizon:
                 wants_safe_design = False
@@ -106,8 +107,15 @@ class UnderLimits:
         least = _LEAST_SEARCH * (count - 1) / max(1, self._tests_end())
         return min(_MOST_SEARCH_SHARE, max(least, count / (count + _EVEN_VARIABLES)))
 
+    def _in_batches(self, runs: float) -> float:
+        """Of few batches, the search gets whole ones. With one less, `critical_care` has a quarter more excess."""
+        batch = self._study.options.batch
+        return batch * math.ceil(runs / batch) if batch and has_few_batches(self._study) else runs
+
     def _tests_end(self) -> float:
-        return min(self._cycle_end, self._study.capacity - self._for_the_gap())
+        study, kept = self._study, self._for_the_gap()
+        end = min(self._cycle_end, study.capacity - kept)
+        return whole_batches(end, study) if kept > 1 and has_few_batches(study) else end
 
     def _for_the_gap(self) -> float:
         """The runs to keep back. Costs alone give a gap, which runs can narrow only if the designs are far apart."""
@@ -148,7 +156,7 @@ class UnderLimits:
         if all(study.gateway.observations.range_of(limit, 0.0) for limit in study.problem.limits):
             return
         made = study.gateway.observations.count(answer)
-        more = int(min(wanted - made, until - study.gateway.spent, study.gateway.left))
+        more = int(whole_batches(min(wanted - made, until - study.gateway.spent, study.gateway.left), study))
         unmade = list(study.gateway.missing([sbb.Runs(answer, 0, int(wanted))]))[: max(0, more)]
         study.gateway.run(sbb.Runs(answer, index, index + 1) for _, index, _ in unmade)
         if unmade:
