@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import os
 import secrets
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import ExitStack
@@ -80,6 +79,9 @@ class Study:
         self.gateway = Gateway(problem, self._options, self._budget, observations, self.sampler, executor, journal)
         self.gateway.excluded = excluded
         self._own_rows = slice(len(observations), None)
+        self.imported = Observations(problem)  # the user's own runs, which may steer a search and nothing else
+        for stream, index, point, outputs in self.reused.imported:
+            self.imported.add(stream, point, index, outputs)
         self.partition = Partition(problem.space, self.plugins.partition_rules, self)
         self._incumbent = Incumbent(problem, self.gateway, start or self.reused.answer)
         self._allocations_rng = self.rng("allocation")
@@ -116,8 +118,6 @@ class Study:
     def _earlier(self, reuse: object, rerun: Rerun) -> Mapping[str, Any]:
         if isinstance(reuse, Study):
             return reuse._as_earlier(self.problem)
-        if not isinstance(reuse, str | os.PathLike):
-            raise Error(f"reuse must be the path of an earlier study's checkpoint, not {reuse!r:.80}.")
         if self.plugins.journal is not None:
             with self.plugins.journal as journal:
                 if isinstance(journal, ReadsEarlier):

@@ -46,7 +46,7 @@ def _default(problem: sbb.Problem, options: sbb.Options) -> sbb.Preset:
     """Two-stage problems and the paper's models bring presets of their own, and this fills in the kinds left open."""
     preset = twostage.preset(problem, options) or models.preset(problem, options) or _simulation(problem, options)
     common = [name for hook, names in _COMMON.items() if _shipped(hook).isdisjoint(preset.plugins) for name in names]
-    machinery = [*executors.sbb_executors(), *journals.sbb_journals()]
+    machinery = [*executors.sbb_executors(), *executors.sbb_audits(), *journals.sbb_journals()]
     return evolve(preset, plugins=(*preset.plugins, *common, *machinery))
 
 

@@ -4,6 +4,7 @@ the subsets and the fresh streams stay here, so that no use of a certificate's m
 from __future__ import annotations
 
 import contextlib
+import math
 from collections.abc import Callable
 from typing import TYPE_CHECKING
 
@@ -12,7 +13,7 @@ from sbbcore._certificate.certificate import Certificate
 from sbbcore._certificate.claims import Claims
 from sbbcore._certificate.proved import ProvedCertificate
 from sbbcore._certificate.verdict import Estimate, Verdict
-from sbbcore._errors import Exhausted
+from sbbcore._errors import Exhausted, ModelError
 from sbbcore._problem.streams import Runs
 from sbbcore._problem.subset import Point
 from sbbcore._simulation.budget import Budget
@@ -83,7 +84,7 @@ class Certifier:
     def _goes_on(self, certificate: Certificate) -> bool:
         """Do a round of work, and say whether there is more."""
         if isinstance(certificate, ProvedCertificate):
-            return certificate.advance(self._study.pace)
+            return certificate.advance(math.inf if self._study.options.batch else self._study.pace)  # full batches
         target = self._claims.target(certificate)
         with self._schedule as schedule:
             has_worked = schedule.pursue(certificate, target, self._study)
@@ -120,5 +121,7 @@ class Certifier:
         found = self._claims.estimate(answer, count)
         if self.verdict.answer == answer:
             return found
+        with contextlib.suppress(Exhausted, ModelError):  # the start's runs have been made, and must be charged
+            self._study.gateway.wait()
         can_go_on = self._budget.left and self._budget.seconds_left > 0
         return self.estimates(seconds, start, recheck) if can_go_on else (None, {})

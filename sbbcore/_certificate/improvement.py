@@ -35,9 +35,11 @@ def sampled(context: Context, answer: Point, start: Point, delta: float) -> Impr
     stream = context.reused.fresh(VALUE)
     if start == answer:
         return Improvement(known(0.0))
-    wanted = int(min(_made(context, answer, stream), gateway.left))
+    wanted = _made(context, answer, stream)
     try:
         with contextlib.suppress(Exhausted):
+            gateway.wait()  # they went out with the answer's
+            wanted = int(min(wanted, _made(context, start, stream) + gateway.left))
             gateway.run([Runs(start, 0, wanted, stream)])
     except ModelError as error:  # the answer stands without the start
         return Improvement(notes=(f"No improvement can be given, since the start failed: {error}",))

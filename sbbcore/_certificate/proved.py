@@ -45,7 +45,7 @@ class ProvedCertificate(Certificate):
         self._is_finished = False
         self._designs = {runs.point for runs in self._unmade}
 
-    def advance(self, observations: int) -> bool:
+    def advance(self, observations: float) -> bool:
         """Make about so many of the runs. After the last, take the gap and return False."""
         wanted = []
         while self._unmade and observations > 0:

@@ -71,7 +71,9 @@ class Executor(Protocol):
 class Streaming(Protocol):
     """An executor whose workers go on to the next job while the slowest items of this one are still running."""
 
-    def stream(self, jobs: Sequence[Job], sampler: Sampler) -> Generator[tuple[tuple[int, int], Any] | None, None, None]:
+    def stream(
+        self, jobs: Sequence[Job], sampler: Sampler
+    ) -> Generator[tuple[tuple[int, int], Any] | None, None, None]:
         """As `map`, but it yields ((the job's index, the item's), result). More jobs may be appended at each yield."""
 
 
@@ -107,6 +109,8 @@ class ReadsEarlier(Protocol):
     def earlier(self, rerun: Rerun) -> Mapping[str, Any]:
         """It is called first. It gives the earlier study's "root" seed, its "answer", its "runs" as (stream, index,
         point, value), and the "tag" that it had stored under the key ("reuse",), or "". Points are today's.
+
+        For a table of the user's own runs it has no "root". They are "imported", and so many rows were "left_out".
         """
 
 

@@ -126,6 +126,10 @@ class Replicator:
                     )
         return [outcomes[index] for index in range(len(calls))]
 
+    def told(self, returned: Any, replication: Replication, declared: Mapping[str, Output]) -> Outcome:
+        """The outcome of a replication that was made elsewhere, checked against what is `declared`."""
+        return checked(self._outputs(returned, replication), declared)
+
     def _labels_in(self, calls: Sequence[Call]) -> list[_Label]:
         return [(name, x[name], content(x[name])) for name in self.containers for x, _ in calls]
 

@@ -29,6 +29,7 @@ _TAG_BYTES = 6  # two studies of one chain then share a tag less often than two 
 # The keys under which a checkpoint keeps all this, so that it resumes alike whatever becomes of the earlier file.
 _KEY = ("reuse",)
 _RUNS_KEY = ("reuse", "runs")
+_IMPORTED_KEY = ("reuse", "imported")
 
 
 @frozen
@@ -54,6 +55,9 @@ class Reused:
 
     `root` is the seed that all replications derive from, which is the first study's. This study's own `seed` acts
     through the `tag`. `counts` has the number of runs of each design.
+
+    `imported` are runs from a user's own table, of whose rows so many were `left_out`. Nothing shows that this model
+    made them, so they stay apart from the observations, where they would count as scenarios that a design has met.
     """
 
     root: int
@@ -62,6 +66,8 @@ class Reused:
     answer: Point | None = None
     runs: Sequence[StoredRun] | _FirstRows = field(default=(), repr=False)
     counts: Counter[Point] = field(repr=False)
+    imported: Sequence[StoredRun] = field(default=(), repr=False, kw_only=True)
+    left_out: int = field(default=0, kw_only=True)
 
     @counts.default
     def _counted(self) -> Counter[Point]:
@@ -89,7 +95,7 @@ class Reused:
         counts: Counter[Point] = Counter()
         for points in observations.rows.values():
             counts.update({point: len(rows) for point, rows in points.items() if point not in excluded})
-        return Reused(self.root, self.seed, tag, answer, _FirstRows(observations, len(observations)), counts)
+        return evolve(self, tag=tag, answer=answer, runs=_FirstRows(observations, len(observations)), counts=counts)
 
 
 def _tag(seed: int, earlier_tag: str, earlier_runs: int) -> str:
@@ -102,6 +108,10 @@ def take_over(earlier: Mapping[str, Any], problem: Problem, seed: int, *, exact:
     An exact run's claim rests on its observations, so it takes only a design to start from.
     """
     tag = _tag(seed, earlier["tag"], len(earlier["runs"]))
+    if "imported" in earlier:
+        if exact:
+            raise Error("this problem is solved exactly, and has no use for a table of runs. Leave out `reuse`.")
+        return Reused(seed, seed, tag, imported=earlier["imported"], left_out=earlier["left_out"])
     # A design goes as a whole. Without its failures, the rest of its runs would flatter it.
     runs = [(*run[:3], _without_idle_sketches(run[3], problem)) for run in earlier["runs"]]
     unfit = {point for _, _, point, outputs in runs if not _is_fit(outputs, problem)}
@@ -132,14 +142,22 @@ def _without_idle_sketches(outputs: Any, problem: Problem) -> Any:
 def agreed_with(journal: Journal, root: int, offered: Reused | None) -> Reused:
     """What the checkpoint's study has reused, if anything; or else what is offered, which it then keeps."""
     if (kept := journal.read(_KEY)) is not None:
-        runs = [(stream, index, tuple(point), outputs) for stream, index, point, outputs in journal.read(_RUNS_KEY)]
-        return Reused(root, kept["seed"], kept["tag"], kept["answer"] and tuple(kept["answer"]), runs)
+        runs, imported = (
+            [(stream, index, tuple(point), outputs) for stream, index, point, outputs in journal.read(key) or ()]
+            for key in (_RUNS_KEY, _IMPORTED_KEY)
+        )
+        answer = kept["answer"] and tuple(kept["answer"])
+        return Reused(
+            root, kept["seed"], kept["tag"], answer, runs, imported=imported, left_out=kept.get("left_out", 0)
+        )
     if offered is None:
         return Reused(root, root)
     if offered.root != root:
         raise Error("the checkpoint's study was begun without `reuse`. Leave that out to resume, or give another path.")
     journal.write(_RUNS_KEY, list(offered.runs))
-    journal.write(_KEY, {"seed": offered.seed, "tag": offered.tag, "answer": offered.answer})
+    journal.write(_IMPORTED_KEY, list(offered.imported))
+    kept = {"seed": offered.seed, "tag": offered.tag, "answer": offered.answer, "left_out": offered.left_out}
+    journal.write(_KEY, kept)
     return offered
 
 

@@ -49,7 +49,7 @@ class Runner:
 
     def start(self, tasks: Sequence[Task], excluded: Container[Point]) -> None:
         """Those that the journal lacks join the workload, with a job for each batch."""
-        failed = set()
+        failed: set[Point] = set()
         fresh = []
         for task in tasks:
             if (excluded and task[2] in excluded) or (failed and task[2] in failed):

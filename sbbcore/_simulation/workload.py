@@ -36,11 +36,13 @@ class Workload:
 
     def advance(self) -> None:
         """Wait for one more result, for as long as there is time."""
-        results = self._results or self._begin()
+        if self._results is None:
+            self._begin()
+        assert self._results is not None
         pair: Any = None
         while pair is None:  # the executor is still waiting
             self._budget.check_time()
-            pair = next(results, "nothing")
+            pair = next(self._results, "nothing")
         if type(pair) not in (tuple, list) or len(pair) != 2:
             raise self._fault(f"must yield (index, result) for every item, and gave {pair!r:.80}")
         job, index = pair[0] if self._is_streaming else (0, pair[0])
@@ -52,7 +54,7 @@ class Workload:
     def abandon(self) -> None:
         self._end(len(self._jobs))
 
-    def _begin(self) -> Generator[Any, None, None]:
+    def _begin(self) -> None:
         executor: Any = self._executor
         self._is_streaming = self._can_stream and len(self._jobs) > 1
         function, items = self._jobs[0]
@@ -65,7 +67,6 @@ class Workload:
         if not (hasattr(results, "__next__") and hasattr(results, "close")):
             raise self._fault(f"must be a generator, and gave {results!r:.80}")
         self._results = results
-        return self._results
 
     def _end(self, jobs: int) -> None:
         results, self._results, self._is_streaming = self._results, None, False

@@ -14,7 +14,8 @@ from tests.benchmarks.regret import FIRST_SEED, geometric_mean
 
 # The budget and the batch.
 BLACK_BOXES = dict.fromkeys(
-    ["inventory", "miller-shaw", "small", "hills", "workshop", "shops", "edge", "appointments", "bus", "bell"], (200, 50)
+    ["inventory", "miller-shaw", "small", "hills", "workshop", "shops", "edge", "appointments", "bus", "bell"],
+    (200, 50),
 )
 UNDER_LIMITS = dict.fromkeys(["critical_care", "stock", "rota", "bowl", "call_backs"], (240, 40))
 LONG = dict.fromkeys(["shops", "edge", "bus", "bell", "stock", "rota"], (1500, 64))

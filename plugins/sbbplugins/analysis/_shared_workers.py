@@ -18,6 +18,8 @@ class _Borrowed:
         self.name = handle.name
         self.executor: sbb.Executor = handle.plugin
         self._sampler = owner.sampler
+        if (stream := getattr(self.executor, "stream", None)) is not None:
+            self.stream = lambda jobs, sampler: stream(jobs, self._sampler)
 
     def map(
         self, function: Callable[[Any, Any], Any], sampler: sbb.Sampler, items: Sequence[Any]

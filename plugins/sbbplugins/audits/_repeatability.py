@@ -28,8 +28,8 @@ _CONSTANT = (
     "that reads the outputs."
 )
 _UNCHECKED = (
-    "No run was repeated to check that the seed, and nothing else, decides it. A part of the model with a fixed seed of "
-    "its own, or state that one run leaves for the next, would make the claims false."
+    "No run was repeated to check that the seed, and nothing else, decides it. A part of the model with a fixed seed "
+    "of its own, or state that one run leaves for the next, would make the claims false."
 )
 
 

@@ -109,6 +109,38 @@ def compare(path: str, designs: tuple[str, ...], **flags: Any) -> None:
 
 
 @main.command()
+@click.argument("path")
+@click.option("--checkpoint", **FILE, required=True, help="The file that keeps the study between the calls.")
+@click.option("--csv", **FILE, required=True, help="Write the runs to make. At the end it has only a header.")
+@with_flags("--budget", "--batch", "--seed", "--gap", "--certify", "--confidence", "--start", "--reuse")
+@with_flags("--use", "--without", "--report", "--json")
+def ask(path: str, **flags: Any) -> None:
+    """Hand out the next runs of a model that runs elsewhere. At the end, print the result.
+
+    For example: sbb ask study.py --checkpoint study.db --budget 200 --batch 50 --csv runs.csv
+
+    Later calls need only --checkpoint and --csv.
+    """
+    from . import _outside
+
+    _outside.ask(lambda: _read(path), path, as_options(flags))
+
+
+@main.command()
+@click.argument("path")
+@click.argument("files", nargs=-1, required=True)
+@click.option("--checkpoint", **FILE, required=True, help="The file that `sbb ask` was given.")
+def tell(path: str, files: tuple[str, ...], checkpoint: str) -> None:
+    """Take in the results of runs: CSV FILES with the column `run`, and one for each output.
+
+    They may come in any order, and in parts. Write "failed" in the place of a failed run's outputs.
+    """
+    from . import _outside
+
+    _outside.tell(lambda: _read(path), files, checkpoint)
+
+
+@main.command()
 @click.argument("name")
 @with_flags(*FLAGS)
 def example(name: str, **flags: Any) -> None:

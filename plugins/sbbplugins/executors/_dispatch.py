@@ -158,10 +158,17 @@ class _Backlog:
         self._deaths: Counter[int] = Counter()  # by the item that the worker had in hand
 
     def catch_up(self) -> bool:
-        """Take in the jobs that have been appended. False once all are finished."""
-        for _, items in self._jobs[len(self._starts) - 1 :]:
+        """Take in the jobs that have been appended. False once all are finished.
+
+        One of another kind than the first goes ahead. It is a check, which the run waits for.
+        """
+        for job in self._jobs[len(self._starts) - 1 :]:
+            _, items = job
             self._starts.append(self._starts[-1] + len(items))
-            self._waiting += [range(*self._starts[-2:])] if items else []
+            if _kind(job) != _kind(self._jobs[0]):
+                self._put_back([range(*self._starts[-2:])])
+            elif items:
+                self._waiting.append(range(*self._starts[-2:]))
             self.unfinished += len(items)
         return self.unfinished > 0
 

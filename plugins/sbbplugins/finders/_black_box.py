@@ -24,12 +24,12 @@ _RUNS_EACH_SCATTERED = 8
 
 class BlackBox:
     """A trust region. But the designs of a small space without limits are raced, and so are those that valid bounds
-    propose, while they point the way. A race has short rounds, so `batch` leaves a small space to the trust region."""
+    propose, while they point the way. A race can use neither a `batch` nor a user's own runs."""
 
     def search(self, study: sbb.Study) -> Iterator[Sequence[sbb.Runs]]:
         if study.exact:  # there is no noise to model
             yield from Race().search(study)
-        listed = None if study.problem.limits or study.options.batch else _small_space(study)
+        listed = None if study.problem.limits or study.options.batch or study.imported else _small_space(study)
         race = Race().search(study)
         while study.bounds_lead:
             yield next(race)

@@ -15,6 +15,8 @@ from sbbplugins.schedules import has_few_batches
 _FIRST_REPLICATION = 2**20  # clear of those that the partition and racing count up from 0
 _OTHERS_REPLICATIONS = 2**25  # from here on they are those of other finders, and of schedules
 _SPARED_SHARE = 4  # the last 1/4 of a round's worth of the budget is left to whoever else needs it
+_LONGEST_LAG = 2  # batches. With one, a single slow run idles the workers in about every fourth
+_MOST_UNSEEN = 1 / 6  # of the search: the runs that may be under way while the next are chosen
 
 Rounds = Iterator[Sequence[sbb.Runs]]
 Block = dict[sbb.Point, sbb.Runs]
@@ -30,12 +32,15 @@ class Experimenter:
         searched, earlier = study.gateway.observations.rows[sbb.SEARCH].values(), len(study.reused)
         reused = (index + 1 for rows in searched for index, row in rows.items() if row < earlier)
         self._next_replication = max([_FIRST_REPLICATION, *(end for end in reused if end < _OTHERS_REPLICATIONS)])
-        self._under_way: list[sbb.Runs] = []
+        self._under_way: list[list[sbb.Runs]] = []
 
     @property
-    def lags(self) -> bool:
-        """Whether `explore` returns before its last batch is made. Workers then need not wait for its slowest run."""
-        return self._study.options.batch is not None and not has_few_batches(self._study)
+    def lag(self) -> int:
+        """So many batches are still under way when `explore` returns. Workers then need not wait for a slow run."""
+        study = self._study
+        if study.options.batch is None or has_few_batches(study):
+            return 0
+        return int(min(_LONGEST_LAG, max(1, _MOST_UNSEEN * study.horizon / study.options.batch)))
 
     def explore(self, blocks: Sequence[Mapping[sbb.Point, int]]) -> Rounds:
         """For a fit, which needs no run in particular. So with `batch`, the blocks are cut or repeated to fill some."""
@@ -46,17 +51,19 @@ class Experimenter:
         count = max(1, round(sum(sum(block.values()) for block in blocks) / batch))
         runs = _by_replication(map(self._assign_replications, itertools.cycle(blocks)))
         for _ in range(count):
-            earlier = list(self._under_way) if study.gateway.missing(self._under_way) else []
+            self._under_way = [each for each in self._under_way if study.gateway.missing(each)]
+            earlier = list(itertools.chain(*self._under_way))
             room = study.gateway.left - len(earlier)
             to_go = study.horizon - study.gateway.spent - len(earlier)
             wanted = list(itertools.islice(runs, int(max(1, min(batch, room, to_go if to_go >= 1 else batch)))))
             is_last = min(room, to_go - batch / 2) <= len(wanted)
-            if self.lags and not is_last:
-                study.gateway.start(wanted)
-                self._under_way = wanted
-                yield from [earlier] if earlier else []
-            else:
+            if is_last or not self.lag:
                 yield [*earlier, *wanted]
+                continue
+            study.gateway.start(wanted)
+            self._under_way.append(wanted)
+            if len(self._under_way) > self.lag:
+                yield self._under_way[0]
 
     def run(self, blocks: Sequence[Mapping[sbb.Point, int]]) -> Experiment:
         """Each block maps designs to their numbers of replications."""

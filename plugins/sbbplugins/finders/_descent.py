@@ -31,7 +31,9 @@ _HEARINGS_GROWTH = 3  # of the runs, from one to the next. So a search that keep
 _TO_WIN = 1  # standard errors. A close call goes to the answer, whose region is better known
 _STEP_SHARE = 1 / 6  # of the runs so far, so that the steps grow only with the logarithm of the budget
 _LEAST_STEP = 6  # runs: two triples
-_FITS_OF_A_BATCH = 2  # of few, the second in the region that the first has made. With one, `bus` has a third more regret
+_FITS_OF_A_BATCH = (
+    2  # of few, the second in the region that the first has made. With one, `bus` has a third more regret
+)
 
 
 class Descent:
@@ -53,12 +55,13 @@ class Descent:
 
     def _downhill(self) -> Rounds:
         study, trust, dimension = self._study, self._trust, self._lattice.dimension
-        if not study.reused:  # else an earlier study's runs make the first step
+        mapped = len(study.imported.rows["imported"])
+        if not study.reused and mapped < self._first_runs:  # else earlier runs make the first step
             hypercube = latin_hypercube(self._first, self._first_runs, study.rng("hypercube"))
             for wanted in self._experimenter.explore(hypercube):
                 yield wanted
                 study.nominate(lowest_so_far(study, self._first))
-        self._advance(study.gateway.spent)
+        self._advance(study.gateway.spent + len(study.imported))
 
         can_scout = dimension > FEW_VARIABLES and self._planned >= SCOUTING_RUNS * dimension and not study.reused
         while study.gateway.spent < _FIRST_THIRD * self._planned:
@@ -78,6 +81,8 @@ class Descent:
             self._advance(0, may_settle=True)
         else:
             yield from self._experimenter.explore(sweep(study))
+            if study.imported:
+                self._advance(len(study.imported))
         while True:
             horizon = study.horizon if study.horizon < math.inf else 0.0
             runs = max(self._fewest_runs, _STEP_SHARE * study.gateway.spent, _LEAST_STEP_SHARE * horizon)
@@ -99,9 +104,9 @@ class Descent:
         return self._in_batches(min(max(self._fewest_runs, share * self._planned), self._planned / 2))
 
     def _in_batches(self, runs: float) -> float:
-        """Whole ones, if `batch` is given. A first fit needs two where the last is still under way."""
+        """Whole ones, if `batch` is given. A first fit needs one beside those that are still under way."""
         study, batch = self._study, self._study.options.batch
-        least = 2 if self._experimenter.lags and not has_runs(study) else 1
+        least = 1 if has_runs(study) else 1 + self._experimenter.lag
         return runs if batch is None else batch * max(least, round(runs / batch))
 
     def _steps(self, until: float, *, may_settle: bool = False) -> Rounds:

@@ -24,6 +24,7 @@ HEADER = "study"  # no other key is bare text
 REUSE = ("reuse",)  # what the core keeps of a study that this one has reused
 _COPIES = 8  # that are tried. A run commits twice a second, so a copy is seldom torn
 _PAUSE = 0.1  # seconds between them
+_TABLES = {".csv", ".tsv", ".tab", ".txt", ".gz", ".xlsx", ".xls", ".ods"}
 
 
 class StoredRun(NamedTuple):
@@ -64,6 +65,11 @@ class Record:
 def as_path(given: object) -> Path | None:
     name = os.fsdecode(given) if isinstance(given, str | os.PathLike) else ""
     return Path(os.path.expanduser(name)) if name and "\0" not in name else None
+
+
+def holds_a_table(path: Path) -> bool:
+    """By its ending, since a checkpoint that is damaged must be reported as one."""
+    return path.suffix.lower() in _TABLES and (not path.is_file() or is_foreign(path) or not path.stat().st_size)
 
 
 def holds_exact_run(checkpoint: object) -> bool | None:

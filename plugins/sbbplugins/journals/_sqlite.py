@@ -8,11 +8,10 @@ its number.
 from __future__ import annotations
 
 import json
-import os
 import warnings
 from contextlib import closing, suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, NoReturn
 
 import numpy as np
 
@@ -20,11 +19,12 @@ import sbbcore as sbb
 from sbbplugins.journals._earlier import earlier_study
 from sbbplugins.journals._editions import Edition, Editions, Fingerprint
 from sbbplugins.journals._identity import identity
-from sbbplugins.journals._reading import HEADER, REUSE, as_path, read
+from sbbplugins.journals._reading import HEADER, REUSE, as_path, holds_a_table, read
 from sbbplugins.journals._spot_check import Rerun, Unrepeatable, at_each_design, first_change, references, spread
 from sbbplugins.journals._store import Store
 from sbbplugins.journals._terms import terms_of
 from sbbplugins.journals._values import describe
+from sbbplugins.tables import own_runs
 
 
 class SqliteJournal:
@@ -32,7 +32,7 @@ class SqliteJournal:
 
     def __init__(self, problem: sbb.Problem, options: sbb.Options) -> None:
         self._path = as_path(options.checkpoint)
-        only_reads = options.checkpoint is None and isinstance(options.reuse, str | os.PathLike)
+        only_reads = options.checkpoint is None and not isinstance(options.reuse, sbb.Study | sbb.Sequel | None)
         if self._path is None and not only_reads:
             raise sbb.Decline(f"it needs `checkpoint` to be the path of a file, not {options.checkpoint!r}.")
         self._problem = problem
@@ -44,12 +44,17 @@ class SqliteJournal:
         self._sampler: sbb.Sampler | None = None
         self._parts: Fingerprint = {}  # of the model, when this run began
         self._has_run = False
+        self._is_outside = any(getattr(each, "is_outside", False) for each in options.use)  # it cannot be checked
 
     def earlier(self, rerun: Rerun) -> dict[str, Any]:
-        """The study that `reuse` names, once the model is seen to be the same."""
-        path = as_path(self._options.reuse)
+        """The study that `reuse` names, once the model is seen to be the same. Or a table of the user's own runs."""
+        rerun = _cannot_rerun if self._is_outside else rerun
+        reuse = self._options.reuse
+        path = as_path(reuse)
+        if isinstance(reuse, list) or hasattr(reuse, "itertuples") or (path and holds_a_table(path)):
+            return own_runs(path or reuse, self._problem)
         if path is None:
-            raise sbb.Error(f"reuse must be the path of a checkpoint, not {self._options.reuse!r}.")
+            raise sbb.Error(f"reuse must be the path of a checkpoint or a CSV file, or a DataFrame, not {reuse!r:.80}.")
         if self._path is not None and _are_one_file(path, self._path):
             raise sbb.Error("`reuse` is only read, so `checkpoint` must be another file. To resume, give only that.")
         record = read(path, self._problem)
@@ -59,6 +64,7 @@ class SqliteJournal:
     def open(self, sampler: sbb.Sampler, seed: int, rerun: Rerun) -> int:
         """Start a file with this seed, or check that the file is of this study. Gives the seed to go on with."""
         assert self._path is not None
+        rerun = _cannot_rerun if self._is_outside else rerun
         digests = identity(self._problem, sampler)
         store = self._store = Store(self._path)
         self._sampler = sampler
@@ -154,7 +160,7 @@ class SqliteJournal:
     def _fingerprint(self) -> Fingerprint:
         from sbbplugins.journals._fingerprint import fingerprint
 
-        return fingerprint(self._problem.objective, self._problem, self._sampler)
+        return {} if self._is_outside else fingerprint(self._problem.objective, self._problem, self._sampler)
 
     def _note_state(self) -> None:
         self._editions.edition.note_state(self._parts, self._fingerprint())
@@ -168,7 +174,7 @@ class SqliteJournal:
 
     def read(self, key: tuple[Any, ...]) -> Any:
         assert self._store is not None
-        if self._is_new and key[0] == "run":  # the gateway holds what this run has observed
+        if self._is_new and key[0] == "run" and not self._is_outside:  # the gateway holds what this run has observed
             return None
         text = self._store.get(self._key(key))
         if text is None:
@@ -191,6 +197,11 @@ class SqliteJournal:
             self._has_run = True
             self._note_state()
 
+    def commit(self) -> None:
+        """Return only once all that was written is on the disk."""
+        assert self._store is not None
+        self._store.commit()
+
     def _key(self, key: tuple[Any, ...]) -> str:
         return _encode((*self._editions.prefix, *key))
 
@@ -212,6 +223,10 @@ class SqliteJournal:
             if self._header:
                 self._note_state()
         self._store = None
+
+
+def _cannot_rerun(tasks: object) -> NoReturn:
+    raise Unrepeatable
 
 
 def _are_one_file(one: Path, other: Path) -> bool:

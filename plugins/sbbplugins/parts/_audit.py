@@ -49,10 +49,10 @@ class Scopes:
             return evolve(result, notes=[*result.notes, note])
         if result.x is None:
             return result
+        answer = study.problem.space.encode(result.x)
         if has_few_batches(study):
             note = "No batch was spent on testing `depends_on`. The claims rest on it as it was declared."
             result = evolve(result, notes=[*result.notes, note])
-        answer = study.problem.space.encode(result.x)
         for output, axis in wrong_directions(study, terms_of(study.problem, study.options), answer):
             raise sbb.Refuted(
                 f"the direction declared for {output!r} in {study.problem.space.variables[axis].name!r} is "

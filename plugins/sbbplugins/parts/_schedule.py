@@ -55,6 +55,10 @@ class Stages(Course):
             self.begin_again()
         return super().decide(study)
 
+    def plan_round(self, asked: int, last_cost: int, study: sbb.Study) -> sbb.Round | None:
+        """The tables need no partition, whose few runs would take a batch of their own."""
+        return None if self._uses_tables and study.options.batch else super().plan_round(asked, last_cost, study)
+
     def assumptions(self, result: sbb.Result, study: sbb.Study) -> list[str]:
         if not self.stages or result.x is None or result.gap is None:
             return []

@@ -82,8 +82,9 @@ class TableSearch:
             former = answer
             answer, self.seems_feasible = outlook.best_design(confirming_runs(study))
             study.nominate(answer)
-            if answer != former:
-                yield from _in_pieces(self._catching_up(answer, study), study)
+            catching_up = self._catching_up(answer, study) if answer != former else []
+            if catching_up and not study.options.batch:  # else they join the next
+                yield from _in_pieces(catching_up, study)
                 outlook = Outlook(study, self._terms, answer)
             self._window.follow(former, answer)
             new = self._new_cells(outlook, study)
@@ -94,7 +95,11 @@ class TableSearch:
             wanted = self._first_looks(new, answer)
             runs = _GROWTH * study.gateway.spent - (length(wanted) if self.is_fine else 0)
             runs = min(runs, max(study.pace, study.horizon - study.gateway.spent) - length(wanted))
-            if runs > 0:
+            if batch := study.options.batch:
+                room = batch * max(1, math.ceil(length(wanted) / batch), round((length(wanted) + runs) / batch))
+                later = self._later_looks(outlook, study, room - length(wanted))
+                wanted = _first(room, [*wanted, *catching_up, *later], study)
+            elif runs > 0:
                 wanted += self._later_looks(outlook, study, runs)
 
     def _catching_up(self, answer: sbb.Point, study: sbb.Study) -> list[sbb.Runs]:
@@ -163,6 +168,12 @@ def _cheapest_first(cells: Ints, made: Ints, runs: float) -> Ints:
         counts[cell] = min(2 * made[cell], runs / 2)
         runs -= counts[cell]
     return counts
+
+
+def _first(count: int, wanted: Sequence[sbb.Runs], study: sbb.Study) -> list[sbb.Runs]:
+    """So many of the runs that are missing."""
+    missing = itertools.islice(study.gateway.missing(wanted), count)
+    return [sbb.Runs(design, index, index + 1, stream) for stream, index, design in missing]
 
 
 def _in_pieces(wanted: Sequence[sbb.Runs], study: sbb.Study) -> Rounds:

@@ -14,8 +14,7 @@ from types import ModuleType
 from typing import TypeVar
 
 import sbbcore as sbb
-
-from ._text import decode
+from sbbplugins.tables import decode
 
 _Other = TypeVar("_Other")
 _IN_MODULE = re.compile(r"(?P<module>[^\W\d]\w*(\.[^\W\d]\w*)*):(?P<name>[^\W\d]\w*)")

@@ -16,6 +16,8 @@ class FunctionSampler(MeteredSampler):
     """Calls `objective(x, rng)`, `objective(x, seed)`, or `objective(x)` with the global generators seeded."""
 
     def __init__(self, problem: sbb.Problem, options: sbb.Options) -> None:
+        if problem.objective is None:
+            raise sbb.Decline("the objective is None. Drive a model that runs elsewhere with `sbb ask`, or a Campaign")
         if not callable(problem.objective):
             raise sbb.Decline(f"the objective must be a function of x, not {problem.objective!r:.60}")
         if inspect.isgeneratorfunction(problem.objective):

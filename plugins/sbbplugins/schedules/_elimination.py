@@ -129,6 +129,17 @@ class Elimination:
                     break
                 looks[comparison] = batches
                 tasks = with_it
+        return self._filled(looks, tasks, min(study.options.batch or 0, left - reserve))
+
+    def _filled(self, looks: dict[sbb.Comparison, int], tasks: Tasks, runs: float) -> dict[sbb.Comparison, int]:
+        """Planned looks are lengthened for as long as they fit into so many runs, which a batch takes in any case."""
+        growing = [each for each in looks if each.plan is not None]
+        while growing and len(tasks) < runs:
+            comparison = growing.pop(0)
+            longer = comparison.plan and comparison.plan.after(looks[comparison])
+            if longer and len(with_it := self._with_look(tasks, comparison, longer)) <= runs:
+                looks[comparison], tasks = longer, with_it
+                growing += [comparison] if longer < self._patience else []
         return looks
 
     def _aim(self, target: float) -> float:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from typing import Literal
 
 import sbbcore as sbb
 from sbbplugins.intervals import Forecaster, fewest_values
@@ -55,9 +56,14 @@ def neighbours_of(study: sbb.Study, answer: sbb.Point, rivals: Sequence[sbb.Poin
     return list(dict.fromkeys([*study.problem.space.neighbours(answer, MOST_NEIGHBOURS), *rivals]))[:MOST_NEIGHBOURS]
 
 
-def single_stage(study: sbb.Study, answer: sbb.Point, rivals: Sequence[sbb.Point]) -> sbb.Attempt | None:
-    """A local gap from all the runs that are left, with one look at each neighbour and all of δ."""
-    neighbours = neighbours_of(study, answer, rivals)
+def single_stage(
+    study: sbb.Study, answer: sbb.Point, rivals: Sequence[sbb.Point], designs: Sequence[sbb.Point] | None = None
+) -> sbb.Attempt | None:
+    """A gap from all the runs that are left, with one look at each rival and all of δ. It is local, unless all the
+    `designs` are given."""
+    neighbours = (
+        neighbours_of(study, answer, rivals) if designs is None else [each for each in designs if each != answer]
+    )
     least = max(SHORTEST_LOOK, fewest_values(study))
     if not neighbours or len(neighbours) == MOST_NEIGHBOURS:
         return None
@@ -82,7 +88,8 @@ def single_stage(study: sbb.Study, answer: sbb.Point, rivals: Sequence[sbb.Point
     stretch = max(1.0, left / planned) if planned and study.problem.goal.weights else 1.0  # so that no run is wasted
     plans = {subset: sbb.Plan(int(stretch * length), final=True) for subset, length in lengths.items()}
     share = _SEQUENTIAL_DELTA if study.problem.limits else 1.0  # the answer may have to be confirmed anew
-    return sbb.Attempt("local", share, plan=sbb.Plan(least, final=True), plans=plans, enlarges=False, rivals=rivals)
+    scope: Literal["local", "global"] = "local" if designs is None else "global"
+    return sbb.Attempt(scope, share, plan=sbb.Plan(least, final=True), plans=plans, enlarges=False, rivals=rivals)
 
 
 def sequential(

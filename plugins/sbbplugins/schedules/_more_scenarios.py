@@ -7,6 +7,7 @@ from bisect import bisect_right
 
 import sbbcore as sbb
 
+from ._batches import whole_batches
 from ._elimination import reserve_for_renewal
 
 _ENOUGH = 6000  # scenarios at each design, which meet an event of 1 in 2,000 runs 95% of the time
@@ -42,8 +43,9 @@ def meet_more_scenarios(certificate: sbb.Certificate, study: sbb.Study) -> bool:
 
     kept = max(_KEPT_SHARE * study.capacity, reserve_for_renewal(answer, study))
     least = min(made[point] for point in rivals or [answer])
-    levels = range(min(2 * max(least, 1), _ENOUGH) + 1)
-    level = bisect_right(levels, study.capacity - study.gateway.spent - kept, key=cost) - 1
+    levels = range(min(2 * max(least, 1) + (study.options.batch or 0), _ENOUGH) + 1)
+    affordable = min(study.capacity - study.gateway.spent - kept, whole_batches(cost(levels[-1]), study))
+    level = bisect_right(levels, affordable, key=cost) - 1
     if level < 0 or not cost(level):
         return False
     study.gateway.run(sbb.Runs(point, 0, length, certificate.stream) for point, length in lengths(level).items())

@@ -8,6 +8,7 @@ from collections.abc import Generator, Sequence
 import sbbcore as sbb
 
 from . import _gaps as gaps
+from ._batches import has_few_batches, is_worth_a_round
 from ._census import Census
 from ._course import Decision, is_ended_by_time
 from ._floor import says_little
@@ -53,12 +54,20 @@ class WhichGap:
         if scope == "none":
             return True
         is_bounded = subsets < math.inf and study.options.certify != "local"
+        listed = self._census.listing(study)
+        if scope == "global" and listed and has_few_batches(study) and study.problem.goal.weights:
+            yield from filter(None, [gaps.single_stage(study, answer, rivals, listed)])
+            return study.answer == answer
         if scope == "global" or (is_bounded and not study.problem.goal.weights):  # costs alone give that a local gap
             answer = rehearse(study, answer, "global") if self._has_target else answer
             yield gaps.sequential(study, answer, "global", subsets, rivals)
             if not says_little(study.certificates[-1], study):
                 return study.answer == answer
-        elif is_bounded and (glance := gaps.glance(study, subsets)) is not None:
+        elif (
+            is_bounded
+            and is_worth_a_round(gaps.GLANCE_SHARE * study.capacity, study)
+            and (glance := gaps.glance(study, subsets))
+        ):
             yield glance
         return study.answer == answer and (yield from self.certify_locally(answer, rivals))
 
@@ -70,7 +79,8 @@ class WhichGap:
         has_open_end = is_ended_by_time(study) or self._has_target
         # A ladder's savings differ a hundredfold, so the runs should go to the largest that is not yet ruled out.
         has_unlike_savings = bool(study.problem.space.continua) and not study.problem.goal.weights
-        if (has_unlike_savings or (has_open_end and has_room_for_more_looks)) and 1 < designs <= gaps.MOST_NEIGHBOURS:
+        wants_more_looks = has_unlike_savings or (has_open_end and has_room_for_more_looks)
+        if wants_more_looks and not has_few_batches(study) and 1 < designs <= gaps.MOST_NEIGHBOURS:
             answer = rehearse(study, answer, "local") if self._has_target else answer
             yield gaps.sequential(study, answer, "local", designs, rivals)
         elif (attempt := gaps.single_stage(study, answer, rivals)) is not None:

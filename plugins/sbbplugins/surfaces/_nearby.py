@@ -1,4 +1,5 @@
-"""The runs in and round a region, from every stream. Those that have judged one design may help to choose the next."""
+"""The runs in and round a region, from every stream and the user's own table. Those that have judged one design may
+help to choose the next."""
 
 from __future__ import annotations
 
@@ -30,9 +31,10 @@ class Nearby:
     def __init__(self, study: sbb.Study, region: Region, as_noise_at: float, fewest: int = 0) -> None:
         """A quadratic errs by the cube of the distance. That is taken to equal a run's own noise at this one, or
         further out if the `fewest` designs that a fit needs lie there."""
-        self._observations = observations = study.gateway.observations
+        self._sources = study.gateway.observations, study.imported
+        streams_run = [(source, points) for source, each in enumerate(self._sources) for points in each.rows.values()]
         made: dict[sbb.Point, list[tuple[int, dict[int, int]]]] = defaultdict(list)
-        for stream, points in enumerate(observations.rows.values()):
+        for stream, (_, points) in enumerate(streams_run):
             for point, rows in points.items():
                 if point not in study.gateway.excluded:
                     made[point].append((stream << _STREAM_BITS, rows))
@@ -53,14 +55,19 @@ class Nearby:
         lengths = [len(rows) for _, _, rows in groups]
         streams = np.repeat(np.array([stream for _, stream, _ in groups], dtype=np.int64), lengths)
         replications = np.fromiter(chain.from_iterable(rows for _, _, rows in groups), np.int64)
-        self._rows = list(chain.from_iterable(rows.values() for _, _, rows in groups))
+        self._rows = np.fromiter(chain.from_iterable(rows.values() for _, _, rows in groups), np.int64)
+        self._source_of = np.array([source for source, _ in streams_run], dtype=np.int64)[streams >> _STREAM_BITS]
         self.design_of: Ints = np.repeat(np.array([number for number, _, _ in groups], dtype=np.int64), lengths)
         self.scenario_of: Ints = np.unique(streams + replications, return_inverse=True)[1]
         self.counts: Ints = np.bincount(self.design_of, minlength=len(near))
 
     def values(self, measure: sbb.Measure) -> Floats:
         """In each of these runs, without the design's cost."""
-        return self._observations.at((), evolve(measure, priced=False), self._rows)
+        values = np.empty(len(self._rows))
+        for source, observations in enumerate(self._sources):
+            if (is_its := self._source_of == source).any():
+                values[is_its] = observations.at((), evolve(measure, priced=False), self._rows[is_its].tolist())
+        return values
 
     def means(self, values: Floats) -> Floats:
         """Of each design's runs."""

@@ -161,7 +161,8 @@ def lowest_so_far(study: sbb.Study, region: Region) -> sbb.Point:
 def has_runs(study: sbb.Study) -> bool:
     """Whether any design has been run, and has not failed."""
     excluded = study.gateway.excluded
-    return any(point not in excluded for points in study.gateway.observations.rows.values() for point in points)
+    streams = *study.gateway.observations.rows.values(), *study.imported.rows.values()
+    return any(point not in excluded for points in streams for point in points)
 
 
 def roomy_ways(problem: sbb.Problem) -> Floats:

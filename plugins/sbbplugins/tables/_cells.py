@@ -45,14 +45,14 @@ def faulty_cell(table: Any) -> str | None:
     for place, cell in np.ndenumerate(cells):
         if isinstance(cell, Iterable) and not isinstance(cell, str):
             return None  # the rows differ in length
-        if _is_blank(cell):
+        if is_blank(cell):
             return f"is NaN or blank in {_where(table, place)}. Fill in the missing number, or drop the row."
         if not is_number(cell):
             return f"holds {cell!r:.40} in {_where(table, place)}, which is not a number. {_advice(cells, place)}"
     return None
 
 
-def _is_blank(cell: Any) -> bool:
+def is_blank(cell: Any) -> bool:
     # These are how None and the missing values of numpy and pandas print.
     return str(cell).strip().lower() in ("", "none", "nan", "<na>", "nat")
 

@@ -4,7 +4,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from sbbplugins.readers._text import decode
+from sbbplugins.tables._text import decode
 
 TIME_FILE = "TIME shop\nPERIODS\n stock cost T1\n y {} T2\nENDATA\n"
 NAMES = ["café", "lits_d'été", "Größe", "£_a_day", "€", "año", "µs", "°C", "Tromsø", "São_Paulo", "it’s–ok", "m²"]

@@ -6,8 +6,8 @@ from pathlib import Path
 from typing import NamedTuple
 
 import sbbcore as sbb
+from sbbplugins.tables import read_text
 
-from .._text import read_text
 from .fields import quote
 
 # In order of preference, which is also alphabetical: beside a .cor file, a .mps file is likely the extensive form.

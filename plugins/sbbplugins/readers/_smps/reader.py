@@ -7,9 +7,9 @@ from functools import partial
 from pathlib import Path
 
 import sbbcore as sbb
+from sbbplugins.tables import read_text
 from sbbplugins.twostage import TwoStage
 
-from .._text import read_text
 from .assembly import assemble, expand_semicontinuous
 from .core_file import CoreParser
 from .factors import combine

@@ -5,8 +5,8 @@ from collections.abc import Callable, Mapping
 from typing import Protocol, TypeVar
 
 import sbbcore as sbb
+from sbbplugins.tables import Text
 
-from .._text import Text
 from .fields import Malformed, quote
 
 _Parsed = TypeVar("_Parsed", covariant=True)

@@ -61,7 +61,7 @@ def _refuse_long_lines(path: Path, data: bytes) -> None:
         if last_line_end < 0:
             raise sbb.Error(
                 f"{path}, line {_line_at(data, start)}: the line is longer than {MAX_LINE_BYTES // 2**20} MiB, but "
-                "SMPS has one short record on each line. Were the line ends lost, or is it the wrong file?"
+                "each should hold one short record. Were the line ends lost, or is it the wrong file?"
             )
         start = last_line_end + 1
 
@@ -84,7 +84,7 @@ def _unpack(path: Path) -> bytes:
     if len(data) > MAX_BYTES:
         raise sbb.Error(
             f"{path} holds more than {MAX_BYTES // 2**20} MiB, the limit for one file. "
-            "List fewer scenarios, or describe them with INDEP or BLOCKS."
+            "Give fewer rows. An SMPS file can describe its scenarios with INDEP or BLOCKS."
         )
     for magic, kind in _OTHER_ARCHIVES.items():
         if data.startswith(magic):
