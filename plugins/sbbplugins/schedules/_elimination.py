@@ -103,8 +103,8 @@ class Elimination:
         """The most urgent first, until the round is full. Boxes that should be split are split on the way."""
         study = self._study
         comparisons = self._certificate.comparisons
-        # With `batch`, planned looks at single designs go out together, and so fill their batches.
-        is_one_round = study.options.batch and all(each.plan and each.subset.is_point for each in waiting)
+        # With `batch`, looks that no result could call off go out together, and so fill their batches.
+        is_one_round = study.options.batch and all(map(_is_sure_to_be_made, waiting))
         room, most_looks = (math.inf, math.inf) if is_one_round else (study.pace, self._most_looks())
         worth = self._worth(aim)
         reserve = reserve_for_renewal(self._certificate.answer, study)
@@ -295,3 +295,7 @@ def _effort(comparison: sbb.Comparison, target: float) -> float:
     by_the_goal = growth(comparison.advantage, target, comparison.plan)
     by_a_limit = growth(comparison.slack, 0.0, comparison.plan)
     return comparison.batches * min(by_the_goal, by_a_limit)
+
+
+def _is_sure_to_be_made(comparison: sbb.Comparison) -> bool:
+    return comparison.plan is not None and (comparison.subset.is_point or comparison.plan.final)
