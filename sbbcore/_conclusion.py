@@ -17,9 +17,9 @@ from sbbcore._certificate.improvement import Improvement
 from sbbcore._certificate.verdict import Estimate, Verdict
 from sbbcore._plugins.handle import Handle
 from sbbcore._problem.subset import Point
-from sbbcore._problem.vectors import by_entry
 from sbbcore._result import reach, review, words
 from sbbcore._result.result import Result
+from sbbcore._result.shares import shares_in
 from sbbcore._strategies import Assuming, CutShort, Rechecking
 from sbbcore._study import Study
 
@@ -63,7 +63,8 @@ class Conclusion:
             result = evolve(result, guarantee="none", feasible=result.feasible and not result.limits)
         result = self._reviewed(review.consistent(result))
         assumptions = list(dict.fromkeys([*self._assumptions(result, ending), *result.assumptions]))
-        return self._with_usage(evolve(result, assumptions=assumptions, observations=study.gateway.spent))
+        notes = [result.reworded(note) for note in result.notes]
+        return self._with_usage(evolve(result, assumptions=assumptions, notes=notes, observations=study.gateway.spent))
 
     def without_answer(self) -> Result:
         return self._result(_Ending("error", Verdict(None)))
@@ -113,7 +114,7 @@ class Conclusion:
             return ending if ending.gained.notes else evolve(ending, notes=[note])
         loss = Estimate(-gain.mean, -gain.high, -gain.low)
         amount = words.with_interval(loss, study.problem.cost_unit, study.options.confidence)
-        settings = ", ".join(words.settings(study.problem.space.decode(verdict.answer or ())))
+        settings = words.design(study.problem.space.decode(verdict.answer or ()), labels=study.problem.space.labels)
         note = f"The start is kept. The search's best design, with {settings}, lost to it by {amount}."
         has_lost_its_gap = ending.reason == "gap" and kept.gap > kept.target
         goal, outputs = value.estimate(context, runs.point, runs.stop, delta)
@@ -176,7 +177,7 @@ class Conclusion:
         space = self._study.problem.space
         if self._start is None or space.is_finite:
             return space.decode(point)
-        given = by_entry(self._study.options.start or {}, space.vectors, "the start", broadcast=False)
+        given = space.names.by_entry(self._study.options.start or {}, "the start", broadcast=False)
         places = zip(space.variables, point, self._start, strict=True)
         return space.design(
             float(given[each.name]) if each.is_continuous and at == start else each.values[at]
@@ -192,7 +193,7 @@ class Conclusion:
             goal = Estimate(-goal.mean, -goal.high, -goal.low)
         has_local_gap = verdict.local_gap < math.inf
         rejections = [
-            f"The design with {', '.join(words.settings(decode(point)))} {why}."
+            f"The design with {words.design(decode(point), labels=problem.space.labels)} {why}."
             for point, why in list(study.rejected.items())[-_MOST_REJECTIONS_NOTED:]
         ]
         spares = [each.name for each in study.plugins.spare_intervals if each in study._context.intervals.relied_on]
@@ -226,6 +227,8 @@ class Conclusion:
             cost=None if verdict.answer is None or problem.cost is None else float(problem.cost_at(verdict.answer)),
             cost_unit=problem.cost_unit,
             units={name: output.unit for name, output in problem.outputs.items() if output.unit},
+            labels=dict(problem.space.labels),
+            shares=shares_in(study),
             retries=study.gateway.retries,
             rarest_event=rarest_event,
             rarest_gain=rarest_gain,

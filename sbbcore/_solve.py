@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import Any
 
+from sbbcore._notebook import news_of, notebook_progress
 from sbbcore._problem.problem import Problem
 from sbbcore._result.result import Result
 from sbbcore._run import run
@@ -33,5 +34,8 @@ def _state_and_solve(objective: Any, variables: Mapping[str, Any], sense: str, o
 
 def solve(problem: Problem, **options: Any) -> Result:
     """Find the best design, and say how far from the optimum it can be. `Options` lists the keywords."""
-    with Study(problem, **options) as study:
+    with (
+        Study(problem, **options) as study,
+        notebook_progress(study.options, lambda: study.gateway.spent, lambda: news_of(study)),
+    ):
         return run(study)

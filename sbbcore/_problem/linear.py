@@ -9,11 +9,10 @@ from typing import Any, NamedTuple
 
 from attrs import frozen
 
-from sbbcore._errors import Error, unknown
+from sbbcore._errors import Error
+from sbbcore._problem.names import Names
 from sbbcore._problem.numbers import number
 from sbbcore._problem.reals import Continuum
-from sbbcore._problem.variables import Variable
-from sbbcore._problem.vectors import by_entry
 
 ROUNDING = 1e-12  # relative to a row's size, so that 0.1 + 0.2 meets an upper end of 0.3
 
@@ -22,7 +21,7 @@ ROUNDING = 1e-12  # relative to a row's size, so that 0.1 + 0.2 meets an upper e
 class Linear:
     """The constraint `lower <= sum(coefficient * value) <= upper`. A coefficient may be a table, value to amount.
 
-    That of a vector goes to every entry, unless it is a list with one for each.
+    That of a vector goes to every entry, unless it is a list with one for each, or a dict by label.
     """
 
     coefficients: Mapping[str, Any]
@@ -65,22 +64,17 @@ class Term:
         return (fitting[0], fitting[-1]) if fitting else (high + 1, high)
 
 
-def terms(
-    coefficients: Any,
-    variables: Sequence[Variable],
-    axes: Mapping[str, int],
-    vectors: Mapping[str, tuple[str, ...]],
-    where: str,
-) -> tuple[Term, ...]:
+def terms(coefficients: Any, names: Names, where: str) -> tuple[Term, ...]:
     """The terms that a mapping states: for each variable a rate per unit, or a table from value to amount."""
     if not hasattr(coefficients, "items"):
         raise Error(f"{where} must map variables to numbers, not {coefficients!r}.")
+    axes = names.axes
     found = []
-    for name, given in by_entry(coefficients, vectors, where, broadcast=True).items():
+    for name, given in names.by_entry(coefficients, where, broadcast=True).items():
         if name not in axes:
-            raise Error(unknown(f"{where} names the unknown variable", name, [*vectors, *axes]))
-        variable = variables[axes[name]]
-        what = f"{where} of {name!r}"
+            raise names.unknown(f"{where} names the unknown variable", name)
+        variable = names.variables[axes[name]]
+        what = f"{where} of {variable.title!r}"
         if isinstance(given, Mapping):
             entries = zip(variable.amounts(given), variable.values, strict=True)
             table = tuple(number(amount, f"{what} at {value!r}") for amount, value in entries)
@@ -100,14 +94,8 @@ class Row(NamedTuple):
     upper: float
 
     @classmethod
-    def of(
-        cls,
-        linear: Linear,
-        variables: Sequence[Variable],
-        axes: Mapping[str, int],
-        vectors: Mapping[str, tuple[str, ...]],
-    ) -> Row:
-        parts = terms(linear.coefficients, variables, axes, vectors, "a Linear constraint's coefficient")
+    def of(cls, linear: Linear, names: Names) -> Row:
+        parts = terms(linear.coefficients, names, "a Linear constraint's coefficient")
         lower = -math.inf if linear.lower is None else number(linear.lower, "Linear's lower", finite=False)
         upper = math.inf if linear.upper is None else number(linear.upper, "Linear's upper", finite=False)
         is_open = linear.lower is None and linear.upper is None

@@ -9,7 +9,7 @@ import numpy as np
 from attrs import evolve, field, frozen
 from attrs.converters import optional
 
-from sbbcore._errors import Error, unknown
+from sbbcore._errors import Error
 from sbbcore._problem.numbers import number
 from sbbcore._problem.pooled import Excess
 from sbbcore._problem.space import Space
@@ -182,18 +182,16 @@ def _check(name: str, output: Any, space: Space) -> None:
             raise Error(f"the range of {name!r} must be (low, high) with low < high, not {output.range!r}.")
     if not isinstance(output.unit, str):
         raise Error(f"the unit of {name!r} must be text, such as 'minutes', not {output.unit!r}.")
-    known = [*space.vectors, *space.axes]
     for each in output.depends_on or ():
         if each not in space.axes:
-            raise Error(unknown(f"output {name!r} depends on the unknown variable", each, known))
+            raise space.names.unknown(f"output {name!r} depends on the unknown variable", each)
     _check_directions(name, output, space)
 
 
 def _check_directions(name: str, output: Output, space: Space) -> None:
-    known = [*space.vectors, *space.axes]
     for each in output.rises_with + output.falls_with:
         if each not in space.axes:
-            raise Error(unknown(f"output {name!r} declares a direction in the unknown variable", each, known))
+            raise space.names.unknown(f"output {name!r} declares a direction in the unknown variable", each)
         if not space.variables[space.axes[each]].ordered:
             raise Error(f"output {name!r} cannot rise or fall with {each!r}: labels have no order.")
     for each in sorted(set(output.rises_with) & set(output.falls_with)):

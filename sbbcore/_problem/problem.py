@@ -55,8 +55,7 @@ class Problem:
         if callable(cost):
             check_takes_a_design(cost, variables, "the cost function")
         has_prices = cost is not None and not callable(cost)
-        space = self.space
-        self._prices = terms(cost, space.variables, space.axes, space.vectors, "the cost") if has_prices else ()
+        self._prices = terms(cost, self.space.names, "the cost") if has_prices else ()
         self.outputs = checked_outputs(outputs, self.space, has_cost=cost is not None)
 
         weights = tuple((name, self.sign * float(each.weight)) for name, each in self.outputs.items() if each.weight)

@@ -11,14 +11,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from sbbcore._errors import Error, unknown
+from sbbcore._errors import Error
 from sbbcore._problem.balance import Balance
 from sbbcore._problem.functions import allows, check_takes_a_design
 from sbbcore._problem.ladder import LONG_RANGE, RUNGS, ladder, made_up_for, rungs
 from sbbcore._problem.linear import ROUNDING, Linear, Row, Term
+from sbbcore._problem.names import Names
 from sbbcore._problem.reals import Floats, Ints
 from sbbcore._problem.subset import Point, Subset, moved
-from sbbcore._problem.vectors import Vector, by_entry, expanded
+from sbbcore._problem.vectors import Vector
 
 MOST_VARIABLES = 10_000  # every design that is run is kept whole, so memory and time grow with this
 _SWEEPS = 20  # propagation may creep along a wide range, and stopping early only leaves a looser box
@@ -31,18 +32,19 @@ class Space:
     """The variables, and the deterministic constraints: linear `rows`, and `tests` that are functions.
 
     `variables`, `axes` and points are flat: a vector is there as its entries, whose names `vectors` lists. Only
-    `decode` and `encode` deal in tuples. `continua` has the values of the real variables, by axis.
+    `decode` and `encode` deal in tuples. `continua` has the values of the real variables, by axis. `labels` has
+    those of the vectors that were given any.
     """
 
     def __init__(self, variables: Mapping[str, Any], constraints: Sequence[Any]) -> None:
         _check_count(variables)
-        self.variables, self.vectors = expanded(variables)
-        self.axes = {variable.name: axis for axis, variable in enumerate(self.variables)}
+        self.names = names = Names(variables)
+        self.variables, self.axes, self.vectors, self.labels = names.variables, names.axes, names.vectors, names.labels
         self._places = {name: self._place(name) for name in variables}
         self._values = [variable.values for variable in self.variables]
         self.box = Subset((0,) * len(self.variables), tuple(len(variable.values) - 1 for variable in self.variables))
         linear = [each for each in constraints if isinstance(each, Linear)]
-        rows = [Row.of(each, self.variables, self.axes, self.vectors) for each in linear]
+        rows = [Row.of(each, names) for each in linear]
         self.rows = tuple(row.widened() for row in rows)
         self.continua = {axis: each.continuum for axis, each in enumerate(self.variables) if each.continuum}
         self._balance = Balance(rows, self.continua)
@@ -92,8 +94,8 @@ class Space:
         return [max(1, (high - low) // parts) if axis in self.continua else 1 for axis, (low, high) in sides]
 
     def flat_names(self, names: Iterable[str]) -> tuple[str, ...]:
-        """These names, with each vector's replaced by those of its entries."""
-        return tuple(entry for name in names for entry in self.vectors.get(name, (name,)))
+        """These names, with each vector's replaced by those of its entries, and each entry's title by its name."""
+        return self.names.flat(names)
 
     def decode(self, point: Point) -> dict[str, Any]:
         """The design as the user sees it."""
@@ -107,19 +109,19 @@ class Space:
         return {name: flat[place] for name, place in self._places.items()}
 
     def encode(self, x: Mapping[str, Any]) -> Point:
-        """The positions of a design. A vector is any sequence of its entries, or is given entry by entry."""
-        flat = by_entry(x, self.vectors, "the design", broadcast=False) if self.vectors else x
+        """The positions of a design. A vector is a sequence or a dict by label, or is given entry by entry."""
+        flat = self.names.by_entry(x, "the design", broadcast=False) if self.vectors else x
         for name in flat:
             if name not in self.axes:
-                raise Error(unknown("the design names the unknown variable", name, [*self.vectors, *self.axes]))
+                raise self.names.unknown("the design names the unknown variable", name)
         positions = []
         for variable in self.variables:
             position = variable.position(flat[variable.name]) if variable.name in flat else None
             if position is None and variable.continuum is not None:
                 real = variable.continuum.real
-                raise Error(f"the design {dict(x)} needs one of the values of {variable.name!r}, which is {real}.")
+                raise Error(f"the design {dict(x)} needs one of the values of {variable.title!r}, which is {real}.")
             if position is None:
-                raise Error(f"the design {dict(x)} needs one of the values of {variable.name!r}.")
+                raise Error(f"the design {dict(x)} needs one of the values of {variable.title!r}.")
             positions.append(position)
         return tuple(positions)
 

@@ -12,7 +12,7 @@ from decimal import Decimal
 from typing import Any
 
 import numpy as np
-from attrs import field, frozen
+from attrs import Factory, field, frozen
 
 from sbbcore._errors import Error
 from sbbcore._problem.labels import content, is_container
@@ -31,6 +31,7 @@ class Variable:
 
     `stated` has the values as they were given, with the round-off of a grid such as `numpy.arange(0, 1, 0.1)`.
     One that has a `continuum` is moved by shares of its range, and not by single steps.
+    `title` is the name to show: "staff[08:00]" for the entry "staff[0]" of a vector with labels, and else the name.
     """
 
     name: str
@@ -39,6 +40,7 @@ class Variable:
     stated: Sequence[Any] = field(repr=False, eq=False)
     _positions: Mapping[Hashable, int] = field(factory=dict, repr=False, eq=False)  # of labels, by their content
     continuum: Continuum | None = field(default=None, repr=False, eq=False)
+    title: str = field(default=Factory(lambda self: self.name, takes_self=True), repr=False, eq=False)
 
     @classmethod
     def of(cls, name: str, given: Any) -> Variable:

@@ -114,7 +114,7 @@ def sentences(result: Fields) -> list[str]:
 
 
 def _unconfirmed(result: Fields) -> list[str]:
-    sentence = f"No design was confirmed to meet the limits ({'; '.join(result.limits)}): no guarantee."
+    sentence = f"No design was confirmed to meet the limits ({result.limits_in_words()}): no guarantee."
     if set(_are_limits_missed(result)) != {False}:
         return [sentence]
     return [sentence, "This one kept within them in its last runs. But those are no test, and it has passed none."]

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from attrs import field, frozen
@@ -10,6 +10,7 @@ from attrs import field, frozen
 from sbbcore._certificate.verdict import Estimate
 from sbbcore._problem.labels import content
 from sbbcore._result import words
+from sbbcore._result.quantity import Quantity
 
 
 @frozen(kw_only=True)
@@ -23,6 +24,8 @@ class Fields:
     Where the objective is all cost, `cost_gap` and `local_cost_gap` are the gaps that hold without any run.
     `probably_best` is a better design that was not confirmed, and a total of `deciding_budget` runs should decide it.
     If the answer is only a safe `fallback` beside that design, this field says so in words.
+
+    `labels` has those of the vectors, and `shares` the outputs that read as percentages, with the words that follow.
     """
 
     x: dict[str, Any] | None
@@ -60,6 +63,8 @@ class Fields:
     probably_best: dict[str, Any] | None = field(default=None, repr=False)
     deciding_budget: int | None = field(default=None, repr=False)
     fallback: str = field(default="", repr=False)
+    labels: dict[str, list[str]] = field(factory=dict, repr=False)
+    shares: dict[str, str] = field(factory=dict, repr=False)
 
     @property
     def cover(self) -> str:
@@ -77,3 +82,28 @@ class Fields:
         """The values of the design that are not the answer's. Labels may be arrays, which `==` cannot compare."""
         own = self.x or {}
         return {name: value for name, value in (design or {}).items() if content(value) != content(own.get(name))}
+
+    def unlike_by_label(self, design: Mapping[str, Any] | None) -> dict[str, Any]:
+        """As `unlike`, but of a vector with labels only the entries that differ: {"staff[08:00]": 3}."""
+        found = {}
+        for name, value in self.unlike(design).items():
+            if self.x is None or name not in self.labels:
+                found[name] = value
+                continue
+            theirs, own = (words.entries({name: each}, self.labels) for each in (value, self.x[name]))
+            found |= {entry: each for entry, each in theirs.items() if content(each) != content(own.get(entry))}
+        return found
+
+    def quantity(self, name: str) -> Quantity:
+        """What words the figures of this output."""
+        return Quantity(name, self.units.get(name, ""), self.shares.get(name), Quantity.limits_among(self.limits, name))
+
+    def reworded(self, text: str) -> str:
+        """The text, with each of the `limits` on a share as a percentage."""
+        for name in self.shares:
+            text = self.quantity(name).reworded(text)
+        return text
+
+    def limits_in_words(self, limits: Sequence[str] | None = None) -> str:
+        """These limits, or all of them: "wait at most 7; at least 90% of calls answered"."""
+        return "; ".join(map(self.reworded, self.limits if limits is None else limits))

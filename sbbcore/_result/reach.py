@@ -53,7 +53,7 @@ def neighbourhood(verdict: Verdict, study: Study) -> str:
 def _with_a_ladder(steps: int, rungs: int, further: int, study: Study) -> str:
     space = study.problem.space
     *nearer, furthest = map(words.percent, RUNGS)
-    moved = space.variables[space.long_axes[0]].name if len(space.long_axes) == 1 else "one variable"
+    moved = space.variables[space.long_axes[0]].title if len(space.long_axes) == 1 else "one variable"
     ladder = f"with {moved} moved {', '.join(nearer)} or {furthest} of the way to an end of its range"
     if any(sum(term.axis in space.long_axes for term in row.terms) > 1 for row in space.rows):
         ladder += " and the others keeping to the constraints"

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import os
-from html import escape
 from typing import Any
 
 from attrs import evolve, field, fields_dict, frozen
@@ -11,18 +10,18 @@ from attrs import evolve, field, fields_dict, frozen
 from sbbcore._errors import Error
 from sbbcore._problem.options import Options
 from sbbcore._problem.problem import Problem
-from sbbcore._result import claims, words
-from sbbcore._result.alternative import Alternative
+from sbbcore._result import claims
+from sbbcore._result.alternative import quantity_of
+from sbbcore._result.alternatives import Alternatives
+from sbbcore._result.card import card
 from sbbcore._result.fields import Fields
 from sbbcore._result.nearest import nearest
+from sbbcore._result.quantity import Quantity
 from sbbcore._result.spreadsheet import write_csv
 from sbbcore._result.storable import Storable
 from sbbcore._result.stored import contradiction
 from sbbcore._result.summary import summary
 from sbbcore._study import Study
-
-_GREEN, _BLUE, _AMBER = "#16795a", "#22599a", "#c77712"
-_TONES = {"exact": _GREEN, "global": _GREEN, "wide": _BLUE, "local": _BLUE, "none": _AMBER}
 
 
 @frozen(kw_only=True)
@@ -57,6 +56,7 @@ class Result(Fields, Storable):
             notes=[],
             cost_unit=problem.cost_unit,
             units={name: output.unit for name, output in problem.outputs.items() if output.unit},
+            labels=dict(problem.space.labels),
         )
 
     def _fields(self) -> dict[str, Any]:
@@ -96,18 +96,15 @@ class Result(Fields, Storable):
         """The gap that leads, for a cell of a table: "12.5, local", "none beyond costs" or "unknown"."""
         return claims.in_brief(self)
 
-    def _repr_html_(self) -> str:
-        design, *rest = map(escape, str(self).splitlines())
-        claimed = [escape(words.printable(line)) for line in self.claims]
-        rest = [f"<b>{line}</b>" if line in claimed else line for line in rest]
-        tone = _AMBER if self.fallback else _TONES[self.shown]
-        style = f"border-left: 4px solid {tone}; padding: 4px 14px; white-space: pre-wrap; text-align: left"
-        text = "<br>".join([f"<b style='font-size: 115%'>{design}</b>", *rest])
-        return f"<div class='tex2jax_ignore mathjax_ignore' style='{style}'>{text}</div>"
+    def quantity(self, name: str) -> Quantity:
+        return quantity_of(self, self.study, name)
 
-    def alternatives(self, most: int = 6) -> list[Alternative]:
+    def _repr_html_(self) -> str:
+        return card(self, self.study)
+
+    def alternatives(self, most: int = 6) -> Alternatives:
         """The nearest other designs that the study's own observations know. A stored result has none."""
-        return [] if self.study is None else nearest(self, self.study, most)
+        return Alternatives([] if self.study is None else nearest(self, self.study, most), self, self.study)
 
     def _as_read(self, version: int) -> Result:
         if fault := contradiction(self):

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from sbbcore._result import words
 from sbbcore._result.fields import Fields
 
 GUARANTEES = ("none", "local", "global", "exact")  # the weakest first
@@ -25,5 +26,10 @@ def contradiction(result: Fields) -> str | None:
         f"its {guarantee} 'guarantee' is for a design that is not 'feasible'": is_claimed and not result.feasible,
         "its local 'guarantee' or 'local_gap' has no 'neighbours'": is_local and not result.neighbours,
         "it is 'feasible' but has no 'x'": result.feasible and result.x is None,
+        "its 'labels' do not fit its 'x'": not all(_fit(result, name) for name in result.labels),
     }
     return next((fault for fault, is_so in faults.items() if is_so), None)
+
+
+def _fit(result: Fields, name: str) -> bool:
+    return result.x is None or bool(words.labels_of(name, result.x, result.labels))

@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+from attrs import frozen
+
 from sbbcore._certificate.verdict import Estimate
 from sbbcore._result import claims, words
-from sbbcore._result.alternative import Alternative
+from sbbcore._result.alternative import Alternative, quantity_of
 from sbbcore._result.fields import Fields
 from sbbcore._result.nearest import nearest
 from sbbcore._study import Study
@@ -26,22 +28,48 @@ _MOST_ALTERNATIVES = 3
 _MOST_CHANGES = 4  # from the start that are named
 
 
+@frozen
+class Parts:
+    """The lines of a summary, which come `before` and `after` those of the outputs."""
+
+    headline: str
+    before: list[str]
+    after: list[str]
+
+
 def summary(result: Fields, study: Study | None) -> str:
     """The design is on the first line. Control characters in users' names are spelt out."""
+    own = parts(result, study)
+    return "\n".join(map(words.printable, [own.headline, *own.before, *_output_lines(result, study), *own.after]))
+
+
+def parts(result: Fields, study: Study | None) -> Parts:
     if result.stop_reason == "error":  # comparing designs would call again on the cost function or plugin that raised
         study = None
     if result.x is None:
-        lines = ["No feasible design was found.", *claims.sentences(result)]
+        headline, before, after = "No feasible design was found.", claims.sentences(result), []
     else:
-        lines = [*_decision(result), *_estimates(result, study), *_against_the_start(result, study)]
-        lines += _claims(result, study)
+        headline = f"{claims.headline(result)}: {words.design(result.x, labels=result.labels)}"
+        before = _caveats(result)
+        if result.cost is not None:
+            before.append(f"Cost: {words.price(result.cost, result.cost_unit)}")
+        after = [*_objective(result), *_against_the_start(result, study), *_claims(result, study)]
     if study is not None:
-        lines += _alternatives(result, study)
+        after += _alternatives(result, study)
     if result.excluded:
         designs = words.count(len(result.excluded), "design")
-        lines.append(f"{designs} failed or proved infeasible; `excluded` lists them.")
-    lines += [*result.notes, _ending(result)]
-    return "\n".join(map(words.printable, lines))
+        after.append(f"{designs} failed or proved infeasible; `excluded` lists them.")
+    return Parts(headline, before, [*after, *result.notes, _ending(result)])
+
+
+def outputs(result: Fields) -> dict[str, Estimate]:
+    """Without a lone number that is the objective, unless it reads as a percentage."""
+    repeats = _is_the_objective(result) and "value" not in result.shares
+    return {name: each for name, each in result.outputs.items() if not (name == "value" and repeats)}
+
+
+def _is_the_objective(result: Fields) -> bool:
+    return "value" in result.outputs and result.outputs["value"].mean == result.value
 
 
 def _is_all_cost(result: Fields) -> bool:
@@ -49,40 +77,34 @@ def _is_all_cost(result: Fields) -> bool:
     return result.interval == (result.cost, result.cost)
 
 
-def _decision(result: Fields) -> list[str]:
-    headline = f"{claims.headline(result)}: {words.design(result.x or {})}"
+def _caveats(result: Fields) -> list[str]:
     if claims.is_unconfirmed(result):
-        return [headline, *claims.sentences(result)]
-    return [headline, result.fallback, "The fallback's own figures:"] if result.fallback else [headline]
+        return claims.sentences(result)
+    return [result.fallback, "The fallback's own figures:"] if result.fallback else []
 
 
-def _estimates(result: Fields, study: Study | None) -> list[str]:
-    lines = []
-    if result.cost is not None:
-        lines.append(f"Cost: {words.price(result.cost, result.cost_unit)}")
-    outputs = dict(result.outputs)
-    unit = result.cost_unit
-    if "value" in outputs and outputs["value"].mean == result.value:  # it is the objective
-        del outputs["value"]
-        unit = unit or result.units.get("value", "")
-    if outputs:
-        lines.append("Outputs:")
-    for name, estimate in list(outputs.items())[:_MOST_OUTPUTS]:
-        output = study.problem.outputs.get(name) if study else None
-        label = output.described(name) if output else name
-        lines.append(f"  {label}: {words.with_interval(estimate, result.units.get(name, ''), result.confidence)}")
-    if len(outputs) > _MOST_OUTPUTS:
-        lines.append(f"  and {len(outputs) - _MOST_OUTPUTS:,} more, which `outputs` has")
-    if result.value is not None and result.interval is not None and not _is_all_cost(result):
-        objective = Estimate(result.value, *result.interval)
-        lines.append(f"Objective: {words.with_interval(objective, unit, result.confidence)}")
+def _output_lines(result: Fields, study: Study | None) -> list[str]:
+    shown = outputs(result)
+    lines = ["Outputs:"] if shown else []
+    for name, estimate in list(shown.items())[:_MOST_OUTPUTS]:
+        lines.append(f"  {quantity_of(result, study, name).stated(estimate, result.confidence)}")
+    if len(shown) > _MOST_OUTPUTS:
+        lines.append(f"  and {len(shown) - _MOST_OUTPUTS:,} more, which `outputs` has")
     return lines
+
+
+def _objective(result: Fields) -> list[str]:
+    if result.value is None or result.interval is None or _is_all_cost(result):
+        return []
+    has_own_unit = _is_the_objective(result) and "value" not in result.shares
+    unit = result.cost_unit or (result.units.get("value", "") if has_own_unit else "")
+    return [f"Objective: {words.with_interval(Estimate(result.value, *result.interval), unit, result.confidence)}"]
 
 
 def _against_the_start(result: Fields, study: Study | None) -> list[str]:
     if result.start is None or result.x is None:
         return []
-    changes = words.settings(result.unlike(result.start))
+    changes = words.settings(result.unlike_by_label(result.start))
     if not changes:
         return ["Against the start: it is the same design."]
     if result.improvement is None:
@@ -112,7 +134,7 @@ def _gain(result: Fields, gain: Estimate) -> str:
 def _claims(result: Fields, study: Study | None) -> list[str]:
     if claims.is_unconfirmed(result):
         return []
-    confirmed = [f"Confirmed: {'; '.join(result.limits)}.{_by_its_own_test(result, study)}"] if result.limits else []
+    confirmed = [f"Confirmed: {result.limits_in_words()}.{_by_its_own_test(result, study)}"] if result.limits else []
     return [*confirmed, *claims.sentences(result)]
 
 

@@ -81,7 +81,7 @@ def test_an_alternatives_ratio_and_quantile_are_pooled_over_its_runs():
     assert fewer.outputs["waits"] == pytest.approx(waits.quantile(0.9), rel=0.01)
     assert fewer.outputs["late"] == pytest.approx((waits > 5).mean())
     assert re.search(
-        r"raises 90th percentile of waits to about 12 and raises late per arrivals to about 0\.[56]", str(fewer)
+        r"90th percentile of waits to about 12 and raises the share of arrivals late to about [56]\d%", str(fewer)
     )
 
 

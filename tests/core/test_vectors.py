@@ -86,7 +86,7 @@ def test_a_false_direction_names_the_entry():
     ("state", "message"),
     [
         (lambda: sbb.Vector(range(3), 0), "size must be a whole number"),
-        (lambda: sbb.Vector(3, range(3)), "size must be a whole number"),
+        (lambda: sbb.Vector(3, range(3)), "values come first"),
         (lambda: sbb.Vector(sbb.Vector([0, 1], 2), 2), "cannot hold Vectors"),
         (lambda: sbb.Problem(rota, {"a": sbb.Vector([], 2)}), "'a' has no values"),
         (lambda: sbb.Problem(rota, {"a": sbb.Vector([0, 1], 10**9)}), "1,000,000,000 variables"),

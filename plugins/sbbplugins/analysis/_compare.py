@@ -37,7 +37,10 @@ def compare(problem: sbb.Problem, designs: Mapping[str, Mapping[str, Any]], **op
     # The clock is kept here, so that each scenario is finished. Only a cluster may never finish one.
     cut_off = None if isinstance(given.workers, Integral | None) else given.time_limit
     budget = given.budget or (None if given.time_limit is None else _MOST_REPLICATIONS * len(distinct))
-    with sbb.Study(problem, **options | {"budget": budget, "time_limit": cut_off}) as study:
+    with (
+        sbb.Study(problem, **options | {"budget": budget, "time_limit": cut_off}) as study,
+        sbb.notebook_progress(given, lambda: study.gateway.spent, lambda: f"Comparing {sbb.words.listed([*points])}"),
+    ):
         least = 1 if study.exact else _FIRST_REPLICATIONS
         if study.gateway.left < least * len(distinct):
             raise sbb.Error(f"comparing these designs takes a budget of at least {least * len(distinct)}.")

@@ -6,7 +6,7 @@ from typing import Any, Self
 import attrs
 
 import sbbcore as sbb
-from sbbcore import words
+from sbbcore import markup, words
 
 Estimates = dict[str, sbb.Estimate]
 
@@ -26,7 +26,8 @@ class Compared(sbb.Storable):
     `failed` has the reason there, and no estimates.
 
     `best` has the best estimated objective, among the designs that do best by the limits. It `is_clear` if it is shown
-    to meet them, and to be no worse than every design that is not shown to miss one.
+    to meet them, and to be no worse than every design that is not shown to miss one. `labels` and `shares` are as
+    in a result.
     """
 
     # Pickles name it so, and stay readable if it moves. `from_json` could not look up postponed annotations there.
@@ -53,6 +54,8 @@ class Compared(sbb.Storable):
     cost_unit: str = attrs.field(default="", repr=False)
     units: dict[str, str] = attrs.field(factory=dict, repr=False)
     notes: list[str] = attrs.field(factory=list)
+    labels: dict[str, list[str]] = attrs.field(factory=dict, repr=False)
+    shares: dict[str, str] = attrs.field(factory=dict, repr=False)
 
     def _as_read(self, version: int) -> Self:
         """JSON does not promise to keep the order of the designs. The first is the one that has no differences."""
@@ -66,8 +69,54 @@ class Compared(sbb.Storable):
     def __str__(self) -> str:
         lines = [self._verdict()]
         for name in self.designs:
-            lines += ["", f"{name}: {words.design(self.designs[name])}", *self._details(name)]
+            lines += ["", f"{name}: {words.design(self.designs[name], labels=self.labels)}", *self._details(name)]
         return "\n".join(map(words.printable, [*lines, "", *self.notes, self._method()]))
+
+    def quantity(self, output: str) -> sbb.Quantity:
+        """What words the figures of this output."""
+        limits = sbb.Quantity.limits_among(self._limit_names(), output)
+        return sbb.Quantity(output, self.units.get(output, ""), self.shares.get(output), limits)
+
+    def limit_in_words(self, limit: str) -> str:
+        """One of the keys in `limits`. That on a share reads as a percentage."""
+        for output in self.shares:
+            limit = self.quantity(output).reworded(limit)
+        return limit
+
+    def table(self) -> dict[str, list[Any]]:
+        """A row for each design, as columns that `pandas.DataFrame` accepts."""
+        names = list(self.designs)
+        own: dict[str, list[Any]] = {
+            "design": [*names],
+            "cost": [self.costs.get(name) for name in names],
+            "objective": [self.values.get(name) for name in names],
+            "difference": [self.differences.get(name) for name in names],
+            "best": [name == self.best for name in names],
+        }
+        own |= {limit: [self.limits.get(name, {}).get(limit) for name in names] for limit in self._limit_names()}
+        outputs = [self.outputs.get(name, {}) for name in names]
+        return sbb.tabulate(own, list(self.designs.values()), outputs, self.labels)
+
+    def _repr_html_(self) -> str:
+        names = list(self.designs)
+        rows = [["", *names]]
+        for variable in self.designs[names[0]]:
+            if variable not in self.labels:
+                rows.append([variable, *(words.setting(self.designs[name].get(variable)) for name in names)])
+        figures = [self._figures(name) for name in names]
+        for heading in dict.fromkeys(heading for each in figures for heading, _, _ in each):
+            cells = [next((row[1:] for row in each if row[0] == heading), ["", ""]) for each in figures]
+            rows.append([heading, *(figure for figure, _ in cells)])
+            if any(change for _, change in cells):
+                rows.append([f"… against {names[0]}", *(change for _, change in cells)])
+        for limit in self._limit_names():
+            rows.append([self.limit_in_words(limit), *(self.limits.get(name, {}).get(limit, "") for name in names)])
+        remarks = [*(f"{name} {reason}." for name, reason in self.failed.items()), *self.notes, self._method()]
+        blocks = [markup.designs(self.designs, self.labels), markup.table(rows), *map(markup.paragraph, remarks)]
+        return markup.card(self._verdict(), blocks, "global" if self.is_clear else "none")
+
+    def _limit_names(self) -> list[str]:
+        return list(dict.fromkeys(limit for verdicts in self.limits.values() for limit in verdicts))
 
     def _verdict(self) -> str:
         if self.best is None:
@@ -81,20 +130,23 @@ class Compared(sbb.Storable):
     def _details(self, name: str) -> list[str]:
         if name in self.failed:
             return [f"  It {self.failed[name]}."]
-        if name not in self.values:
-            return []
-        rows = [self._row(words.heading("Objective", self.cost_unit), self.values[name], self.differences.get(name))]
-        for output, estimate in self.outputs[name].items():
-            if output != "value" or estimate != self.values[name]:
-                difference = self.output_differences.get(name, {}).get(output)
-                rows.append(self._row(words.heading(output, self.units.get(output)), estimate, difference))
-        limits = [f"{limit}: {verdict}" for limit, verdict in self.limits.get(name, {}).items()]
+        first = next(iter(self.designs))
+        rows = [[*cells, change and f"{change} against {first}"] for *cells, change in self._figures(name)]
+        limits = [f"{self.limit_in_words(limit)}: {verdict}" for limit, verdict in self.limits.get(name, {}).items()]
         return [f"  {line}" for line in [*words.table(rows), *limits]]
 
-    def _row(self, heading: str, estimate: sbb.Estimate, difference: sbb.Estimate | None) -> list[str]:
-        first = next(iter(self.designs))
-        against = "" if difference is None else f"{words.with_interval(difference, signed=True)} against {first}"
-        return [heading, words.with_interval(estimate), against]
+    def _figures(self, name: str) -> list[list[str]]:
+        """For the objective and each output: a heading, the estimate, and the difference from the first design's."""
+        if name not in self.values:
+            return []
+        figures = [(sbb.Quantity("Objective", self.cost_unit), self.values[name], self.differences.get(name))]
+        for output, estimate in self.outputs[name].items():
+            if output != "value" or estimate != self.values[name] or output in self.shares:
+                figures.append((self.quantity(output), estimate, self.output_differences.get(name, {}).get(output)))
+        return [
+            [quantity.heading, quantity.in_brief(estimate), "" if change is None else quantity.change_in_brief(change)]
+            for quantity, estimate, change in figures
+        ]
 
     def _method(self) -> str:
         if self.exact:

@@ -27,7 +27,7 @@ _LEAST_INCREASE = 1 / 4  # of a budget. Tests and values from fewer runs would b
 class InTurn:
     """`problems` has one for each level, the strictest first. The `first` sequel says where that begins.
 
-    `observations` counts all runs so far.
+    `observations` counts the runs of the turns that are over, and `turn` says in words whose it is now.
     """
 
     def __init__(self, problems: Mapping[float, sbb.Problem], first: sbb.Sequel, options: sbb.Options) -> None:
@@ -37,6 +37,7 @@ class InTurn:
         self._solved: dict[float, sbb.Result] = {}
         self._first = first
         self.observations = first.of.gateway.spent
+        self.turn = ""
 
     def solve(self, budgets: list[float], options: Mapping[str, Any], deadline: float) -> str:
         """Go through the levels once for each of the rising `budgets`. Returns why any level has had no turn."""
@@ -45,6 +46,7 @@ class InTurn:
                 continue
             waiting = [level for level in self._problems if not self._has_reached_its_gap(level)]
             for turn, level in enumerate(waiting):
+                self.turn = f"Level {turn + 1} of {len(waiting)}"
                 later = len(waiting) - turn - 1
                 weight = 1.0 if self._solved or self._given.reuse is not None else _FIRST_WEIGHT
                 own = self._limits(weight / (weight + later), later, budget, deadline)

@@ -85,6 +85,8 @@ class Judge:
             seed=study.reused.seed,
             cost_unit=problem.cost_unit,
             units={name: output.unit for name, output in problem.outputs.items() if output.unit},
+            labels=dict(problem.space.labels),
+            shares=sbb.shares_in(study),
             notes=[*notes, *self._notes(first)],
         )
 

@@ -15,10 +15,12 @@ from attrs import evolve
 import sbbcore as sbb
 
 # The fields of a result that describe its design, and those that describe its study. The others go with its gap.
-_OF_THE_DESIGN = ("x", "feasible", "cost", "value", "interval", "outputs", "improvement", "start", "assumptions")
+_OF_THE_DESIGN = (
+    "x", "feasible", "cost", "value", "interval", "outputs", "shares", "improvement", "start", "assumptions",
+)  # fmt: skip
 _OF_THE_STUDY = (
     "study", "limits", "sense", "confidence", "cost_unit", "units", "seed", "plugins", "usage", "observations",
-    "seconds", "retries", "excluded", "stop_reason",
+    "seconds", "retries", "excluded", "stop_reason", "labels",
 )  # fmt: skip
 
 

@@ -100,7 +100,7 @@ def _require_conflict(study: sbb.Study, cheapest: sbb.Runs, best: sbb.Runs, outp
     shared = cheapest._replace(stop=min(cheapest.stop, best.stop))
     loss = _signed(study.estimate(shared, output, _DELTA, less=best.point), sign)
     if not loss.low > 0:
-        design = words.design(study.problem.space.decode(cheapest.point))
+        design = words.design(study.problem.space.decode(cheapest.point), labels=study.problem.space.labels)
         raise sbb.Error(
             f"{study.gateway.spent:,} runs show no conflict between the objective and {output!r}: no design is clearly "
             f"better in it than the one that seems best for the objective ({design}). Give the levels, or solve once."

@@ -12,6 +12,7 @@ from typing import Any
 import sbbcore as sbb
 from sbbplugins.analysis._checkpoints import budgets, first_study
 from sbbplugins.analysis._curve import Curve
+from sbbplugins.analysis._following import Following
 from sbbplugins.analysis._in_turn import InTurn
 from sbbplugins.analysis._picking import LEAST_BUDGET, pick_levels
 from sbbplugins.analysis._shared_workers import with_shared_workers
@@ -43,11 +44,15 @@ def tradeoff(problem: sbb.Problem, output: str, levels: Iterable[float] | None =
     with ExitStack() as workers:
         options = with_shared_workers(any_level, options, workers)
         with first_study(any_level, list(strictest_first(listed)), options) as first:
+            following = Following(first)
+            workers.enter_context(sbb.notebook_progress(given, following.spent, following.news))
             start = first.reused.answer
             if not listed:
                 listed, start = _picked(first, output, side, getattr(problem.outputs[output], side))
             sittings = budgets(first, sorted(listed), given)
-        in_turn = InTurn(strictest_first(listed), sbb.Sequel(first, start), given)
+        in_turn = following.in_turn = InTurn(strictest_first(listed), sbb.Sequel(first, start), given)
+        if given.progress is None:  # or else each level would show its own in a notebook
+            options = options | {"progress": following.note}
         try:
             return curve(in_turn.solve(sittings, options, deadline))
         except KeyboardInterrupt:

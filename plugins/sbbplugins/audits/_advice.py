@@ -40,8 +40,10 @@ class Advice:
 
     def _with(self, found: ProbablyBest, result: sbb.Result) -> sbb.Result:
         design = self._problem.space.decode(found.point)
-        changes = result.unlike(design)
-        name = words.design(changes) if len(changes) == len(design) else f"the same but for {words.design(changes)}"
+        changes = result.unlike_by_label(design)
+        name = f"the same but for {words.design(changes)}"
+        if len(changes) == sum(len(result.labels.get(each, ())) or 1 for each in design):
+            name = words.design(design, labels=result.labels)
         if self._problem.goal.weights:
             gain = f"seems better by {words.roughly(found.gains, result.cost_unit)}"
         else:
@@ -99,8 +101,8 @@ def _ranges(subsets: list[sbb.Subset], study: sbb.Study) -> str:
         first = words.setting(variable.values[min(subset.low[axis] for subset in subsets)])
         last = words.setting(variable.values[max(subset.high[axis] for subset in subsets)])
         if first == last:
-            sides.append(f"{variable.name} = {first}")
+            sides.append(f"{variable.title} = {first}")
         else:
-            sides.append(f"{variable.name} from {first} to {last}" if variable.ordered else f"any {variable.name}")
+            sides.append(f"{variable.title} from {first} to {last}" if variable.ordered else f"any {variable.title}")
     others = len(variables) - len(sides)
     return ", ".join(sides) + (f", and {others:,} more variables" if others else "")

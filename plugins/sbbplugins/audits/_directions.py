@@ -50,8 +50,8 @@ class Directions:
             if (pair := next(filter(None, pairs), None)) is None:
                 continue
             lower, higher = map(study.problem.space.decode, pair)
-            moves = zip(study.problem.space.axes, *pair, strict=True)
-            changed = ", ".join(repr(variable) for variable, one, other in moves if one != other)
+            moves = zip(study.problem.space.variables, *pair, strict=True)
+            changed = ", ".join(repr(variable.title) for variable, one, other in moves if one != other)
             raise sbb.Refuted(
                 f"the direction declared for {name!r} in {changed} is contradicted: it is clearly lower at {higher} "
                 f"than at {lower}. Remove it from `rises_with` or `falls_with`, and run again."

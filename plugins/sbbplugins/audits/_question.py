@@ -83,7 +83,7 @@ def _binding_ends(study: sbb.Study, answer: sbb.Point) -> Iterator[str]:
         rivals = [observed[index] for index in np.flatnonzero(is_nearest)]
         if all(_is_clearly_worse(study, rival, answer) for rival in rivals):
             variable = study.problem.space.variables[axis]
-            yield f"{variable.name} = {variable.values[answer[axis]]:g} is its {end} value"
+            yield f"{variable.title} = {variable.values[answer[axis]]:g} is its {end} value"
 
 
 def _open_end(problem: sbb.Problem, answer: sbb.Point, axis: int) -> str | None:

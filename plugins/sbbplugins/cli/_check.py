@@ -41,7 +41,11 @@ def check_problem(problem: sbb.Problem, options: dict[str, Any]) -> tuple[list[s
             notes = _notes_of_audits(study)
         except sbb.Refuted as refusal:
             return [*lines, f"A study would be refused: {refusal}"], False
-        lines += seeming_declarations(study, seconds * _DECLARATIONS_SHARE)
+        suggestions, wanted = seeming_declarations(study, seconds * _DECLARATIONS_SHARE)
+        lines += suggestions
+        if wanted is not None:
+            enough = sbb.words.rounded(wanted / _DECLARATIONS_SHARE, 1, up=True)
+            lines.append(f"  The time was too short to test declarations. That takes about --time-limit {enough:.0f}.")
     with sbb.Study(problem, **options) as study:
         verdicts, breaches = _try_plugins(study, seconds * (1 - _MODEL_SHARE - _DECLARATIONS_SHARE))
     lines += ["Plugins that would serve it:", *verdicts]
@@ -122,7 +126,7 @@ def _noise(study: sbb.Study, point: sbb.Point) -> list[str]:
     observations = study.gateway.observations
     if len(observations.seen(point, problem.goal)) < 2:
         return []
-    lines = [f"Noise at {problem.space.decode(point)}:"]
+    lines = [f"Noise at {sbb.words.design(problem.space.decode(point), labels=problem.space.labels)}:"]
     for name, output in problem.outputs.items():
         if output.is_pooled:
             rows = list(observations.rows[sbb.SEARCH][point].values())

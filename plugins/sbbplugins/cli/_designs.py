@@ -10,7 +10,7 @@ from typing import Any
 
 import sbbcore as sbb
 
-_NEXT_VARIABLE = re.compile(r",(?=[^,=]+=)")  # other commas belong to a vector, or to a label
+_NEXT_VARIABLE = re.compile(r",(?=[^,=\[\]]+(?:\[[^=]*?\])?\s*=)")  # other commas belong to a vector, or to a label
 
 
 def design(text: str, problem: sbb.Problem) -> dict[str, Any]:
@@ -37,7 +37,8 @@ def named_designs(texts: Sequence[str], problem: sbb.Problem) -> dict[str, dict[
     first: dict[str, Any] = {}
     for text in texts:
         name, colon, rest = text.partition(":")
-        if not colon or "=" in name or name.lstrip().startswith("{"):
+        is_in_a_label = name.count("[") > name.count("]")
+        if not colon or is_in_a_label or "=" in name or name.lstrip().startswith("{"):
             name = rest = text
         if name.strip() in designs:
             raise sbb.Error(f"two designs are named {name.strip()!r}. Give each its own name.")
@@ -48,12 +49,7 @@ def named_designs(texts: Sequence[str], problem: sbb.Problem) -> dict[str, dict[
 
 def _by_entry(x: dict[str, Any], problem: sbb.Problem) -> dict[str, Any]:
     """So that a later design can change one entry of a vector."""
-    flat: dict[str, Any] = {}
-    for name, value in x.items():
-        entries = problem.space.vectors.get(name, ())
-        is_whole_vector = entries and isinstance(value, list) and len(value) == len(entries)
-        flat |= dict(zip(entries, value, strict=True)) if is_whole_vector else {name: value}
-    return flat
+    return problem.space.names.by_entry(x, "the design", broadcast=False)
 
 
 def _value(name: str, text: str, problem: sbb.Problem) -> Any:
@@ -61,6 +57,7 @@ def _value(name: str, text: str, problem: sbb.Problem) -> Any:
     if name in space.vectors:
         entry = space.vectors[name][0]
         return [_value(entry, each.strip(), problem) for each in text.strip("[]()").split(",")]
+    (name,) = space.flat_names([name])
     if name not in space.axes:
         return text
     variable = space.variables[space.axes[name]]

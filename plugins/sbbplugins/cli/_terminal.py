@@ -80,7 +80,7 @@ def stdout_aside() -> Iterator[None]:
 def live_progress(problem: sbb.Problem) -> Iterator[Callable[[sbb.Progress], None]]:
     """A callback that shows the best design, the gap and the observations on standard error."""
     with _status_line() as show:
-        yield lambda progress: show(lambda: [_status(progress, problem), _design(progress)])
+        yield lambda progress: show(lambda: [_status(progress, problem), _design(progress, problem)])
 
 
 @contextmanager
@@ -137,9 +137,9 @@ def _is_by_cost(progress: sbb.Progress, problem: sbb.Problem) -> bool:
     return least is not None and progress.gap >= problem.cost_at(answer) - least
 
 
-def _design(progress: sbb.Progress) -> str:
+def _design(progress: sbb.Progress, problem: sbb.Problem) -> str:
     x = progress.x or {}
-    design = sbb.words.design(x) or "none yet"
+    design = sbb.words.design(x, labels=problem.space.labels) or "none yet"
     if len(design) > _LONGEST_DESIGN:
         design = design[:_LONGEST_DESIGN] + "..."
     return printable("best design: " + design.replace("\n", " "))

@@ -44,7 +44,7 @@ class InformationValue(sbb.Storable):
             f"Expected value of perfect information: {self._in_words(self.evpi)}",
         ]
         if self.mean_design is not None:
-            lines.append(f"The mean problem's design: {words.design(self.mean_design)}")
+            lines.append(f"The mean problem's design: {words.design(self.mean_design, labels=self.result.labels)}")
         if self.scenarios:
             lines.append(
                 f"Scenarios compared: {self.scenarios:,}. The intervals allow for the gap of the answer below."
