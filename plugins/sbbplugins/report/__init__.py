@@ -5,6 +5,8 @@ Both need the `report` extra.
 _entry.py          the public functions
 _pages.py          fills the templates, which are in templates/
 _opening.py        what a result's page opens with
+_vectors.py        the vectors of a design, each of which is one chart
+_responses.py      each output against a variable, along _lines.py, from _runs.py and the fit of _smoothing.py
 _comparisons.py    the other designs that it shows; _afterwards.py runs those that the study never did
 _parts.py          the curves of a model's parts
 _scenarios.py      a two-stage problem's cost by scenario

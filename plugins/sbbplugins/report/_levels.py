@@ -47,7 +47,8 @@ def is_all_cost(curve: Curve) -> bool:
 
 def _step(curve: Curve, looser: Level, level: Level) -> str:
     before, after = looser.result, level.result
-    limit = words.with_unit(_numbers.number(looser.limit), after.units.get(curve.output, ""))
+    of = curve.quantity
+    limit = words.with_unit(_numbers.number(looser.limit, of=of), "" if of.is_share else of.unit)
     if not after.unlike(before.x):
         return f"The same design as for {limit}."
     if before.cost is None or after.cost is None:

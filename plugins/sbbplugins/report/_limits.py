@@ -2,26 +2,17 @@
 
 from __future__ import annotations
 
-import re
-
 import sbbcore as sbb
 
 Limits = dict[str, dict[str, float]]
 """For each output that has any, its limits under "at least" and "at most"."""
 
-_IN_WORDS = re.compile(r"(?P<output>.*) (?P<side>at most|at least) (?P<limit>[-+.\de]+)", re.DOTALL)
-
 
 def limits(result: sbb.Result) -> Limits:
-    return _from_words(result.limits) if result.study is None else _from_problem(result.study.problem)
-
-
-def _from_words(sentences: list[str]) -> Limits:
-    """A stored result has them in no other form."""
-    found: Limits = {}
-    for match in filter(None, map(_IN_WORDS.fullmatch, sentences)):
-        found.setdefault(match["output"], {})[match["side"]] = float(match["limit"])
-    return found
+    if result.study is not None:
+        return _from_problem(result.study.problem)
+    limited = dict.fromkeys(limit.rpartition(" at ")[0] for limit in result.limits)
+    return {name: dict(sides) for name in limited if (sides := result.quantity(name).limits)}
 
 
 def _from_problem(problem: sbb.Problem) -> Limits:

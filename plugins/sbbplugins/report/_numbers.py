@@ -16,26 +16,42 @@ _LARGEST_PLAIN = 1e15
 _RAISED = str.maketrans("0123456789", "⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 
-def number(value: float, width: float = 0.0) -> str:
-    """To the digits that an interval of this width supports."""
+def number(value: float, width: float = 0.0, of: sbb.Quantity | None = None) -> str:
+    """To the digits that an interval of this width supports. That `of` an output is never rounded across a limit, and
+    is a percentage if the output is a share."""
     if math.isnan(value):
         return "not a number"
+    if of is not None:
+        value, width = of.factor * value, of.factor * width
     if width > _SMALLEST_PLAIN and max(width, abs(value)) < _LARGEST_PLAIN:
         digits = f"{value:z,.{words.decimals(width, _WIDTH_DIGITS)}f}"
     else:
         digits = f"{value:z,.{_ROUGH_DIGITS if width else _KNOWN_DIGITS}g}"
         if "e+" in digits and abs(value) < _LARGEST_PLAIN:
             digits = f"{value:,.0f}"
+    if of is not None:
+        digits = words.kept_apart(digits, value, of.marks) + ("%" if of.is_share else "")
     return digits.replace("inf", "∞").replace("-", "−")
 
 
-def rough(value: float) -> str:
+def rough(value: float, of: sbb.Quantity | None = None) -> str:
     """An estimate that has no interval."""
-    return number(value, math.inf)
+    return number(value, math.inf, of)
 
 
-def mean(estimate: sbb.Estimate) -> str:
-    return number(estimate.mean, estimate.high - estimate.low)
+def mean(estimate: sbb.Estimate, of: sbb.Quantity | None = None) -> str:
+    return number(estimate.mean, estimate.high - estimate.low, of)
+
+
+def change(difference: sbb.Estimate, of: sbb.Quantity | None) -> sbb.Estimate:
+    """That of a share is in percentage points."""
+    factor = 1 if of is None else of.factor
+    return sbb.Estimate(factor * difference.mean, factor * difference.low, factor * difference.high)
+
+
+def unit(of: sbb.Quantity) -> str:
+    """What follows a figure `of` the output: "minutes", or "of calls" after a percentage."""
+    return of.unit if of.share is None else of.share
 
 
 def signed(digits: str) -> str:
@@ -43,20 +59,20 @@ def signed(digits: str) -> str:
     return digits if digits.startswith("−") or not digits.strip("0.") else f"+{digits}"
 
 
-def ends(estimate: sbb.Estimate) -> str:
+def ends(estimate: sbb.Estimate, of: sbb.Quantity | None = None) -> str:
     """An interval; nothing for a number that has no error."""
     width = estimate.high - estimate.low
     if width == 0:
         return ""
     if not math.isfinite(width):
         return "no interval"
-    return f"{number(estimate.low, width)} to {number(estimate.high, width)}"
+    return f"{number(estimate.low, width, of)} to {number(estimate.high, width, of)}"
 
 
-def interval(estimate: sbb.Estimate, confidence: float) -> str:
+def interval(estimate: sbb.Estimate, confidence: float, of: sbb.Quantity | None = None) -> str:
     """As `ends`, with the level."""
     is_bounded = 0 < estimate.high - estimate.low < math.inf
-    return f"{words.percent(confidence)} interval {ends(estimate)}" if is_bounded else ends(estimate)
+    return f"{words.percent(confidence)} interval {ends(estimate, of)}" if is_bounded else ends(estimate, of)
 
 
 def gap(value: float) -> str:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
 
 import attrs
 
@@ -50,15 +49,15 @@ def objective(result: sbb.Result) -> sbb.Estimate | None:
 
 
 def outputs(result: sbb.Result) -> dict[str, sbb.Estimate]:
-    """Without a lone number that is the objective itself, unless that has a limit."""
-    repeats = "value" in result.outputs and result.outputs["value"].mean == result.value and not result.limits
+    """Without a lone number that is the objective itself, unless that has a limit or is a share."""
+    is_the_objective = "value" in result.outputs and result.outputs["value"].mean == result.value
+    repeats = is_the_objective and not result.limits and "value" not in result.shares
     return {name: each for name, each in result.outputs.items() if not (name == "value" and repeats)}
 
 
-def described(result: sbb.Result, name: str) -> str:
-    """An output's name, which says so if it is a ratio or a quantile. A stored result does not know that."""
-    output = result.study.problem.outputs.get(name) if result.study else None
-    return output.described(name) if output else name
+def name_of_the_answer(result: sbb.Result) -> str:
+    """In a legend or over a column. Only a design with a guarantee is recommended."""
+    return "This design" if result.fallback or result.shown == "none" else "Recommended"
 
 
 def heading(result: sbb.Result) -> str:
@@ -74,7 +73,7 @@ def claims(result: sbb.Result) -> list[str]:
     if len(result.limits) > _MOST_LIMITS:
         confirmed = f"It is confirmed to meet all {len(result.limits)} limits."
     else:
-        confirmed = f"It is confirmed to meet every limit: {'; '.join(result.limits)}."
+        confirmed = f"It is confirmed to meet every limit: {result.limits_in_words()}."
     return [confirmed, *own] if result.shown == "none" or result.fallback else [*own, confirmed]
 
 
@@ -115,17 +114,20 @@ def _main_outputs(result: sbb.Result) -> list[str]:
 
 def _output_fact(result: sbb.Result, name: str) -> Fact:
     estimate = result.outputs[name]
-    unit = result.units.get(name, "")
+    of = result.quantity(name)
     sides = limits(result).get(name, {})
-    asked = [f"limit: {side} {words.with_unit(_numbers.number(limit), unit)}" for side, limit in sides.items()]
+    unit = "" if of.is_share else of.unit
+    asked = [f"limit: {side} {words.with_unit(_numbers.number(limit, of=of), unit)}" for side, limit in sides.items()]
+    remarks = (_numbers.interval(estimate, result.confidence, of), *asked)
     return Fact(
-        described(result, name), _numbers.mean(estimate), unit, (_numbers.interval(estimate, result.confidence), *asked)
+        "Share" if of.is_named_by_its_share else of.label, _numbers.mean(estimate, of), _numbers.unit(of), remarks
     )
 
 
 def _objective_fact(result: sbb.Result, estimate: sbb.Estimate) -> Fact:
     is_lone_output = list(result.outputs) == ["value"] and result.cost is None
-    unit = result.cost_unit or (result.units.get("value", "") if is_lone_output else "")
+    has_own_unit = is_lone_output and "value" not in result.shares
+    unit = result.cost_unit or (result.units.get("value", "") if has_own_unit else "")
     formula = "" if result.study is None or is_lone_output else _formula(result.study.problem)
     aim = "lower is better" if result.sense == "min" else "higher is better"
     meaning = f"{formula}; {aim}" if formula else aim
@@ -157,14 +159,3 @@ def _gain_fact(result: sbb.Result, gain: sbb.Estimate) -> Fact:
         return Fact("Compared with today", "No clear difference", remarks=(_numbers.interval(gain, result.confidence),))
     remarks = (_numbers.interval(size, result.confidence), "" if size.low > 0 else "so it may be chance")
     return Fact(f"{better if gain.mean >= 0 else worse} than today by", _numbers.mean(size), result.cost_unit, remarks)
-
-
-def entries(x: Mapping[str, object]) -> dict[str, object]:
-    """A design with each vector of numbers taken apart, into "staff[0]", "staff[1]" and so on."""
-    flat: dict[str, object] = {}
-    for name, value in x.items():
-        if type(value) is tuple and value and all(isinstance(entry, int | float) for entry in value):
-            flat |= {f"{name}[{position}]": entry for position, entry in enumerate(value)}
-        else:
-            flat[name] = value
-    return flat

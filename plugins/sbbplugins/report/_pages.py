@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import attrs
@@ -16,16 +17,19 @@ from sbbcore import words
 from sbbplugins.analysis import Compared, Curve
 from sbbplugins.twostage import InformationValue
 
-from . import _information, _levels, _numbers, _opening, _parts, _recipe, _scenarios, _side_by_side
+from . import _information, _levels, _numbers, _opening, _parts, _recipe, _scenarios, _side_by_side, _vectors
 from ._comparisons import Comparisons
 from ._limits import limits
 from ._plots.canvas import as_image, style
 from ._plots.differences import MOST_STEPS, alternatives, named_designs
 from ._plots.effort import MOST_VARIABLES, effort
 from ._plots.limits import outputs_and_limits
+from ._plots.profile import profile
 from ._plots.progress import progress
+from ._plots.responses import responses
 from ._plots.scenarios import histogram
 from ._plots.tradeoff import cost_by_level
+from ._responses import Responses
 
 
 @attrs.frozen
@@ -54,6 +58,7 @@ class Page:
             recipe=_recipe,
             scenarios=_scenarios,
             side_by_side=_side_by_side,
+            vectors=_vectors,
             numbers=_numbers,
             words=words,
         )
@@ -66,19 +71,30 @@ def _with_code(sentence: str) -> Markup:
 
 
 def page_of(
-    subject: sbb.Result | Curve | Compared, curve: Curve | None = None, information: InformationValue | None = None
+    subject: sbb.Result | Curve | Compared,
+    curve: Curve | None = None,
+    information: InformationValue | None = None,
+    *,
+    more_runs: bool = False,
 ) -> Page:
     """A `curve` and the value of `information` join the page of a result."""
     if isinstance(subject, Curve):
-        return Page("curve.html", {"curve": subject}, _drawn({"curve": lambda: cost_by_level(subject)}))
+        plots = {"curve": lambda: cost_by_level(subject), **_plots_of(_vectors.of_curve(subject))}
+        return Page("curve.html", {"curve": subject}, _drawn(plots))
     if isinstance(subject, Compared):
-        return Page("compared.html", {"found": subject}, _drawn({"differences": lambda: named_designs(subject)}))
-    return _result_page(subject, curve, information)
+        profiles = _vectors.of_comparison(subject)
+        plots = {"differences": lambda: named_designs(subject), **_plots_of(profiles)}
+        return Page("compared.html", {"found": subject, "profiles": profiles}, _drawn(plots))
+    return _result_page(subject, curve, information, more_runs)
 
 
-def _result_page(result: sbb.Result, curve: Curve | None, information: InformationValue | None) -> Page:
+def _result_page(
+    result: sbb.Result, curve: Curve | None, information: InformationValue | None, more_runs: bool
+) -> Page:
     parts = _parts.part_curves(result)
-    comparisons = Comparisons.of(result, has_parts=bool(parts))
+    comparisons = Comparisons.of(result, has_parts=bool(parts), more_runs=more_runs)
+    profiles = _vectors.of_result(result)
+    charted = Responses() if parts else Responses.of(result)  # each part's curve is that chart
     spread = _scenarios.spread(result)
     names = {
         "result": result,
@@ -86,6 +102,8 @@ def _result_page(result: sbb.Result, curve: Curve | None, information: Informati
         "comparisons": comparisons,
         "limits": limits(result),
         "curve": curve,
+        "profiles": profiles,
+        "responses": charted,
         "drawings": _parts.drawings(result, parts),
         "part_count": len(parts),
         "spread": spread,
@@ -101,8 +119,14 @@ def _result_page(result: sbb.Result, curve: Curve | None, information: Informati
         "effort": lambda: None if parts else effort(result),
         "scenarios": lambda: histogram(result, spread) if spread else None,
         "curve": lambda: cost_by_level(curve) if curve else None,
+        "responses": lambda: responses(result, charted.charts),
+        **_plots_of(profiles + (_vectors.of_curve(curve) if curve else [])),
     }
     return Page("result.html", names, _drawn(plots))
+
+
+def _plots_of(profiles: list[_vectors.Profile]) -> dict[str, Callable[[], Figure | None]]:
+    return {each.figure: partial(profile, each) for each in profiles}
 
 
 def _drawn(plots: dict[str, Callable[[], Figure | None]]) -> dict[str, Figure]:

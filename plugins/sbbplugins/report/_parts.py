@@ -58,21 +58,27 @@ def part_curves(result: sbb.Result) -> list[PartCurve]:
     if result.study is None or result.x is None:
         return []
     found = curves(result.study, result.study.problem.space.encode(result.x))
-    return [_within_what_was_seen(curve, result.study) for curve in found]
+    return [_as_shown(curve, result.study) for curve in found]
 
 
-def _within_what_was_seen(curve: PartCurve, study: sbb.Study) -> PartCurve:
-    """The means are built from paired differences, whose noise could otherwise make a count of patients negative."""
+def _as_shown(curve: PartCurve, study: sbb.Study) -> PartCurve:
+    """Under its variable's title, and within what was seen: the means are built from paired differences, whose noise
+    could otherwise make a count of patients negative."""
     seen = np.asarray(study.gateway.observations.columns[curve.output])
-    return attrs.evolve(curve, means=np.clip(curve.means, seen.min(), seen.max()).tolist())
+    space = study.problem.space
+    title = space.variables[space.axes[curve.variable]].title
+    return attrs.evolve(curve, variable=title, means=np.clip(curve.means, seen.min(), seen.max()).tolist())
 
 
 def drawings(result: sbb.Result, parts: list[PartCurve]) -> list[Drawing]:
     limited = limits(result)
-    return [_drawing(curve, list(limited.get(curve.output, {}).values())) for curve in parts[:_MOST_CURVES]]
+    return [
+        _drawing(curve, result.quantity(curve.output), list(limited.get(curve.output, {}).values()))
+        for curve in parts[:_MOST_CURVES]
+    ]
 
 
-def _drawing(curve: PartCurve, limit_levels: list[float]) -> Drawing:
+def _drawing(curve: PartCurve, of: sbb.Quantity, limit_levels: list[float]) -> Drawing:
     values = curve.values
     means = np.array(curve.means)
     margins = _ERRORS * np.array(curve.errors)
@@ -97,19 +103,21 @@ def _drawing(curve: PartCurve, limit_levels: list[float]) -> Drawing:
         mark=None if curve.own is None else line[curve.own],
         limit_heights=height(np.array(limit_levels)).tolist(),
         ends=(first, last),
-        scale=(_numbers.number(low, high - low or np.inf), _numbers.number(high, high - low or np.inf)),
-        nearby=_nearby(curve),
+        scale=(_numbers.number(low, high - low or np.inf, of), _numbers.number(high, high - low or np.inf, of)),
+        nearby=_nearby(curve, of),
     )
 
 
-def _nearby(curve: PartCurve) -> str:
+def _nearby(curve: PartCurve, of: sbb.Quantity) -> str:
     """Such as "5.1 at 9, 4.1 at 10, 3.2 at 11"."""
     if (own := curve.own) is None:
         return ""
     near = slice(max(own - 1, 0), own + 2)
     spread = max(curve.means[near]) - min(curve.means[near])
     pairs = zip(curve.means[near], curve.values[near], strict=True)
-    return ", ".join(f"{_numbers.number(mean, spread or np.inf)} at {words.setting(value)}" for mean, value in pairs)
+    return ", ".join(
+        f"{_numbers.number(mean, spread or np.inf, of)} at {words.setting(value)}" for mean, value in pairs
+    )
 
 
 def _scaled(numbers: Floats, low: float, high: float, start: float, stop: float) -> Floats:

@@ -31,7 +31,7 @@ def output_names(found: Compared) -> list[str]:
     """Without a lone number that is the objective itself."""
     names = dict.fromkeys(output for outputs in found.outputs.values() for output in outputs)
     repeats = all(found.outputs.get(name, {}).get("value") == each for name, each in found.values.items())
-    return [name for name in names if not (name == "value" and repeats)]
+    return [name for name in names if not (name == "value" and repeats and name not in found.shares)]
 
 
 def effects(found: Compared, name: str) -> str:
@@ -45,12 +45,12 @@ def effects(found: Compared, name: str) -> str:
     if not is_all_cost(found):
         sentences.append(("In all it " if phrases else "") + _overall(found, found.differences[name]))
     sentences = sentences or ["makes no clear difference"]
-    return ". ".join([*sentences, *_limit_sentences(found.limits.get(name, {}))]) + "."
+    return ". ".join([*sentences, *_limit_sentences(found, found.limits.get(name, {}))]) + "."
 
 
-def _limit_sentences(states: dict[str, str]) -> list[str]:
+def _limit_sentences(found: Compared, states: dict[str, str]) -> list[str]:
     for state, sentence in (("missed", "It misses a limit"), ("undecided", "It may or may not meet a limit")):
-        if named := [limit for limit in states if states[limit] == state]:
+        if named := [found.limit_in_words(limit) for limit in states if states[limit] == state]:
             return [f"{sentence} ({'; '.join(named)})"]
     return ["It meets every limit"] if states else []
 
@@ -70,7 +70,8 @@ def _output_phrases(found: Compared, name: str) -> list[str]:
         difference = found.output_differences.get(name, {}).get(output)
         if difference is not None and _is_clear(difference):
             verb = "raises" if difference.mean > 0 else "lowers"
-            phrases.append(f"{verb} {output} by {_size(difference, found.units.get(output, ''))}")
+            of = found.quantity(output)
+            phrases.append(f"{verb} {of.label} by {_size(_numbers.change(difference, of), of.unit_of_a_change)}")
     return phrases
 
 
@@ -91,3 +92,14 @@ def _size(difference: sbb.Estimate, unit: str) -> str:
     width = difference.high - difference.low
     amount = words.with_unit(_numbers.number(abs(difference.mean), width), unit)
     return f"about {amount}" if width else amount
+
+
+def settings(found: Compared) -> dict[str, dict[str, object]]:
+    """Each design, with a row for each entry of a vector that has labels."""
+    rows: dict[str, dict[str, object]] = {name: {} for name in found.designs}
+    for name, x in found.designs.items():
+        for variable, value in x.items():
+            rows[name] |= (
+                words.entries({variable: value}, found.labels) if variable in found.labels else {variable: value}
+            )
+    return rows

@@ -9,7 +9,6 @@ import pytest
 
 import sbbcore as sbb
 from sbbplugins import report
-from sbbplugins.report._opening import entries
 from tests.plugins.report.reading import Page
 from tests.plugins.report.results import KINDS, LABELS, NAMES, desk_problem, listed_sites, result_of
 
@@ -27,8 +26,9 @@ def test_every_kind_of_result_gets_a_page_that_claims_what_the_result_does(kind,
     result = result_of(kind)
     page = page_of(kind)
     opening = page.texts["decision"]
-    for name, value in entries(result.x or {}).items():
-        assert f"{name} {value}".replace("\x1b", r"\x1b") in opening
+    for name, value in (result.x or {}).items():
+        shown = " ".join(f"{at} 2 {each}" for at, each in enumerate(value)) if kind == "vector" else f"{name} {value}"
+        assert shown.replace("\x1b", r"\x1b") in opening
     claimed = re.findall(r"(Exact|Global|Local) guarantee", opening)
     assert claimed == re.findall(r"(Exact|Global|Local) guarantee", str(result))
     assert (result.guarantee.title() in claimed) == (result.guarantee != "none" and not result.gap_is_by_cost)
@@ -49,10 +49,11 @@ def test_the_kinds_cover_every_guarantee_and_ending():
 
 def test_the_sections_come_in_order_and_own_up_to_reused_runs(tmp_path):
     page = Page(result_of("global"), tmp_path, title="Front desk", command="sbb solve desk.py --seed 1")
+    sections = ["responses", "alternatives", "outputs"]
     method = ["method", "runners-up", "steps", "progress", "effort", "reproduce", "call"]
-    assert [name for name in page.texts if name != "notes"] == [None, "decision", "alternatives", "outputs", *method]
+    assert [name for name in page.texts if name != "notes"] == [None, "decision", *sections, *method]
     assert "runs that also chose the answer" in page.texts["alternatives"]
-    assert len(page.links) == 5
+    assert len(page.links) == 6
     assert page.texts["decision"].startswith("Front desk")
     assert "reuse the runs that chose the answer" in page.texts["runners-up"]
     assert "sbb solve desk.py --seed 1" in page.texts["reproduce"]
@@ -153,7 +154,7 @@ def test_the_call_on_the_page_repeats_the_run(kind, problem, page_of):
 def test_figures_are_matplotlibs_own_and_leave_its_settings_alone(tmp_path):
     before = dict(matplotlib.rcParams)
     figures = report.figures(result_of("odd names"))
-    assert list(figures) == ["progress", "runners-up", "steps", "limits", "effort"]
+    assert list(figures) == ["progress", "runners-up", "steps", "limits", "effort", "responses"]
     figures["limits"].savefig(tmp_path / "limits.png")  # it would raise if the dollar signs made a formula
     assert dict(matplotlib.rcParams) == before
     assert list(report.figures(result_of("stored"))) == ["limits"]

@@ -110,7 +110,7 @@ def _label_map(axes: Axes, problem: sbb.Problem, pair: list[int]) -> None:
         ticks = range(0, size, 1 + (size - 1) // _MOST_TICKS)
         names = [_value_name(variable.values[at], len(ticks)) for at in ticks]
         ruler.set_ticks([*map(float, ticks)], names)
-        ruler.set_label_text(words.printable(variable.name, _LONGEST_NAME))
+        ruler.set_label_text(words.printable(variable.title, _LONGEST_NAME))
     last_across, last_up = (problem.space.box.high[axis] for axis in pair)
     axes.set(xlim=(-0.5, last_across + 0.5), ylim=(-0.5, last_up + 0.5))
     axes.set_title("The partition, and the runs in it")
@@ -134,7 +134,7 @@ def _draw_strips(
         if answer is not None:
             axes.plot((answer[axis] + 0.5) / size, row, **_DIAMOND)
         _name_the_values(axes, row, variable.values)
-    axes.set_yticks(range(len(listed)), [words.printable(variable.name, _LONGEST_NAME) for variable in variables])
+    axes.set_yticks(range(len(listed)), [words.printable(variable.title, _LONGEST_NAME) for variable in variables])
     axes.set(xticks=[], xlim=(0, 1), ylim=(len(listed) - 0.35, -0.35))
     axes.spines[:].set_visible(False)
     axes.tick_params(length=0)

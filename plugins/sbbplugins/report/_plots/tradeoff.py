@@ -63,9 +63,10 @@ def _label(axes: Axes, curve: Curve) -> None:
     first = curve.results[0]
     quantity = "Cost" if _levels.is_all_cost(curve) else "Objective"
     axes.set_title(words.printable(words.heading(quantity, first.cost_unit), _LONGEST_NAME), color=GREY)
-    limit = f"{curve.output} {curve.side.replace('_', ' ')}"
-    axes.set_xlabel(words.printable(words.heading(limit, first.units.get(curve.output, "")), _LONGEST_NAME))
-    plain_numbers(axes.xaxis)
+    of = curve.quantity
+    limit = f"{of.label.removeprefix('the ') if of.is_share else of.name} {curve.side.replace('_', ' ')}"
+    axes.set_xlabel(words.printable(words.heading(limit, "" if of.is_share else of.unit), _LONGEST_NAME))
+    plain_numbers(axes.xaxis, of=of)
     plain_numbers(axes.yaxis)
     if len(curve.levels) <= _MOST_LABELLED:
         axes.set_xticks(curve.levels)
