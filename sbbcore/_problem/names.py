@@ -42,6 +42,14 @@ class Names:
         """These names as `axes` has them. A vector's is replaced by those of its entries."""
         return tuple(entry for name in names for entry in self.vectors.get(name, (self._entries.get(name, name),)))
 
+    def in_brief(self, names: Iterable[str]) -> list[str]:
+        """The reverse, for a reader: titles, and a vector's name in place of all its entries."""
+        titles = {name: self.variables[self.axes[name]].title for name in names}
+        for vector, entries in self.vectors.items():
+            if all(entry in titles for entry in entries):
+                titles |= dict.fromkeys(entries, vector)
+        return list(dict.fromkeys(titles.values()))
+
     def unknown(self, what: str, name: object) -> Error:
         return Error(unknown(what, name, [*self.vectors, *(variable.title for variable in self.variables)]))
 

@@ -29,7 +29,7 @@ class Replay:
     def __init__(self, study: sbb.Study) -> None:
         self._study = study
         self.labels = {
-            (axis, position): (f"{variable.name} = {label!r:.60}", label)
+            (axis, position): (f"{variable.title} = {label!r:.60}", label)
             for axis, variable in enumerate(study.problem.space.variables)
             for position, label in enumerate(() if variable.ordered else variable.values[:_MOST_LABELS])
         }

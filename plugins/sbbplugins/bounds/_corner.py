@@ -77,9 +77,8 @@ class Corner:
         for name, output in self._problem.outputs.items():
             for never, variables in (("falls", output.rises_with), ("rises", output.falls_with)):
                 if variables:
-                    sentences.append(
-                        f"As declared, {_meaning(name, output)} never {never} with {', '.join(variables)}."
-                    )
+                    named = ", ".join(self._problem.space.names.in_brief(variables))
+                    sentences.append(f"As declared, {_meaning(name, output)} never {never} with {named}.")
         return sentences
 
     def corner(self, subset: sbb.Subset, name: str, weight: float) -> sbb.Point | None:

@@ -112,13 +112,7 @@ def _score(values: Floats) -> float:
 
 
 def _names(axes: list[int], problem: sbb.Problem) -> list[str]:
-    """A vector's name stands for all its entries."""
-    space = problem.space
-    names = {space.variables[axis].name: space.variables[axis].title for axis in axes}
-    for vector, entries in space.vectors.items():
-        if all(entry in names for entry in entries):
-            names |= dict.fromkeys(entries, vector)
-    return list(dict.fromkeys(names.values()))
+    return problem.space.names.in_brief(problem.space.variables[axis].name for axis in axes)
 
 
 def _listed(axes: list[int], problem: sbb.Problem) -> str:

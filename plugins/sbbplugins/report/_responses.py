@@ -17,9 +17,9 @@ from ._smoothing import Floats, Smoother
 
 MOST_CHARTS = 8  # four rows of two, which fit a printed page
 _MOST_DOTS = 16  # with intervals, in a chart: those with most runs. More would hide each other
-_ENOUGH_DOTS = 4  # to show a shape. With fewer, the designs that differ in other variables are drawn too
+_ENOUGH_DOTS = 3  # to show a bend. With fewer, the designs that differ in other variables are drawn too
 _MOST_OTHERS = 300  # of those: more would only swell the file
-_SLACK = 0.05  # of a chart's height: a fit that is off by less looks right
+_SLACK = 0.05  # on the scale of the fit, where 1 is about the output's size at the answer: less would hardly show
 
 
 @attrs.frozen(eq=False)
@@ -111,7 +111,10 @@ class _Output:
         if self._smoother is None or line.labels:  # nothing lies between two labels
             return np.zeros((0, 2))
         path = line.path()
-        return np.column_stack([path[:, 0], self._smoother.at(path[:, 1:])])
+        places = path[:, 0]
+        run = [line.place(point) for point in self._means]
+        is_inside = (places >= min(run)) & (places <= max(run))
+        return np.column_stack([places, np.where(is_inside, self._smoother.at(path[:, 1:]), math.nan)])
 
     def _effect(self, line: Line, fit: Floats) -> float:
         heights = [*fit[np.isfinite(fit[:, 1]), 1], *(mean for at, mean in self._means.items() if line.holds(at))]
@@ -132,19 +135,21 @@ class _Output:
         if start is not None and today is not None and start in self._means and (line.is_a_total or line.holds(start)):
             todays = self._runs.estimate(start, self._name)
         return Response(
-            self._name, line, dots, others, fit if self._agrees(fit, line, dots) else fit[:0], today, todays
+            self._name, line, dots, others, fit if self._is_worth_drawing(fit, line, dots) else fit[:0], today, todays
         )
 
-    def _agrees(self, fit: Floats, line: Line, dots: dict[float, sbb.Estimate]) -> bool:
-        """Whether the fit keeps to the dots' intervals, and to a declared direction."""
-        places, heights = fit[np.isfinite(fit[:, 1])].T
-        if len(places) < 2:
+    def _is_worth_drawing(self, fit: Floats, line: Line, dots: dict[float, sbb.Estimate]) -> bool:
+        """If it says something that the dots do not, and keeps to their intervals and to a declared direction."""
+        places, levels = fit[np.isfinite(fit[:, 1])].T
+        if self._smoother is None or len(places) < 2 or dots.keys() >= set(places.tolist()):
             return False
-        slack = _SLACK * np.ptp([*heights, *(each.mean for each in dots.values())])
+        compressed = self._smoother.compressed
         for place, dot in dots.items():
-            height = np.interp(place, fit[:, 0], fit[:, 1], left=math.nan, right=math.nan)
-            if height < dot.low - slack or height > dot.high + slack:
+            level = np.interp(place, fit[:, 0], fit[:, 1], left=math.nan, right=math.nan)
+            low, height, high = compressed([dot.low, level, dot.high])
+            if height < low - _SLACK or height > high + _SLACK:
                 return False
+        heights = compressed(levels)
         names = {line.problem.space.variables[axis].name for axis in line.axes}
         rising = (names <= set(self._declared.rises_with)) - (names <= set(self._declared.falls_with))
-        return bool((np.maximum.accumulate(rising * heights) - rising * heights).max() <= slack)
+        return bool((np.maximum.accumulate(rising * heights) - rising * heights).max() <= _SLACK)

@@ -7,7 +7,7 @@ from __future__ import annotations
 import itertools
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 import sbbcore as sbb
 
@@ -36,9 +36,13 @@ class Smoother:
         means = runs.means(name)
         designs = self._thinned(list(means), answer)
         self._designs = np.array(designs, dtype=float)
-        self._heights = np.arcsinh((np.array([means[each] for each in designs]) - origin) / scale)
+        self._heights = self.compressed([means[each] for each in designs])
         has_enough = len(designs) >= _FEWEST_DESIGNS and bool(np.ptp(self._heights))
         self._is_fitted = has_enough and self._fit(_noise(runs, designs))
+
+    def compressed(self, levels: ArrayLike) -> Floats:
+        """Levels of the output, on the scale on which it is fitted."""
+        return np.asarray(np.arcsinh(np.subtract(levels, self._origin) / self._scale))
 
     def at(self, designs: Floats) -> Floats:
         """NaN where the runs do not support it: where it is unsure, or goes beyond what was run or seen."""

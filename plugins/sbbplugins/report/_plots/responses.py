@@ -26,6 +26,7 @@ _LINE = 58  # characters, across the whole figure
 _LEGEND_HEIGHT = 0.5  # inches
 _MARGIN = 0.14  # of what a chart shows, above and below: room for a limit's words
 _STRAY = 0.02  # of the other designs, at each end. A few wild ones would flatten the rest
+_ROUND_OFF = 1e-9
 _FURTHEST = 8  # times the output's size at the answer or the limit. A linear axis that went further would hide both
 _MARKS: dict[str, dict[str, Any]] = {
     "answer": {"marker": "D", "ls": "", "color": GREEN, "markeredgecolor": "white", "markersize": 9, "zorder": 5},
@@ -109,7 +110,7 @@ def _scale_up(axes: Axes, chart: Response, quantity: sbb.Quantity, sides: dict[s
     bottom, top = low - margin, high + margin
     plain_numbers(axes.yaxis, of=quantity)
     size = max(map(abs, vital))
-    if not quantity.is_share and low >= 0 and high > _FURTHEST * size > 0:
+    if not quantity.is_share and low >= -_ROUND_OFF * high and high > _FURTHEST * size > 0:
         knee = 10.0 ** math.floor(math.log10(size))
         axes.set_yscale("symlog", linthresh=knee)
         axes.yaxis.set_major_formatter(lambda value, _: _numbers.number(value))
@@ -117,7 +118,9 @@ def _scale_up(axes: Axes, chart: Response, quantity: sbb.Quantity, sides: dict[s
         bottom, top = low / 2 - _MARGIN * knee, 2 * high
     axes.set_ylim(bottom, top)
     if quantity.is_share:
-        axes.set_yticks([tick for tick in axes.get_yticks() if max(bottom, -1e-9) <= tick <= min(top, 1 + 1e-9)])
+        axes.set_yticks(
+            [tick for tick in axes.get_yticks() if max(bottom, -_ROUND_OFF) <= tick <= min(top, 1 + _ROUND_OFF)]
+        )
     for side, limit in sides.items():
         beyond = top if side == "at most" else bottom
         axes.axhspan(limit, beyond, color=RED, alpha=0.06, lw=0)
