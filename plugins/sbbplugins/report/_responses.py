@@ -114,7 +114,7 @@ class _Output:
         places = path[:, 0]
         run = [line.place(point) for point in self._means]
         is_inside = (places >= min(run)) & (places <= max(run))
-        return np.column_stack([places, np.where(is_inside, self._smoother.at(path[:, 1:]), math.nan)])
+        return np.column_stack([places, np.where(is_inside, self._smoother.along(path[:, 1:]), math.nan)])
 
     def _effect(self, line: Line, fit: Floats) -> float:
         heights = [*fit[np.isfinite(fit[:, 1]), 1], *(mean for at, mean in self._means.items() if line.holds(at))]

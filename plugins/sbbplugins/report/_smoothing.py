@@ -22,6 +22,7 @@ _LENGTHS = (0.1, 0.2, 0.4, 0.8, 1.6, 3.2)  # in ranges of a variable
 _NOISES = (1e-5, 1e-3, 1e-2, 0.1, 1.0, 10.0)  # a run's variance, over that of the surface
 _COMMON = 1 / 2  # of a run's variance, which it is taken to share with other designs' runs of its scenario
 _EVIDENT = 9.2  # by which a surface must beat noise alone in deviance: the 99% point of χ², for two more numbers
+_CLEARLY = 2.0  # standard errors
 _SUPPORTED = 0.2  # of the spread of the designs' means: the largest standard error at which the fit is given
 
 
@@ -44,8 +45,8 @@ class Smoother:
         """Levels of the output, on the scale on which it is fitted."""
         return np.asarray(np.arcsinh(np.subtract(levels, self._origin) / self._scale))
 
-    def at(self, designs: Floats) -> Floats:
-        """NaN where the runs do not support it: where it is unsure, or goes beyond what was run or seen."""
+    def along(self, designs: Floats) -> Floats:
+        """At the designs of a path. NaN where it is unsure, or goes beyond what was run or seen."""
         if not self._is_fitted:
             return np.full(len(designs), np.nan)
         links = _matern(self._distances(designs, self._designs) / self._length)
@@ -54,6 +55,8 @@ class Smoother:
         is_inside = ((designs >= self._designs.min(axis=0)) & (designs <= self._designs.max(axis=0))).all(axis=1)
         is_supported = is_inside & (variances <= _SUPPORTED**2 * self._heights.var())
         is_supported &= (heights >= self._heights.min()) & (heights <= self._heights.max())
+        kept = np.flatnonzero(is_supported)
+        is_supported[kept] = ~_is_an_echo(heights[kept], np.sqrt(variances[kept].clip(0)))
         return np.where(is_supported, self._origin + self._scale * np.sinh(heights), np.nan)
 
     def _thinned(self, designs: list[sbb.Point], answer: sbb.Point) -> list[sbb.Point]:
@@ -92,6 +95,17 @@ class Smoother:
         if is_label.any():
             squares += is_label.sum() * cdist(some[:, is_label], others[:, is_label], "hamming")
         return np.sqrt(squares)
+
+
+def _is_an_echo(heights: Floats, errors: Floats) -> NDArray[np.bool_]:
+    """A fit overshoots after a steep fall, and turns back. A turn within its error must not be read as the output's."""
+    is_echo = np.zeros(len(heights), dtype=bool)
+    for turn in (heights.argmin(), heights.argmax()) if len(heights) else ():
+        if 0 < turn < len(heights) - 1:
+            rises = np.abs(heights - heights[turn])
+            lesser = slice(turn) if rises[:turn].max() < rises[turn:].max() else slice(turn + 1, None)
+            is_echo[lesser] |= bool((rises[lesser] < _CLEARLY * errors[lesser]).all())
+    return is_echo
 
 
 def _deviance(values: Floats, covariance: Floats) -> float:
