@@ -19,6 +19,7 @@ _ENDINGS = {
     "undecided": "Stopped on a call that the remaining runs were unlikely to decide,",
     "settled": "The search settled",
     "infeasible": "Found nothing feasible",
+    "waiting": "Waiting for more runs",
     "error": "Stopped by an error",
     "no noise": "The model showed no noise, so the study stopped",
 }

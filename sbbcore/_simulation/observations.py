@@ -162,7 +162,7 @@ class Observations:
             "seed": [Replication(root, stream, index).seed for stream, index, _ in keys],
         }
         for axis, variable in enumerate(self._problem.space.variables):
-            heading = f"x.{variable.name}" if variable.name in table else variable.name
+            heading = f"x.{variable.title}" if variable.title in table else variable.title
             table[heading] = [variable.values[point[axis]] for _, _, point in keys]
         for name, column in self.columns.items():
             heading = f"output.{name}" if name in table else name

@@ -31,7 +31,7 @@ class Campaign:
         self.problem = copy.copy(problem)
         self.problem.objective = None
         self._path = os.path.abspath(os.path.expanduser(path))
-        self._progress = options.get("progress")
+        self._progress = options.get("progress") or (lambda progress: None)  # a notebook would show each replay
         self._objects = [each for each in sbb.Options.of(options).use if not isinstance(each, str)]
         if not os.path.exists(self._path):
             settings.first(options, problem)  # refused before a file is made

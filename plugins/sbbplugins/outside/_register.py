@@ -111,7 +111,7 @@ class Register:
         for axis, (variable, position) in enumerate(zip(self._space.variables, self._tasks[number].point, strict=True)):
             if variable.name in row.cells and not self._columns.has_value(row, axis, position):
                 asked, told = variable.values[position], row.cells[variable.name]
-                change = f"{variable.name!r} was {asked!r:.40}, and is {told!r:.40}"
+                change = f"{variable.title!r} was {asked!r:.40}, and is {told!r:.40}"
                 raise row.error(f"the design of run {number} has changed: {change}. {advice}")
         seed = self._replication(number).seed
         if "seed" in row.cells:

@@ -39,7 +39,7 @@ class Scopes:
             if found := wrong_scope(study, terms_of(study.problem, study.options), study.answer, runs):
                 output, axis = found
                 raise sbb.Refuted(
-                    f"the output {output!r} depends on {study.problem.space.variables[axis].name!r}, which its "
+                    f"the output {output!r} depends on {study.problem.space.variables[axis].title!r}, which its "
                     "`depends_on` leaves out. Add it, and run again."
                 )
 
@@ -55,7 +55,7 @@ class Scopes:
             result = evolve(result, notes=[*result.notes, note])
         for output, axis in wrong_directions(study, terms_of(study.problem, study.options), answer):
             raise sbb.Refuted(
-                f"the direction declared for {output!r} in {study.problem.space.variables[axis].name!r} is "
+                f"the direction declared for {output!r} in {study.problem.space.variables[axis].title!r} is "
                 "contradicted. Remove it from `rises_with` or `falls_with`, and run again."
             )
         return evolve(result, notes=[*result.notes, *_advice(result, answer, study)])

@@ -39,7 +39,7 @@ def afterwards(result: sbb.Result, study: sbb.Study, designs: list[sbb.Point]) -
 def _may_run_more(result: sbb.Result, options: sbb.Options) -> bool:
     """Not if the run was cut short, or if the user has shown that time is short or that the model runs elsewhere."""
     is_time_short = bool(options.time_limit or options.timeout)
-    runs_here = isinstance(options.workers, int | None)
+    runs_here = isinstance(options.workers, int | None) and options.batch is None
     return result.stop_reason == "gap" and runs_here and not is_time_short
 
 

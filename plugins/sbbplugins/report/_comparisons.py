@@ -32,11 +32,8 @@ class Comparisons:
     added: int = 0
 
     @classmethod
-    def of(cls, result: sbb.Result, *, has_parts: bool = False, more_runs: bool = False) -> Comparisons:
-        """Where a model `has_parts`, its runs were chosen to cover the parts' values, and are no rivals.
-
-        A user's simulation is run again only with `more_runs`. A stated program, such as a two-stage one, always is.
-        """
+    def of(cls, result: sbb.Result, *, has_parts: bool = False) -> Comparisons:
+        """Where a model `has_parts`, its runs were chosen to cover the parts' values, and are no rivals."""
         study = result.study
         if study is None or result.x is None:
             return cls()
@@ -49,8 +46,7 @@ class Comparisons:
         steps = _steps(study.problem, answer)
         # Where constraints block the steps, as a fixed total does, exchanges are the nearest rivals.
         near = [*filter(space.allows, steps)] or space.neighbours(answer, _MOST_EXCHANGES)
-        may_run = more_runs or getattr(study.problem, "self_optimizing", False)
-        later = afterwards(result, study, _wanted_afterwards(study, answer, near)) if may_run else None
+        later = afterwards(result, study, _wanted_afterwards(study, answer, near))
         run_later = {} if later is None else _tried(later)
         others = {
             point: sbb.Alternative(result, study, point, later if point in run_later else None)

@@ -40,12 +40,10 @@ def write(
     command: str | None = None,
     curve: Curve | None = None,
     information: InformationValue | None = None,
-    more_runs: bool = False,
 ) -> Path:
     """Write the page, in place of any file at the path. `command` is a shell line that repeats the run.
 
     A `curve` from `tradeoff`, and the `information` from `information_value`, join the page of an `sbb.Result`.
-    With `more_runs`, a simulation may be run at the answer's neighbours, within what the study left of its budget.
     """
     _require_subject(result)
     _require_addition(result, "curve", curve, Curve)
@@ -53,18 +51,18 @@ def write(
     file = prepare(path)
     from ._pages import page_of
 
-    content = page_of(result, curve, information, more_runs=more_runs).html(title, command)
+    content = page_of(result, curve, information).html(title, command)
     sbb.write_file(file, content.encode(errors="replace"))
     return file
 
 
-def figures(result: sbb.Result | Curve | Compared, *, more_runs: bool = False) -> dict[str, Figure]:
+def figures(result: sbb.Result | Curve | Compared) -> dict[str, Figure]:
     """The page's plots for which there is data, under the names that the manual lists."""
     _require_subject(result)
     _require_extra()
     from ._pages import page_of
 
-    return page_of(result, more_runs=more_runs).figures
+    return page_of(result).figures
 
 
 def _require_extra() -> None:

@@ -74,8 +74,6 @@ def page_of(
     subject: sbb.Result | Curve | Compared,
     curve: Curve | None = None,
     information: InformationValue | None = None,
-    *,
-    more_runs: bool = False,
 ) -> Page:
     """A `curve` and the value of `information` join the page of a result."""
     if isinstance(subject, Curve):
@@ -85,14 +83,12 @@ def page_of(
         profiles = _vectors.of_comparison(subject)
         plots = {"differences": lambda: named_designs(subject), **_plots_of(profiles)}
         return Page("compared.html", {"found": subject, "profiles": profiles}, _drawn(plots))
-    return _result_page(subject, curve, information, more_runs)
+    return _result_page(subject, curve, information)
 
 
-def _result_page(
-    result: sbb.Result, curve: Curve | None, information: InformationValue | None, more_runs: bool
-) -> Page:
+def _result_page(result: sbb.Result, curve: Curve | None, information: InformationValue | None) -> Page:
     parts = _parts.part_curves(result)
-    comparisons = Comparisons.of(result, has_parts=bool(parts), more_runs=more_runs)
+    comparisons = Comparisons.of(result, has_parts=bool(parts))
     profiles = _vectors.of_result(result)
     charted = Responses() if parts else Responses.of(result)  # each part's curve is that chart
     spread = _scenarios.spread(result)

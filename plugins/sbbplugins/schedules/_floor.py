@@ -31,7 +31,7 @@ def runs_to_leave(certificate: sbb.Certificate, study: sbb.Study, began: int) ->
     if runs == math.inf or certificate.scope != "global":
         return 0.0
     if certificate.plan is not None:
-        return runs if says_little(certificate, study) else 0.0
+        return runs if says_little(certificate, study) and not certificate.plan.final else 0.0
     if certificate.gap < math.inf:  # strong bounds go on to narrow it, and it implies a local gap
         return 0.0
     return runs if can_fall_back(certificate.answer, runs, study) else 0.0

@@ -29,9 +29,7 @@ class RunColumns:
         self._problem = problem
         self._replicator = sbb.Replicator.of(problem, sbb.Options())
         space = problem.space
-        self.variables: Headings = {
-            each.name: (getattr(each, "title", each.name), each.name) for each in space.variables
-        }
+        self.variables: Headings = {each.name: (each.title, each.name) for each in space.variables}
         self.vectors: Headings = {name: (name,) for name in space.vectors}
         wholes = [each.per for each in problem.outputs.values() if each.per is not None]
         self.outputs: Headings = {name: (name,) for name in [*problem.outputs, *wholes]}

@@ -87,7 +87,7 @@ def test_an_exact_runs_steps_are_evaluated_unless_time_is_short(limit):
     result = sbb.maximize(
         "a table", {"a": range(9), "b": range(3)}, constraints=[constraint], use=[preset, table, Peak()], **limit
     )
-    before, comparisons = table.calls, Comparisons.of(result, more_runs=True)
+    before, comparisons = table.calls, Comparisons.of(result)
     assert table.calls - before == comparisons.added == (0 if limit else 2)
     down, other = ["was not run."] * 2 if limit else ["is worse by 1.", "is worse by 3."]
     assert [row.effects for row in comparisons.steps] == [down, "breaks a constraint.", other]
@@ -126,7 +126,7 @@ def solved_unseen(budget):
 
 def test_steps_that_the_bounds_ruled_out_unseen_are_run_afresh():
     result, calls = solved_unseen(5000)
-    down, up, failing = (comparisons := Comparisons.of(result, more_runs=True)).steps
+    down, up, failing = (comparisons := Comparisons.of(result)).steps
     assert len(calls) == result.observations + comparisons.added == result.observations + 3 * 40 + 1
     assert "report" not in result.table()["stream"]
     for step in (down, up):
@@ -139,7 +139,7 @@ def test_a_simulation_is_run_for_the_page_only_on_request(tmp_path):
     result, calls = solved_unseen(5000)
     report.write(result, tmp_path / "report.html")
     assert len(calls) == result.observations
-    report.write(result, tmp_path / "report.html", more_runs=True)
+    report.write(result, tmp_path / "report.html")
     assert len(calls) > result.observations
 
 
@@ -147,5 +147,5 @@ def test_however_many_reports_are_made_the_budget_holds():
     result, calls = solved_unseen(5000)
     result = attrs.evolve(result, observations=4990)
     before = len(calls)
-    assert Comparisons.of(result, more_runs=True).added == Comparisons.of(result, more_runs=True).added
+    assert Comparisons.of(result).added == Comparisons.of(result).added
     assert 0 < len(calls) - before <= 10
