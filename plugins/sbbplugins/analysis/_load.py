@@ -26,8 +26,9 @@ def load(path: str | os.PathLike[str], problem: sbb.Problem, edition: int | None
         "seed": [sbb.Replication(record.root, run.stream, run.replication).seed for run in runs],
     }
     designs = [record.design(run.positions) for run in runs]
-    for name in problem.space.axes:
-        table[f"x.{name}" if name in table else name] = [x[name] for x in designs]
+    for variable in problem.space.variables:
+        title = variable.title
+        table[f"x.{title}" if title in table else title] = [x[variable.name] for x in designs]
     stored = dict.fromkeys(name for run in runs for name, value in run.outcome.items() if not isinstance(value, dict))
     for name in dict.fromkeys([*problem.outputs, *stored]):  # a quantile's sketch is no column
         heading = f"output.{name}" if name in table else name

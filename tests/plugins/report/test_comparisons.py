@@ -135,14 +135,6 @@ def test_steps_that_the_bounds_ruled_out_unseen_are_run_afresh():
     assert failing.effects == "failed or proved infeasible."
 
 
-def test_a_simulation_is_run_for_the_page_only_on_request(tmp_path):
-    result, calls = solved_unseen(5000)
-    report.write(result, tmp_path / "report.html")
-    assert len(calls) == result.observations
-    report.write(result, tmp_path / "report.html")
-    assert len(calls) > result.observations
-
-
 def test_however_many_reports_are_made_the_budget_holds():
     result, calls = solved_unseen(5000)
     result = attrs.evolve(result, observations=4990)

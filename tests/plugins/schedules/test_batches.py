@@ -134,9 +134,7 @@ def test_a_long_study_still_refuses_frozen_noise():
 
 
 def test_batches_keep_many_workers_busy():
-    with_batch, without = (
-        np.mean([simulated("shops", 16, each, 1500, seed)[0] for seed in (0, 1)]) for each in (64, None)
-    )
+    with_batch, without = (np.mean([simulated(False, 16, each, 1500, seed) for seed in (0, 1)]) for each in (64, None))
     assert with_batch >= 0.75
     assert without < 0.55
 
