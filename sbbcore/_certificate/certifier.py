@@ -22,6 +22,8 @@ from sbbcore._tree.incumbent import Incumbent
 if TYPE_CHECKING:
     from sbbcore._study import Study
 
+_KEPT_FOR_AUDITS = 4  # runs of the value's reserve, for repeating two pairs at the end
+
 
 class Certifier:
     """Each certificate has a new stream, and its own share of δ."""
@@ -34,6 +36,7 @@ class Certifier:
         self._schedule = study.plugins.schedule
         self._decision: Attempt | str | None = None
         self._open: Certificate | None = None
+        self._valued_early: dict[Point, int] = {}
 
     @property
     def verdict(self) -> Verdict:
@@ -79,7 +82,21 @@ class Certifier:
         elif self._incumbent.point is not None:
             self._claims.read_again()
             self._open = self._claims.begin(self._incumbent.point, decision, self._budget.capacity - self._budget.spent)
+            self._value_early(self._open)
         return None
+
+    def _value_early(self, certificate: Certificate) -> None:
+        """Where a single stage can no longer change the answer, its value's runs go out with it and fill its gaps."""
+        study, budget = self._study, self._budget
+        is_last = (
+            certificate.scope == "local" and certificate.plan and certificate.plan.final and not study.problem.limits
+        )
+        has_batches_to_spare = study.options.batch is not None and budget.most_batches == math.inf
+        count = budget.reserved - _KEPT_FOR_AUDITS
+        if is_last and has_batches_to_spare and study.options.start is None and count > _KEPT_FOR_AUDITS:
+            budget.reserved -= count
+            self._valued_early[certificate.answer] = count
+            study.gateway.start([Runs(certificate.answer, 0, count, study.value_stream)])
 
     def _goes_on(self, certificate: Certificate) -> bool:
         """Do a round of work, and say whether there is more."""
@@ -114,7 +131,7 @@ class Certifier:
         if start not in (None, answer) and left > 1:
             left /= 2
         with self._study.plugins.sizes as sizes:
-            count = int(min(sizes.value_runs(seconds, self._study), left))
+            count = self._valued_early.get(answer) or int(min(sizes.value_runs(seconds, self._study), left))
         valued = dict.fromkeys([answer, answer if start is None else start])
         with contextlib.suppress(Exhausted):  # together, so that they take one round
             self._study.gateway.start(Runs(each, 0, count, self._study.value_stream) for each in valued)

@@ -91,7 +91,7 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("tables", nargs="*", help="real or simulated; by default both")
     parser.add_argument(
-        "--seconds", type=float, default=0.25, help="of a mean run on 16 real workers, and a quarter on 4"
+        "--seconds", type=float, default=0.4, help="of a mean run on 16 real workers, and a quarter on 4"
     )
     given = parser.parse_args()
     if "simulated" in (given.tables or ["simulated"]):

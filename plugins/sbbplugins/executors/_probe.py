@@ -10,6 +10,7 @@ import math
 import time
 import warnings
 from collections.abc import Callable, Generator, Iterable, Mapping, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import closing, suppress
 from functools import partial
 from typing import Any
@@ -50,6 +51,8 @@ class Probed:
         self._steady = set(problem.outputs)  # only declared outputs decide the answer; another may be a clock reading
         self._is_probing = True
         self._refusal: str | None = None
+        self._aside = ThreadPoolExecutor(1) if options.batch else None  # so that the workers get more meanwhile
+        self._under_way: list[Future[None]] = []
 
     def map(
         self, function: Callable[[Any, Any], Any], sampler: sbb.Sampler, items: Sequence[Any]
@@ -61,7 +64,7 @@ class Probed:
             raise sbb.Error(self._refusal)
         # One replication of such a problem solves every scenario, and there is no code of the user's to go astray.
         is_listed_data = getattr(sampler, "exact", False) and not callable(self._problem.objective)
-        began = time.monotonic()
+        began, count = time.monotonic(), 0
         with closing(self.dispatcher.stream(jobs, sampler)) as finished:
             for pair in finished:
                 if pair is None or is_listed_data:
@@ -70,13 +73,30 @@ class Probed:
                 (job, index), result = pair
                 for item, outcome in _single_calls(jobs[job][1][index], result):
                     if self._is_probing and (task := self._worth_comparing(item, outcome)):
-                        self._probe(sampler, task, outcome, time.monotonic() - began)
+                        self._begin_probe(sampler, task, outcome, time.monotonic() - began)
+                count += 1
+                self._hear_probes(waits=bool(self._under_way) and count == sum(len(items) for _, items in jobs))
                 yield pair
+
+    def _begin_probe(self, sampler: sbb.Sampler, task: Task, result: Any, seconds: float) -> None:
+        if self._aside is None:
+            self._probe(sampler, task, result, seconds)
+        else:
+            with suppress(Unanswered):  # a fork is safest from the run's own thread. The probe reports a failure
+                self._open_reference(sampler)
+            self._under_way.append(self._aside.submit(self._probe, sampler, task, result, seconds))
+
+    def _hear_probes(self, *, waits: bool) -> None:
+        """It raises what they have. No round ends before its own are over."""
+        while self._under_way and (waits or self._under_way[0].done()):
+            self._under_way.pop(0).result()
 
     def close(self) -> None:
         try:
             self._stop_probing()  # first, since a fork holds the workers' pipes open
         finally:
+            if self._aside is not None:
+                self._aside.shutdown(wait=False, cancel_futures=True)
             self.dispatcher.close()
 
     def _stop_probing(self) -> None:
@@ -120,10 +140,14 @@ class Probed:
         return any(len(set(seen)) == 1 and at not in seen for at, seen in columns)
 
     def _probe(self, sampler: sbb.Sampler, task: Task, result: Any, seconds: float) -> None:
+        if not self._is_probing:  # it has waited aside meanwhile
+            return
         patience = min(self._options.timeout or math.inf, _SLOWNESS * seconds + _START_UP)
         try:
             self._compare(sampler, task, _as_outcome(result), patience)
         except Unanswered as why:
+            if not self._is_probing:  # the run has ended, and has taken the reference with it
+                return
             self._stop_probing()
             warnings.warn(
                 f"the workers' results could not be compared with those of one process: at {self._where(task)} "
@@ -163,13 +187,16 @@ class Probed:
         return names
 
     def _ask(self, sampler: sbb.Sampler, task: Task, patience: float) -> Outcome:
+        self._history.append(task)
+        outcome: Outcome = self._open_reference(sampler).call(task, patience)
+        return outcome
+
+    def _open_reference(self, sampler: sbb.Sampler) -> Reference:
         if self._reference is None:
             decode = self._problem.space.decode  # a label would not be the same object after a journey by pickle
             run = self._run
             self._reference = open_reference(lambda task: run(sampler, decode(task[0]), task[1]))
-        self._history.append(task)
-        outcome: Outcome = self._reference.call(task, patience)
-        return outcome
+        return self._reference
 
     def _replay(self, sampler: sbb.Sampler) -> list[Outcome]:
         calls = [(self._problem.space.decode(point), replication) for point, replication in self._history]

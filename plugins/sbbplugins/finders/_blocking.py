@@ -16,7 +16,7 @@ _FIRST_REPLICATION = 2**20  # clear of those that the partition and racing count
 _OTHERS_REPLICATIONS = 2**25  # from here on they are those of other finders, and of schedules
 _SPARED_SHARE = 4  # the last 1/4 of a round's worth of the budget is left to whoever else needs it
 _LONGEST_LAG = 2  # batches. With one, a single slow run idles the workers in about every fourth
-_MOST_UNSEEN = 1 / 6  # of the search: the runs that may be under way while the next are chosen
+_MOST_UNSEEN = 1 / 6  # of the search, that may be under way. With a third, `rota` has two fifths more excess
 
 Rounds = Iterator[Sequence[sbb.Runs]]
 Block = dict[sbb.Point, sbb.Runs]

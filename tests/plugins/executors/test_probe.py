@@ -107,3 +107,10 @@ def test_a_reference_that_gives_no_outputs_costs_only_a_warning(at_home, fault, 
     with pytest.warns(UserWarning, match=f"could not be compared.*{words}"):
         result = solve(lambda x, seed: fault() if at_home() else bowl(x, seed), timeout=3)
     assert essence(result) == essence(solve())
+
+
+@pytest.mark.usefixtures("either_reference")
+def test_workers_that_run_another_model_are_refused_while_batches_go_on(at_home):
+    with pytest.raises(sbb.Error, match=REFUSAL) as caught:
+        solve(lambda x, seed: bowl(x, seed) + at_home(), workers=2, batch=4)
+    assert caught.value.result.guarantee == "none"
