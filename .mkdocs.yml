@@ -22,6 +22,7 @@ nav:
       - questions.md
       - report.md
       - long-runs.md
+      - outside.md
       - two-stage.md
       - testing-plugins.md
       - benchmarking.md

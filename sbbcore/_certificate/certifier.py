@@ -88,12 +88,12 @@ class Certifier:
     def _value_early(self, certificate: Certificate) -> None:
         """Where a single stage can no longer change the answer, its value's runs go out with it and fill its gaps."""
         study, budget = self._study, self._budget
-        is_last = (
-            certificate.scope == "local" and certificate.plan and certificate.plan.final and not study.problem.limits
-        )
+        plan = certificate.plan
+        is_last = certificate.scope == "local" and plan is not None and plan.final and not study.problem.limits
         has_batches_to_spare = study.options.batch is not None and budget.most_batches == math.inf
+        is_shared = study.options.start is not None or study.partition.bounded  # the reserve, with these or their audit
         count = budget.reserved - _KEPT_FOR_AUDITS
-        if is_last and has_batches_to_spare and study.options.start is None and count > _KEPT_FOR_AUDITS:
+        if is_last and has_batches_to_spare and not is_shared and count > _KEPT_FOR_AUDITS:
             budget.reserved -= count
             self._valued_early[certificate.answer] = count
             study.gateway.start([Runs(certificate.answer, 0, count, study.value_stream)])
