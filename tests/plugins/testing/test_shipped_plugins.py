@@ -75,9 +75,9 @@ def problems():
     ]
 
 
-def accepts(offer, problem):
+def accepts(offer, problem, **options):
     try:
-        offer.factory(problem, sbb.Options())
+        offer.factory(problem, sbb.Options(**options))
     except sbb.Decline:
         return False
     return True
@@ -92,7 +92,7 @@ def options(offer):
         with distributed.Client(n_workers=1, threads_per_worker=1, set_as_default=False, **LOOPBACK) as client:
             yield {"workers": client}
     else:
-        yield {"workers": 2} if offer.name == "processes" else {}
+        yield {"workers": 2} if offer.name in ("processes", "idle") else {}
 
 
 @pytest.mark.parametrize("offer", SHIPPED, ids=[offer.name for offer in SHIPPED])
@@ -104,7 +104,7 @@ def test_a_shipped_plugin_conforms(offer, options, tmp_path):
     elif offer.kind in ("executor", "journal"):
         tried = []
     else:  # a wrong bound is a wrong guarantee, so a bound meets every model that it serves
-        tried = [each for each in problems() if accepts(offer, each)]
+        tried = [each for each in problems() if accepts(offer, each, **options)]
         tried = tried if offer.kind == "bound" and offer.name != "sampling" else tried[:1]
         tried = [each for each in tried if each is not sampled_financing() or offer.name not in DEAR_ON_FINANCING]
         assert tried, "no problem here is one that it serves: add one"
