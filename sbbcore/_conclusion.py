@@ -240,7 +240,7 @@ def _on_reuse(study: Study) -> list[str]:
     if imported := len(study.imported):
         left_out = study.reused.left_out
         others = f" Another {left_out:,} had failed, or lay outside the variables' values." if left_out else ""
-        return [f"Your own {words.count(imported, 'run')} could steer the search, and certify nothing.{others}"]
+        return [f"Your own {words.count(imported, 'run')} were offered to the search, and certify nothing.{others}"]
     if study.reused:
         return [f"{len(study.reused):,} earlier runs were reused to search and to plan. The claims rest on fresh ones."]
     if study.reused.tag and study.reused.answer is None:

@@ -53,7 +53,8 @@ class Certifier:
 
     def is_due(self) -> bool:
         """Whether this iteration goes to a certificate, or to ending the run, rather than to the search."""
-        if self._budget.is_retracing and self._budget.left <= self._study.pace:
+        is_retracing = self._budget.is_retracing  # a last batch was cut to fit, and is made just so again
+        if is_retracing and self._budget.left <= (0 if self._study.options.batch else self._study.pace):
             self._budget.next_sitting()
         if self._open is not None and self._incumbent.is_eligible(self._open.answer):
             return True

@@ -20,6 +20,7 @@ from sbbplugins.analysis._ordering import served, with_values_in_order, withdraw
 _FIRST_WEIGHT = 2.0  # of a later level's share. The first makes the search that serves them all
 # About so many long tests fail even by the next level's limit, and take their error probability from later levels.
 _FAILING = 1 / 8
+_BATCHES_OF_A_LEVEL = 5  # at least: it must search, and then test a safe design and a cheap one
 _LEAST_SECONDS = 1e-3  # a level with less has no turn
 _LEAST_INCREASE = 1 / 4  # of a budget. Tests and values from fewer runs would be worse than those that they replace
 
@@ -66,6 +67,8 @@ class InTurn:
         limits: dict[str, Any] = {}
         if (left := budget - self.observations) < math.inf:
             limits["budget"] = int(max(1, min(share * left, left - later)))
+            if self._given.batch is not None:
+                limits["batch"] = min(self._given.batch, math.ceil(limits["budget"] / _BATCHES_OF_A_LEVEL))
         if deadline < math.inf:
             limits["time_limit"] = share * (deadline - time.monotonic())
         return limits

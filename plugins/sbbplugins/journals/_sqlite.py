@@ -51,10 +51,12 @@ class SqliteJournal:
         rerun = _cannot_rerun if self._is_outside else rerun
         reuse = self._options.reuse
         path = as_path(reuse)
-        if isinstance(reuse, list) or hasattr(reuse, "itertuples") or (path and holds_a_table(path)):
+        if isinstance(reuse, list | dict) or hasattr(reuse, "itertuples") or (path and holds_a_table(path)):
             return own_runs(path or reuse, self._problem)
         if path is None:
-            raise sbb.Error(f"reuse must be the path of a checkpoint or a CSV file, or a DataFrame, not {reuse!r:.80}.")
+            raise sbb.Error(
+                f"reuse must be the path of a checkpoint or a CSV file, or a table of runs, not {reuse!r:.80}."
+            )
         if self._path is not None and _are_one_file(path, self._path):
             raise sbb.Error("`reuse` is only read, so `checkpoint` must be another file. To resume, give only that.")
         record = read(path, self._problem)

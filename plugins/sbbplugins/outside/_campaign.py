@@ -42,10 +42,11 @@ class Campaign:
                 raise sbb.Error(
                     f"{path} is the checkpoint of `solve`. Begin another file, and give this one as `reuse`."
                 )
-            now = settings.first(options, problem) if kept is None else settings.later(options, kept[0], problem)
-            journal.write(settings.KEY, [now])
-            journal.commit()
-        self._settings = settings.as_options(now, problem)
+            if kept is None:
+                journal.write(settings.KEY, kept := [settings.first(options, problem)])
+                journal.commit()
+        settings.check_unchanged(options, kept[0], problem)
+        self._settings = settings.as_options(kept[0], problem)
 
     def ask(self) -> list[dict[str, Any]]:
         """The runs to make, each with its "run" number, its "seed" and its variables. They stay the same until they are
@@ -78,10 +79,13 @@ class Campaign:
 
     def ask_in(self, path: str | os.PathLike[str]) -> int:
         """Write what `ask` gives as a CSV file, with a column for each entry of a vector. Returns how many runs."""
-        if os.path.isfile(os.path.expanduser(path)):
+        if os.path.isfile(file := os.path.expanduser(path)) and os.path.getsize(file):
             with self._register() as register:
-                if register.lacks_results_of(path):
-                    raise sbb.Error(f"{path} holds results that have not been told. Tell them, or name another file.")
+                if not register.may_replace(path):
+                    raise sbb.Error(
+                        f"{path} would be overwritten, and holds results that have not been told, or other data. "
+                        "Tell them, or name another file."
+                    )
         runs = self.ask()
         space = self.problem.space
         points = [space.encode({name: run[name] for name in run.keys() - {"run", "seed"}}) for run in runs]

@@ -8,7 +8,7 @@ from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
 import sbbcore as sbb
-from sbbplugins.tables import NoHeading, Row, RunColumns, is_blank, rows_of
+from sbbplugins.tables import Row, RunColumns, is_blank, rows_of
 
 _RUN = {"run": ("run",)}
 _SEED = {"seed": ("seed",)}
@@ -38,7 +38,8 @@ class Register:
     def __init__(self, study: sbb.Study) -> None:
         (self._journal,) = study.plugins["journal"]
         self._space = study.problem.space
-        self._columns = columns_of(study.problem)
+        self._columns = columns = columns_of(study.problem)
+        self._optional = {**_SEED, **columns.variables, **columns.vectors, **columns.outputs, **columns.failure}
         self._root = study.reused.root
         stored = (self._journal.read(("asked", number)) for number in itertools.count())
         batches = list(itertools.takewhile(bool, stored))
@@ -63,9 +64,8 @@ class Register:
     def take(self, tables: Iterable[Any]) -> int:
         """All of their rows or none. Returns how many were new."""
         columns = self._columns
-        optional = {**_SEED, **columns.variables, **columns.vectors, **columns.outputs, **columns.failure}
         new: dict[int, Any] = {}
-        for row in (columns.by_entry(row) for table in tables for row in rows_of(table, _RUN, optional)):
+        for row in (columns.by_entry(row) for table in tables for row in rows_of(table, _RUN, self._optional)):
             number = self._number(row)
             self._check_design(row, number)
             why = columns.why_failed(row)
@@ -82,15 +82,15 @@ class Register:
         self._journal.commit()
         return len(new)
 
-    def lacks_results_of(self, table: Any) -> bool:
-        """Whether the table has a result of a run that has not been told."""
-        results = {**self._columns.outputs, **self._columns.failure}
+    def may_replace(self, table: Any) -> bool:
+        """Only a list of runs, in which nothing has been entered for any that is untold."""
         try:
-            rows = rows_of(table, _RUN, results)
-        except NoHeading:
+            rows = rows_of(table, _RUN, self._optional)
+            results = [*self._columns.outputs, *self._columns.failure]
+            filled = (row for row in rows if row.has_more or not all(is_blank(row.cells.get(each)) for each in results))
+            return all(self._told(self._number(row)) is not None for row in filled)
+        except sbb.Error:
             return False
-        filled = (row for row in rows if not all(is_blank(row.cells.get(name)) for name in results))
-        return any(self._told(self._number(row)) is None for row in filled)
 
     def _told(self, number: int) -> Any:
         return self._journal.read(("run", *self._tasks[number]))

@@ -16,8 +16,7 @@ _OF_NO_USE = {
     "timeout": "you make its runs. Tell one that hangs as failed",
     "retries": "you make its runs",
 }
-_FIXED = ("batch", "confidence", "certify", "start", "use", "without")
-_MAY_CHANGE = ("budget", "gap")
+_KEPT = ("budget", "batch", "gap", "confidence", "certify", "start", "use", "without")
 _USUAL_BATCHES = 8  # enough for a search to narrow, and for limits to be tested
 
 
@@ -40,16 +39,13 @@ def first(given: Mapping[str, Any], problem: sbb.Problem) -> dict[str, Any]:
     return settings | {"batch": settings["batch"] or math.ceil(settings["budget"] / _USUAL_BATCHES)}
 
 
-def later(given: Mapping[str, Any], kept: Mapping[str, Any], problem: sbb.Problem) -> dict[str, Any]:
-    """What is not given again stays as it was."""
-    now = {name: value for name, value in _plain(given, problem).items() if given.get(name) is not None}
-    for name in (name for name in _FIXED if now.get(name, kept[name]) != kept[name]):
-        then = as_options(kept, problem)[name]
-        raise sbb.Error(
-            f"the campaign was begun with {name}={then!r}, and only `budget` and `gap` may change. Leave `{name}` out "
-            "to go on. Or begin another file, and give this one as `reuse`."
-        )
-    return {**kept, **now}
+def check_unchanged(given: Mapping[str, Any], kept: Mapping[str, Any], problem: sbb.Problem) -> None:
+    for name, value in _plain(given, problem).items():
+        if given.get(name) is not None and value != kept[name]:
+            raise sbb.Error(
+                f"the campaign was begun with {name}={as_options(kept, problem)[name]!r}. Leave `{name}` out to go on. "
+                "To change it, or to add runs, begin another file and give this one as `reuse`."
+            )
 
 
 def as_options(settings: Mapping[str, Any], problem: sbb.Problem) -> dict[str, Any]:
@@ -59,7 +55,7 @@ def as_options(settings: Mapping[str, Any], problem: sbb.Problem) -> dict[str, A
 def _plain(given: Mapping[str, Any], problem: sbb.Problem) -> dict[str, Any]:
     """A plugin that is given as an object cannot be kept."""
     options = sbb.Options.of(given)
-    return {name: getattr(options, name) for name in (*_FIXED, *_MAY_CHANGE)} | {
+    return {name: getattr(options, name) for name in _KEPT} | {
         "start": None if options.start is None else list(problem.space.encode(options.start)),
         "use": [each for each in options.use if isinstance(each, str)],
         "without": list(options.without),

@@ -50,6 +50,8 @@ class Scopes:
         if result.x is None:
             return result
         answer = study.problem.space.encode(result.x)
+        if study.imported:
+            result = evolve(result, notes=[*result.notes, "The search by parts has made no use of your own runs."])
         if has_few_batches(study):
             note = "No batch was spent on testing `depends_on`. The claims rest on it as it was declared."
             result = evolve(result, notes=[*result.notes, note])

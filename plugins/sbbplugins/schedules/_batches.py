@@ -7,6 +7,7 @@ import math
 import sbbcore as sbb
 
 FEWEST_ROUNDS = 12  # in which a search can afford to choose one batch before it has seen the last
+LEAST_BEFORE_THE_VALUE = 2  # batches: one to search, and one to judge what that has found
 
 
 def has_few_batches(study: sbb.Study) -> bool:
@@ -19,7 +20,8 @@ def ration_batches(study: sbb.Study) -> None:
     """A study of few gets as many as its budget fills, and one for the value, which must wait for the answer."""
     batch, budget = study.options.batch, study.options.budget
     if batch is not None and budget is not None and has_few_batches(study):
-        study.end_after(study.gateway.batches + math.ceil((budget - study.gateway.spent) / batch) + 1)
+        filled = math.ceil((budget - study.gateway.spent) / batch)
+        study.end_after(study.gateway.batches + max(LEAST_BEFORE_THE_VALUE, filled) + 1)
 
 
 def is_worth_a_round(runs: float, study: sbb.Study) -> bool:

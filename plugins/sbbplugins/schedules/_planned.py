@@ -9,7 +9,7 @@ import sbbcore as sbb
 from sbbplugins.intervals import fewest_values
 
 from . import _gaps as gaps
-from ._batches import has_few_batches
+from ._batches import LEAST_BEFORE_THE_VALUE, has_few_batches
 from ._census import Census
 from ._course import Decision
 from ._ladder_rivals import rivals_beside_the_ladder
@@ -104,7 +104,7 @@ class Planned:
         batch, capacity = study.options.batch, study.capacity
         if batch is None or not has_few_batches(study):
             return share + study.pace / capacity
-        searched = math.ceil(capacity / batch) - math.ceil(share * capacity / batch)
+        searched = max(LEAST_BEFORE_THE_VALUE, math.ceil(capacity / batch)) - math.ceil(share * capacity / batch)
         return max(share, 1 - searched * batch / capacity)
 
     def _can_spare(self, share: float) -> bool:

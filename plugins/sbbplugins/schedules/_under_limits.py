@@ -26,6 +26,7 @@ from ._which_gap import WhichGap
 # The search's share of the runs that it and the tests have. Its loss grows with the variables, and theirs does not.
 _EVEN_VARIABLES = 6  # with so many, the two would get the same
 _MOST_SEARCH_SHARE = 0.4
+_MOST_BATCHED_SHARE = 0.55  # once it is rounded up to whole batches: about half
 _LEAST_SEARCH = 30  # runs, and as many for each variable beyond the second, to narrow a wide box
 _SETTLED_SHARE = (
     1 / 3
@@ -110,12 +111,14 @@ class UnderLimits:
     def _in_batches(self, runs: float) -> float:
         """Of few batches, the search gets whole ones. With one less, `critical_care` has a quarter more excess."""
         batch = self._study.options.batch
-        return batch * math.ceil(runs / batch) if batch and has_few_batches(self._study) else runs
+        if batch is None or not has_few_batches(self._study):
+            return runs
+        return min(batch * math.ceil(runs / batch), max(runs, _MOST_BATCHED_SHARE * self._tests_end()))
 
     def _tests_end(self) -> float:
         study, kept = self._study, self._for_the_gap()
         end = min(self._cycle_end, study.capacity - kept)
-        return whole_batches(end, study) if kept > 1 and has_few_batches(study) else end
+        return (whole_batches(end, study) or end) if kept > 1 and has_few_batches(study) else end
 
     def _for_the_gap(self) -> float:
         """The runs to keep back. Costs alone give a gap, which runs can narrow only if the designs are far apart."""

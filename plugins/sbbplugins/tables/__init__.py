@@ -3,11 +3,10 @@
 from ._cells import faulty_cell, headings, is_blank, without_empty_lines
 from ._misread import check_scenarios, check_separator, check_totals, index_column, index_message
 from ._runs import RunColumns, own_runs
-from ._sheet import NoHeading, Row, rows_of
+from ._sheet import Row, rows_of
 from ._text import Text, decode, read_text
 
 __all__ = [
-    "NoHeading",
     "Row",
     "RunColumns",
     "Text",

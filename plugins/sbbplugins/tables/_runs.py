@@ -17,7 +17,8 @@ from ._cells import is_blank
 from ._sheet import Headings, Row, rows_of
 
 FAILED = "failed"
-_NO = {"0", "0.0", "false", "falsch", "faux", "no", "n"}
+_YES = {"1", "1.0", "1,0", "true", "wahr", "vrai", "yes", "y", "ja", "oui", "x", FAILED}
+_NO = {"", "0", "0.0", "0,0", "false", "falsch", "faux", "no", "n", "nein", "non", "ok", "-"}
 _SHOWN = 1e-9  # of a value: a spreadsheet saves ten digits or more
 _IF_BLANK = f"Fill it in, leave the row out if the run is not done, or write {FAILED!r} there if it has failed."
 
@@ -79,10 +80,14 @@ class RunColumns:
         return self.position(row, axis) == position
 
     def why_failed(self, row: Row) -> str | None:
-        """Any words in the column `failed`, or that word in the place of an output."""
-        if self.failure and not is_blank(cell := row.cells.get(FAILED)) and str(cell).strip().lower() not in _NO:
-            is_mere_mark = str(cell).strip().lower() in ("1", "1.0", "true", "wahr", "vrai", "yes", "y", "x", FAILED)
-            return FAILED if is_mere_mark else f"{FAILED}: {str(cell).strip():.200}"
+        """By a mark in the column `failed`, a remark there beside blank outputs, or that word in an output's place."""
+        remark = "" if not self.failure or is_blank(cell := row.cells.get(FAILED)) else str(cell).strip()
+        if remark.lower() in _YES:
+            return FAILED
+        if remark.lower() not in _NO:
+            if not all(is_blank(row.cells.get(name)) for name in self.outputs):
+                raise row.error(f"it has outputs, and {remark!r:.40} under {FAILED!r}. Write yes or no there.")
+            return f"{FAILED}: {remark:.200}"
         cells = (row.cells.get(name) for name in self.outputs)
         return FAILED if any(isinstance(cell, str) and cell.strip().lower() == FAILED for cell in cells) else None
 

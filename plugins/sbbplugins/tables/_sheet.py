@@ -31,17 +31,19 @@ _WORKBOOKS = {".xlsx", ".xlsm", ".xls", ".ods", ".numbers"}
 Headings = Mapping[str, Sequence[str]]
 """For each column that is wanted, the headings that it may have."""
 
-
-class NoHeading(sbb.Error):
-    """A column that is needed is not there."""
+_Found = Iterator[
+    tuple[str, Sequence[Any], Mapping[str, int]]
+]  # where each row is, its cells, and the wanted ones' places
 
 
 @frozen
 class Row:
-    """`where` it is, as a message says that. A column that is not there has no cell."""
+    """`where` it is, as a message says that. A column that is not there has no cell. It `has_more` if a cell of
+    any other column is filled."""
 
     where: str
     cells: dict[str, Any]
+    has_more: bool
     _numbers: Numbers
 
     def number(self, name: str, advice: str = "Fill it in, or leave the row out.") -> float | bool:
@@ -70,29 +72,40 @@ def rows_of(table: Any, needed: Headings, optional: Headings) -> list[Row]:
     rows = list(itertools.islice(found, MOST_ROWS + 1))
     if len(rows) > MOST_ROWS:
         raise sbb.Error(f"{rows[-1][0]}: a table of runs may have up to {MOST_ROWS:,} rows. Give fewer.")
-    numbers = Numbers((cell for _, cells in rows for cell in cells.values()), usual)
-    return [Row(where, cells, numbers) for where, cells in rows]
+    wanted = [{name: cells[at] if at < len(cells) else "" for name, at in places.items()} for _, cells, places in rows]
+    numbers = Numbers((cell for cells in wanted for cell in cells.values()), usual)
+    return [
+        Row(where, own, not all(is_blank(cell) for at, cell in enumerate(cells) if at not in places.values()), numbers)
+        for (where, cells, places), own in zip(rows, wanted, strict=True)
+    ]
 
 
-def _of_records(table: Any, needed: Headings, optional: Headings) -> Iterator[tuple[str, dict[str, Any]]]:
+def _of_records(table: Any, needed: Headings, optional: Headings) -> _Found:
     if hasattr(table, "itertuples"):
         frame = table if table.index.name in (None, *table.columns) else table.reset_index()
         places = _places(list(frame.columns), needed, optional, "the DataFrame")
         for label, cells in zip(table.index, frame.itertuples(index=False, name=None), strict=True):
             if not all(map(is_blank, cells)):
-                yield f"row {label!r}", {name: cells[at] for name, at in places.items()}
+                yield f"row {label!r}", cells, places
         return
     if not isinstance(table, Iterable):
         raise sbb.Error(f"expected a list of dicts, a DataFrame or the path of a CSV file, not {table!r:.80}.")
-    for number, record in enumerate([table] if isinstance(table, Mapping) else table):
+    for number, record in enumerate(_as_records(table) if isinstance(table, Mapping) else table):
         where = f"row {number} (counted from 0)"
         if not isinstance(record, Mapping):
             raise sbb.Error(f"{where} must be a dict from heading to value, not {record!r:.80}.")
-        cells = list(record.values())
-        yield where, {name: cells[at] for name, at in _places(list(record), needed, optional, where).items()}
+        yield where, list(record.values()), _places(list(record), needed, optional, where)
 
 
-def _of_a_file(path: Path, needed: Headings, optional: Headings) -> tuple[str, Iterator[tuple[str, dict[str, Any]]]]:
+def _as_records(table: Mapping[Any, Any]) -> list[Mapping[Any, Any]]:
+    """Columns of one length, as `table()` gives them; or else a single row."""
+    lengths = {len(each) if isinstance(each, list) else None for each in table.values()}
+    if len(lengths) > 1 or None in lengths:
+        return [table]
+    return [dict(zip(table, cells, strict=True)) for cells in zip(*table.values(), strict=True)]
+
+
+def _of_a_file(path: Path, needed: Headings, optional: Headings) -> tuple[str, _Found]:
     """The usual decimal mark, and the rows. The heading's line and the separator are those that show most names."""
     if path.suffix.lower() in _WORKBOOKS:
         raise sbb.Error(f"{path} is a workbook. Save the sheet as CSV.")
@@ -110,7 +123,7 @@ def _of_a_file(path: Path, needed: Headings, optional: Headings) -> tuple[str, I
     )
     places = _places(headings, needed, optional, str(path))
 
-    def rows() -> Iterator[tuple[str, dict[str, Any]]]:
+    def rows() -> _Found:
         for line, cells in _lines(text, separator, path):
             if line <= top or cells == headings:  # files that are joined repeat it
                 continue
@@ -118,7 +131,7 @@ def _of_a_file(path: Path, needed: Headings, optional: Headings) -> tuple[str, I
             beyond = cells[len(headings) :]
             if any(map(str.strip, beyond)) or (beyond and separator == ","):
                 raise sbb.Error(f"{where} has more cells than the heading. Is there a {separator!r} within a cell?")
-            yield where, {name: cells[at] if at < len(cells) else "" for name, at in places.items()}
+            yield where, cells, places
 
     return _USUAL_MARKS[separator], rows()
 
@@ -148,7 +161,7 @@ def _places(given: Sequence[object], needed: Headings, optional: Headings, table
         if found:
             places[name] = found[0]
     if missing := [headings[0] for name, headings in needed.items() if name not in places]:
-        raise NoHeading(f"{table} has no column for {_listed(missing)}. Its headings are {_listed(texts) or 'none'}.")
+        raise sbb.Error(f"{table} has no column for {_listed(missing)}. Its headings are {_listed(texts) or 'none'}.")
     return places
 
 

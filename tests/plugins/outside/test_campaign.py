@@ -96,15 +96,30 @@ def test_ratios_quantiles_and_truth_values_are_told_as_a_model_returns_them(tmp_
     assert {name: told.outputs[name] for name in outputs} == {name: solved.outputs[name] for name in outputs}
 
 
-def test_a_long_campaign_lags_and_can_be_extended(tmp_path):
-    problem = sbb.Problem(None, VARIABLES)
-    for budget in (130, 160):
-        campaign = Campaign(problem, tmp_path / "study.db", budget=budget, batch=10, seed=1)
-        assert campaign.ask()
-        while runs := campaign.ask():
-            assert len(runs) <= 10
-            campaign.tell(made(runs))
-        assert 0.9 * budget <= campaign.result().observations <= budget
+def test_a_campaign_of_many_batches_hands_out_one_at_a_time(tmp_path):
+    campaign, count = Campaign(sbb.Problem(None, VARIABLES), tmp_path / "study.db", budget=96, batch=8, seed=1), 0
+    while runs := campaign.ask():
+        assert len(runs) <= 8
+        count += campaign.tell(made(runs))
+    assert 85 <= campaign.result().observations == count <= 96
+
+
+@pytest.mark.parametrize(
+    "text", ["run,y (min)\n1,3.5\n", "run,value\n1,3.5\n", "beds,value\n8,3.5\n", "run,value\n99,1\n"]
+)
+def test_asking_overwrites_nothing_that_was_entered(campaign, tmp_path, text):
+    campaign.ask_in(path := tmp_path / "runs.csv")
+    assert campaign.ask_in(path) == 30
+    path.write_text(text)
+    with pytest.raises(sbb.Error, match="would be overwritten"):
+        campaign.ask_in(path)
+    assert path.read_text() == text
+
+
+@pytest.mark.parametrize("word", ["nein", "ok", "0,0", False, None])
+def test_a_run_is_not_failed_by_a_word_for_no(campaign, word):
+    campaign.tell([row | {"failed": word} for row in made(campaign.ask())])
+    assert not campaign.result().excluded
 
 
 @pytest.mark.parametrize("how", [{"failed": True}, {"failed": "out of memory"}, {"value": "Failed"}])
@@ -128,6 +143,7 @@ def test_the_design_of_a_failed_run_is_left_out(campaign, how):
         ({"rule": "edd"}, "design of run 3 has changed: 'rule'"),
         ({"staff": (9, 9)}, "design of run 3 has changed: 'staff"),
         ({"seed": 7}, "seed of run 3 has changed"),
+        ({"failed": "nej"}, "Write yes or no"),
         ({"value": ""}, "'value' is blank"),
         ({"value": float("nan")}, "'value' is blank"),
         ({"value": float("inf")}, "returned inf"),
@@ -155,6 +171,7 @@ def test_a_run_has_one_result(campaign):
     ("options", "cause"),
     [
         ({"batch": 31}, "begun with batch=30"),
+        ({"budget": 200}, "begun with budget=120.*`reuse`"),
         ({"seed": 2}, "made with seed 1"),
         ({"confidence": 0.9}, "begun with confidence=0.95"),
         ({"time_limit": 60}, "no use for `time_limit`"),

@@ -60,6 +60,7 @@ def test_the_table_of_a_study_with_the_same_seed_shares_no_scenario_with_the_cla
     first = sbb.minimize(bowl, VARIABLES, budget=200, seed=1)
     first.to_csv(tmp_path / "runs.csv")
     table = sbb.minimize(bowl, VARIABLES, budget=200, seed=1, reuse=tmp_path / "runs.csv").table()
+    assert table == sbb.minimize(bowl, VARIABLES, budget=200, seed=1, reuse=first.table()).table()
     judging = {seed for seed, stream in zip(table["seed"], table["stream"], strict=True) if stream != sbb.SEARCH}
     assert judging
     assert judging.isdisjoint(first.table()["seed"])
@@ -70,7 +71,9 @@ def test_a_file_is_read_like_a_frame_and_a_checkpoint_keeps_it(tmp_path):
     runs.rename(columns=str.upper).to_csv(tmp_path / "runs.csv", sep=";", decimal=",", encoding="utf-16")
     options = {"budget": 40, "seed": 1, "checkpoint": tmp_path / "study.db"}
     result = sbb.minimize(bowl, VARIABLES, **options, reuse=tmp_path / "runs.csv")
-    assert "300 runs could steer the search, and certify nothing. Another 1 had failed, or lay outside" in str(result)
+    assert "300 runs were offered to the search, and certify nothing. Another 1 had failed, or lay outside" in str(
+        result
+    )
     assert result.table() == sbb.minimize(bowl, VARIABLES, budget=40, seed=1, reuse=runs).table()
     assert result.table() == sbb.minimize(bowl, VARIABLES, **options).table()
 

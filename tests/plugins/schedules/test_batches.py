@@ -8,10 +8,12 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import sbbcore as sbb
+from sbbplugins.analysis import tradeoff
 from tests.benchmarks.busy import Simulated, simulated
 from tests.benchmarks.limits import job_named
 from tests.benchmarks.noisy_cases import CASES
 from tests.cases.parts import by_parts, newsvendors
+from tests.cases.uneven import shops
 from tests.known import insurance, slippage, tally
 
 
@@ -79,7 +81,7 @@ def test_critical_care_is_confirmed_near_its_optimum_in_seven_batches(seed):
 def test_a_study_of_few_batches_takes_only_one_more_than_its_budget_fills(name, budget, share, gap):
     batch, trips = math.ceil(share * budget), Trips()
     result = sbb.solve(PROBLEMS[name](), budget=budget, batch=batch, gap=gap, seed=1, use=[trips])
-    assert len(trips.sizes) <= math.ceil(budget / batch) + 1
+    assert len(trips.sizes) <= max(3, math.ceil(budget / batch) + 1)
     assert max(trips.sizes) <= batch
     assert sum(trips.sizes) <= budget
     assert result.value is not None
@@ -93,6 +95,21 @@ def test_neither_the_workers_nor_a_checkpoint_change_a_study_that_lags(name, tmp
     assert essence(sbb.solve(PROBLEMS[name](), **options, use=[trips := Trips()])) == plain
     assert max(trips.sizes) <= 16
     assert essence(sbb.solve(PROBLEMS[name](), **options, checkpoint=tmp_path / "study.db")) == plain
+
+
+@pytest.mark.parametrize("batch", [269, 300, 1000])
+def test_a_batch_as_large_as_the_budget_still_searches_and_judges(batch):
+    result = sbb.solve(BOWL, budget=300, batch=batch, seed=1)
+    assert abs(result.x["a"] - 21) + abs(result.x["b"] - 8) <= 3
+    assert result.guarantee == "local"
+    job = job_named("critical_care")
+    assert sbb.solve(job.problem(), budget=300, batch=batch, seed=1, **job.options).feasible
+
+
+def test_each_level_of_a_curve_gets_batches_enough():
+    curve = tradeoff(shops(limit=True), "short", [1, 3, 6], budget=450, batch=150, seed=1)
+    assert all(each.feasible for each in curve.results)
+    assert curve.results[0].cost > curve.results[-1].cost
 
 
 def test_real_workers_give_the_same_where_designs_fail():
