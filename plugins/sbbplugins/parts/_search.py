@@ -83,8 +83,9 @@ class TableSearch:
             answer, self.seems_feasible = outlook.best_design(confirming_runs(study))
             study.nominate(answer)
             catching_up = self._catching_up(answer, study) if answer != former else []
-            if catching_up and not study.options.batch:  # else they join the next
+            if not study.options.batch:  # else they join the next
                 yield from _in_pieces(catching_up, study)
+            if answer != former:
                 outlook = Outlook(study, self._terms, answer)
             self._window.follow(former, answer)
             new = self._new_cells(outlook, study)

@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 
 import sbbcore as sbb
 from sbbplugins.analysis import tradeoff
+from sbbplugins.parts._search import TableSearch
 from tests.benchmarks.busy import Simulated, simulated
 from tests.benchmarks.limits import job_named
 from tests.benchmarks.noisy_cases import CASES
@@ -110,6 +111,21 @@ def test_each_level_of_a_curve_gets_batches_enough():
     curve = tradeoff(shops(limit=True), "short", [1, 3, 6], budget=450, batch=150, seed=1)
     assert all(each.feasible for each in curve.results)
     assert curve.results[0].cost > curve.results[-1].cost
+
+
+@pytest.mark.parametrize("batch", [None, 20])
+def test_the_tables_of_parts_are_read_from_the_answer_of_each_round(batch):
+    agreed = []
+
+    class Watching(TableSearch):
+        def search(self, study):
+            for runs in super().search(study):
+                agreed.extend([] if runs else [self.outlook.answer == study.answer])
+                yield runs
+
+    problem = by_parts(newsvendors(4, 0, 40))
+    sbb.solve(problem, budget=500, batch=batch, seed=1, use=[Watching(problem, sbb.Options(budget=500))])
+    assert set(agreed) == {True}
 
 
 def test_real_workers_give_the_same_where_designs_fail():
