@@ -15,6 +15,7 @@ from sbbcore._plugins.discovery import installed
 from sbbcore._plugins.hooks import Offers, hookimpl
 from sbbcore._plugins.messages import Bound, Preset, Query, Sample, Source
 from sbbcore._plugins.protocols import Executor, Interval, Journal, Reader, Sampler, StoppingRule
+from sbbcore._problem.floating import FloatingPoint
 from sbbcore._problem.linear import Linear
 from sbbcore._problem.options import Options
 from sbbcore._problem.outputs import Measure, Output
@@ -51,7 +52,7 @@ __all__ = [  # noqa: RUF022 (in order of use)
     "StoppingRule", "Interval", "Allocation", "Finder", "Schedule", "Audit", "Executor", "Journal", "Reader", "Sizes",
     # What plugins are handed, and hand back:
     "Study", "Subset", "Point", "Node", "Measure", "Query", "Bound", "Runs", "SEARCH", "Replication", "Sample",
-    "Source", "Progress", "Round", "Attempt", "Plan", "Proof", "Valuation", "Continuum",
+    "Source", "Progress", "Round", "Attempt", "Plan", "Proof", "Valuation", "Continuum", "FloatingPoint",
     "Certificate", "Comparison", "Reading", "Failure", "Infeasible", "Refuted", "Exhausted", "Replicator",
     # To word, store and check what a plugin finds, as the core does, and to build one study on another:
     "words", "Quantity", "shares_in", "markup", "tabulate", "notebook_progress", "Storable", "strengthened", "Sequel",

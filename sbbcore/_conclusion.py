@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections import Counter
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from typing import Any
 
 from attrs import evolve, field, frozen
@@ -15,12 +16,13 @@ from sbbcore._certificate.estimates import known
 from sbbcore._certificate.exact import ExactCertifier
 from sbbcore._certificate.improvement import Improvement
 from sbbcore._certificate.verdict import Estimate, Verdict
+from sbbcore._errors import Exhausted
 from sbbcore._plugins.handle import Handle
 from sbbcore._problem.subset import Point
 from sbbcore._result import reach, review, words
 from sbbcore._result.result import Result
 from sbbcore._result.shares import shares_in
-from sbbcore._strategies import Assuming, CutShort, Rechecking
+from sbbcore._strategies import Assuming, CutShort, Rechecking, Valuing
 from sbbcore._study import Study
 
 _MOST_REJECTIONS_NOTED = 3
@@ -92,7 +94,30 @@ class Conclusion:
         if self._start is not None and answer is not None and goal is not None:
             gained = improvement.sampled(study._context, answer, self._start, 1 - study.options.confidence)
         ending = _Ending(reason, certifier.final_verdict, goal, outputs, gained)
-        return self._with_start_kept(ending, certifier.start_delta)
+        ending = self._with_start_kept(ending, certifier.start_delta)
+        return self._as_the_sampler_values_it(ending, certifier) if seconds > 0 else ending
+
+    def _as_the_sampler_values_it(self, ending: _Ending, certifier: Certifier) -> _Ending:
+        study, answer, valuation = self._study, ending.verdict.answer, None
+        if answer is not None and isinstance(study.sampler, Valuing):
+            with suppress(Exhausted), study.plugins.sampler:
+                valuation = study.sampler.valuation(answer, 1 - study.options.confidence, study)
+        if valuation is None:
+            return ending
+        notes = [*ending.notes, *valuation.notes]
+        if not valuation.feasible:
+            return _Ending(ending.reason, Verdict(answer), notes=notes)
+        certifier.read_again()
+        verdict = certifier.final_verdict
+        return evolve(
+            ending,
+            verdict=verdict if verdict.answer == answer else ending.verdict,  # a start that was kept has no certificate
+            goal=valuation.goal,
+            outputs=dict(valuation.outputs),
+            gained=ending.gained if valuation.gain is None else Improvement(valuation.gain),
+            notes=notes,
+            assumptions=valuation.assumptions,
+        )
 
     def _recheck(self) -> None:
         for handle in self._study.plugins.audits:

@@ -12,7 +12,7 @@ from sbbcore._certificate.certificate import Certificate
 from sbbcore._certificate.exact import Valuation
 from sbbcore._plugins.messages import Bound, Query
 from sbbcore._problem.streams import Runs
-from sbbcore._problem.subset import Subset
+from sbbcore._problem.subset import Point, Subset
 from sbbcore._result.result import Result
 from sbbcore._study import Study
 from sbbcore._tree.partition import Node
@@ -147,3 +147,12 @@ class Provisional(Protocol):
 class CutShort(Protocol):
     def cut_short(self, reason: str, delta: float, study: Study) -> Valuation | None:
         """What a schedule can prove of a design that an exact run had no time to value, at this error probability."""
+
+
+@runtime_checkable
+class Valuing(Protocol):
+    def valuation(self, answer: Point, delta: float, study: Study) -> Valuation | None:
+        """A sampler's own estimate of a sampled run's answer, which takes the place of that from the value's runs.
+
+        It is asked last of all, and must use fresh scenarios whose number they have not chosen.
+        """

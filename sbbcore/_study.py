@@ -230,12 +230,17 @@ class Study:
         """Offer a design to the finders."""
         self._incumbent.propose(point)
 
-    def nominate(self, point: Point, *, settled: bool = False, fallbacks: Sequence[Point] = ()) -> None:
+    def nominate(
+        self, point: Point, *, settled: bool = False, fallbacks: Sequence[Point] = (), estimate: float | None = None
+    ) -> None:
         """Name the answer, unless it is infeasible or rejected. It is `settled` if more search should not change it.
 
-        `fallbacks` are dearer designs with more room at the limits, the roomiest first.
+        `fallbacks` are dearer designs with more room at the limits, the roomiest first. A search that makes no
+        replications gives its own `estimate` of the goal, for the progress and for a gap in percent.
         """
         self._incumbent.nominate(point, settled=settled, fallbacks=fallbacks)
+        if estimate is not None:
+            self._incumbent.estimates[point] = estimate
 
     @property
     def fallbacks(self) -> list[Point]:

@@ -51,6 +51,10 @@ class Certifier:
         """The error probability that is set aside for keeping the start."""
         return self._claims.start_delta
 
+    def read_again(self) -> None:
+        """Widen the gaps that later scenarios have shown too narrow."""
+        self._claims.read_again()
+
     def is_due(self) -> bool:
         """Whether this iteration goes to a certificate, or to ending the run, rather than to the search."""
         is_retracing = self._budget.is_retracing  # a last batch was cut to fit, and is made just so again

@@ -185,6 +185,8 @@ class Claims:
     def _running_value(self, point: Point, stream: str) -> tuple[float | None, float]:
         """The goal's running estimate, and the gap asked for."""
         observations, goal = self._context.gateway.observations, self._context.problem.goal
+        if (own := self._incumbent.estimates.get(point)) is not None:
+            return own, self._options.tolerance((1 - _LOW_SIDE_MOST) * own)
         values = observations.seen(point, goal, stream)
         if not len(values):
             values = observations.all_seen(point, goal)

@@ -19,10 +19,12 @@ from sbbcore._tree.partition import Partition
 
 @frozen
 class Valuation:
-    """A schedule's proof about the design at `point`, for an exact run that ended before it was valued in full.
+    """What a plugin has worked out of the design at `point`: for an exact run that ended before it was valued in full,
+    or for a sampled one that can do better than plain replications.
 
     `goal` holds its goal with the error probability that the core has given, from so many `scenarios`; or for certain,
     if that is None. No design is below `bound`. Unless the design is known to be `feasible`, nothing is claimed.
+    `gain` is what it gains on the user's start.
     """
 
     point: Point
@@ -33,6 +35,7 @@ class Valuation:
     scenarios: int | None = None
     notes: Sequence[str] = ()
     assumptions: Sequence[str] = ()
+    gain: Estimate | None = None
 
 
 class ExactCertifier:

@@ -10,11 +10,14 @@ from typing import Any, NamedTuple
 from attrs import frozen
 
 from sbbcore._errors import Error
+from sbbcore._problem.floating import FloatingPoint
 from sbbcore._problem.names import Names
 from sbbcore._problem.numbers import number
 from sbbcore._problem.reals import Continuum
 
 ROUNDING = 1e-12  # relative to a row's size, so that 0.1 + 0.2 meets an upper end of 0.3
+_SOLVERS_ROUNDING = 1e-9  # the same, for a solution of many rows at once
+_SOLVERS_TOLERANCE = 1e-7  # of a variable: the usual one of linear programming
 
 
 @frozen
@@ -54,7 +57,7 @@ class Term:
         """The first and last of these positions whose part lies between least and most; crossed if none does."""
         if self.ascending:
             least, most = sorted((least / self.rate, most / self.rate))
-            if type(self.amounts) is Continuum:
+            if type(self.amounts) is Continuum or type(self.amounts) is FloatingPoint:  # quicker than isinstance
                 first, last = self.amounts.between(least, most)
                 return max(first, low), min(last, high)
             first = bisect_left(self.amounts, least, low, high + 1)
@@ -101,7 +104,8 @@ class Row(NamedTuple):
         is_open = linear.lower is None and linear.upper is None
         if is_open or lower > upper:
             raise Error(f"{linear} needs a lower or an upper end, and lower must not exceed upper.")
-        return cls(parts, lower, upper)
+        is_solved = any(isinstance(each.amounts, FloatingPoint) for each in parts)
+        return (_SolvedRow if is_solved else Row)(parts, lower, upper)
 
     def widened(self) -> Row:
         """So that the lattices can meet it wherever real numbers could."""
@@ -143,3 +147,16 @@ class Row(NamedTuple):
             size += max(-least, most)
         rounding = ROUNDING * size
         return self.upper - least_sum + rounding, most_sum - self.lower + rounding
+
+
+class _SolvedRow(Row):
+    """One with a variable that a solver chooses. It forgives what a solver does."""
+
+    def _slack(self, extremes: list[tuple[float, float]]) -> tuple[float, float]:
+        steepest = max(abs(each.rate) for each in self.terms if isinstance(each.amounts, FloatingPoint))
+
+        def forgiven(parts: Sequence[float]) -> float:
+            return _SOLVERS_TOLERANCE * steepest + _SOLVERS_ROUNDING * sum(map(abs, parts))
+
+        least, most = zip(*extremes, strict=True)
+        return self.upper - sum(least) + forgiven(least), sum(most) - self.lower + forgiven(most)

@@ -90,7 +90,7 @@ class Continuum(Sequence[float]):
 
     @cached_property
     def _decimals(self) -> int:
-        return _DIGITS - math.ceil(math.log10(max(-self.real.low, self.real.high)))
+        return _DIGITS - math.ceil(math.log10(min(max(-self.real.low, self.real.high), LARGEST)))
 
     @property
     def round_off(self) -> float:
@@ -124,7 +124,10 @@ class Continuum(Sequence[float]):
     def __getitem__(self, at: int | slice) -> float | Continuum:
         if isinstance(at, slice):
             return evolve(self, cells=self._cells[at])
-        real, cell = self.real, self._cells[at]
+        return self._value(self._cells[at])
+
+    def _value(self, cell: int) -> float:
+        real = self.real
         if cell == 0:
             return float(real.low)
         if cell == self._last and real.step is None:
@@ -136,7 +139,7 @@ class Continuum(Sequence[float]):
         return typed if round(self._cell_of(typed)) == cell else value
 
     def __iter__(self) -> Iterator[float]:
-        if self.is_continuous:
+        if self.is_continuous or math.isinf(self.real.high - self.real.low):
             raise Error(f"the values of {self.real} cannot be listed. Take the ends, at [0] and [-1].")
         return map(self.__getitem__, range(len(self)))
 

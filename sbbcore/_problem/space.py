@@ -47,7 +47,8 @@ class Space:
         rows = [Row.of(each, names) for each in linear]
         self.rows = tuple(row.widened() for row in rows)
         self.continua = {axis: each.continuum for axis, each in enumerate(self.variables) if each.continuum}
-        self._balance = Balance(rows, self.continua)
+        searched = {axis: each for axis, each in self.continua.items() if not self.variables[axis].is_floating}
+        self._balance = Balance(rows, searched)
         self.tests = tuple(each for each in constraints if not isinstance(each, Linear))
         for test in self.tests:
             if not callable(test):
@@ -82,10 +83,13 @@ class Space:
 
     @cached_property
     def long_axes(self) -> list[int]:
-        """The real variables, and the other ordered ones that the constraints leave very many values."""
+        """The real variables that a search moves, and the other ordered ones that the constraints leave very many
+        values."""
         sides = enumerate(zip(self.variables, self.tight_box.low, self.tight_box.high, strict=True))
         return [
-            axis for axis, (each, low, high) in sides if each.continuum or (each.ordered and high - low >= LONG_RANGE)
+            axis
+            for axis, (each, low, high) in sides
+            if not each.is_floating and (each.continuum or (each.ordered and high - low >= LONG_RANGE))
         ]
 
     def strides(self, parts: int) -> list[int]:
@@ -256,7 +260,7 @@ class Space:
         """The positions of one variable at the point's neighbours, whatever the constraints say."""
         if axis not in self.continua:
             return self.variables[axis].steps_from(point[axis])
-        return sorted(set(rungs(self, point, axis, RUNGS)))
+        return [] if self.variables[axis].is_floating else sorted(set(rungs(self, point, axis, RUNGS)))
 
     def _steps_away(self, point: Point) -> Iterator[Point]:
         whole = [axis for axis in range(len(point)) if axis not in self.continua]

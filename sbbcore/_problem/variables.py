@@ -15,6 +15,7 @@ import numpy as np
 from attrs import Factory, field, frozen
 
 from sbbcore._errors import Error
+from sbbcore._problem.floating import FloatingPoint
 from sbbcore._problem.labels import content, is_container
 from sbbcore._problem.numbers import number
 from sbbcore._problem.reals import Continuum, Real
@@ -49,6 +50,8 @@ class Variable:
             raise Error(f"a variable's name must be text, not {name!r}.")
         if isinstance(given, Real):
             return cls._of_real(name, given)
+        if isinstance(given, FloatingPoint):
+            return cls(name, given, ordered=True, stated=given, continuum=given)
         if isinstance(given, str | bytes | Mapping | Set) or not isinstance(given, Iterable):
             raise Error(
                 f"variable {name!r} must be a range, a list of numbers or a list of labels, or an sbb.Real, "
@@ -120,6 +123,11 @@ class Variable:
         return self.continuum is not None and self.continuum.is_continuous
 
     @property
+    def is_floating(self) -> bool:
+        """Whether only the model's own solver moves it."""
+        return isinstance(self.continuum, FloatingPoint)
+
+    @property
     def has_containers(self) -> bool:
         """Whether some label is a list, an array or the like, which a model could change."""
         return not self.ordered and any(map(is_container, self.values))
@@ -133,7 +141,7 @@ class Variable:
         value = float(value) if isinstance(value, Decimal) else _plain(value)
         if not isinstance(value, numbers.Real) or math.isnan(value):
             return None
-        if self.continuum is not None and self.is_continuous:
+        if self.continuum is not None and (self.is_continuous or self.is_floating):
             nearest = self.continuum.nearest(float(value))
             is_inside = value in self.continuum or math.isclose(value, self.values[nearest], rel_tol=_END_ROUND_OFF)
             return nearest if is_inside else None

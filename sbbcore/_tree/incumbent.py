@@ -48,7 +48,8 @@ class Incumbent:
     """`point` is `settled` if more search should not change it. `start` is the user's design, or any feasible one.
 
     `candidates` lists the designs proposed so far, oldest first, and `rejected` says why each was turned down.
-    `fallbacks` meet the limits with more room than `point` does, the roomiest first.
+    `fallbacks` meet the limits with more room than `point` does, the roomiest first. `estimates` has the goal at
+    designs that were nominated without any run.
     """
 
     def __init__(self, problem: Problem, gateway: Gateway, start: Point | None) -> None:
@@ -60,6 +61,7 @@ class Incumbent:
         self.fallbacks: list[Point] = []
         self.candidates: list[Point] = []
         self.rejected: dict[Point, str] = {}
+        self.estimates: dict[Point, float] = {}
         self.evaluation: Evaluation | None = None
         self._largest_met = 0.0
 

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 import sbbcore as sbb
+from sbbplugins.twostage import TwoStage
 
 from ._declarations import seeming_declarations
 
@@ -30,6 +31,7 @@ def check_problem(problem: sbb.Problem, options: dict[str, Any]) -> tuple[list[s
     """The findings in words, and whether all is well. A model that fails raises the error that a study would."""
     seconds = sbb.Options.of(options).time_limit or _USUAL_SECONDS
     options.pop("time_limit", None)
+    problem = _with_single_runs(problem)
     space = problem.space
     continuous = sum(variable.is_continuous for variable in space.variables)
     size = f"{continuous} of them continuous" if continuous else f"{_count(space.box.size)} combinations"
@@ -52,6 +54,15 @@ def check_problem(problem: sbb.Problem, options: dict[str, Any]) -> tuple[list[s
     faults = [*notes, *breaches]
     lines += [f"Warning: {fault}" for fault in faults] or ["Nothing to mend was found."]
     return lines, not faults
+
+
+def _with_single_runs(problem: sbb.Problem) -> sbb.Problem:
+    """One scenario has no CVaR, so a two-stage problem is tried with its mean."""
+    if not isinstance(problem, TwoStage):
+        return problem
+    neutral = problem.declaring()
+    neutral.risk = None
+    return neutral
 
 
 def _try_plugins(study: sbb.Study, seconds: float) -> tuple[list[str], list[str]]:

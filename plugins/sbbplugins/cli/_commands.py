@@ -14,10 +14,11 @@ import sbbcore as sbb
 
 from ._check import check_problem
 from ._designs import named_designs
-from ._flags import FILE, FLAGS, all_flags_but, as_options, requests_in, with_flags
+from ._flags import FILE, FLAGS, OF_THE_PROBLEM, all_flags_but, as_options, requests_in, with_flags
 from ._information import print_information
 from ._run import answer_and_print, run_and_print
 from ._terminal import printable, show_warning, stdout_aside, table
+from ._two_stage import as_declared
 
 _FOUND_FAULTS = 1  # the exit codes
 _ERROR = 2
@@ -50,15 +51,16 @@ def _until_then(found: Any) -> str | None:
 @click.group(cls=_Main, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 120})
 @click.version_option(package_name="sbbcore")
 def main() -> None:
-    """Choose a discrete design under uncertainty, and know how far from the optimum it can be."""
+    """Choose a design under uncertainty, and know how far from the optimum it can be."""
 
 
 @main.command()
 @click.argument("path")
-@with_flags(*FLAGS)
+@with_flags(*FLAGS, *OF_THE_PROBLEM)
 def solve(path: str, **flags: Any) -> None:
     """Solve a Python file's `problem` (or PATH:name), an installed package.module:name, or an SMPS problem."""
-    run_and_print(lambda: _read(path), ["solve", path], as_options(flags))
+    load, declared = as_declared(lambda: _read(path), flags)
+    run_and_print(load, ["solve", path, *declared], as_options(flags))
 
 
 @main.command(context_settings={"ignore_unknown_options": True})  # so that a level may be negative
@@ -142,7 +144,7 @@ def tell(path: str, files: tuple[str, ...], checkpoint: str) -> None:
 
 @main.command()
 @click.argument("name")
-@with_flags(*FLAGS)
+@with_flags(*FLAGS, *OF_THE_PROBLEM)
 def example(name: str, **flags: Any) -> None:
     """Solve a built-in example.
 
@@ -156,10 +158,11 @@ def example(name: str, **flags: Any) -> None:
         close = difflib.get_close_matches(name, EXAMPLES, n=1)
         hint = f" Did you mean {close[0]!r}?" if close else ""
         raise sbb.Error(f"there is no example {name!r}.{hint} The examples are {', '.join(EXAMPLES)}.")
+    load, declared = as_declared(build, flags)
     options = as_options(flags)
     if build is EXAMPLES["hospital"] and options.keys().isdisjoint({"gap", "budget", "time_limit"}):
         options["gap"] = "5%"  # the usual 1% is out of reach of the usual budget
-    run_and_print(build, ["example", name], options)
+    run_and_print(load, ["example", name, *declared], options)
 
 
 @main.command()
@@ -181,11 +184,12 @@ def check(path: str, **flags: Any) -> None:
 @with_flags(
     "--gap", "--confidence", "--budget", "--time-limit", "--seed", "--use", "--without", "--workers", "--checkpoint"
 )
-@with_flags("--json", "--report")
+@with_flags("--json", "--report", *OF_THE_PROBLEM)
 @click.option("--scenarios", type=int, help="How many are drawn, where they are sampled.  [default: 500]")
 def information(path: str, **flags: Any) -> None:
     """Say what a two-stage problem's stochastic model gains (VSS), and what foresight would gain (EVPI)."""
-    print_information(lambda: _read(path), path, as_options(flags))
+    load, declared = as_declared(lambda: _read(path), flags)
+    print_information(load, ["information", path, *declared], as_options(flags))
 
 
 @main.command()

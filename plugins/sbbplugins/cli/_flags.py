@@ -36,6 +36,15 @@ FLAGS: dict[str, dict[str, Any]] = {
     "--csv": {**FILE, "help": "Write every observation as a table."},
     "--json": {"is_flag": True, "help": "Print the result as JSON, and nothing else."},
 }
+# These change a two-stage problem itself.
+_OF_THE_PROBLEM: dict[str, dict[str, Any]] = {
+    "--cvar": {
+        "metavar": "LEVEL[:WEIGHT]",
+        "help": "Two-stage problems: 0.9:0.5 gives half the weight to the mean of the worst 10%, and half to the mean.",
+    },
+    "--complete": {"is_flag": True, "help": "Two-stage problems: declare that a recourse always exists."},
+}
+OF_THE_PROBLEM = tuple(_OF_THE_PROBLEM)
 
 
 def all_flags_but(*names: str) -> list[str]:
@@ -47,7 +56,7 @@ def with_flags(*names: str) -> Callable[[_Command], _Command]:
 
     def decorate(command: _Command) -> _Command:
         for name in reversed(names):
-            command = click.option(name, **FLAGS[name])(command)
+            command = click.option(name, **(FLAGS | _OF_THE_PROBLEM)[name])(command)
         return command
 
     return decorate

@@ -13,7 +13,7 @@ from ._command_line import command_line
 from ._run import attempt_all, outcome_of, print_result, refuse_overwriting
 
 
-def print_information(load: Callable[[], sbb.Problem], path: str, options: dict[str, Any]) -> None:
+def print_information(load: Callable[[], sbb.Problem], command: list[str], options: dict[str, Any]) -> None:
     """`options` are those of `information_value`, and the outputs wanted."""
     from sbbplugins import report
     from sbbplugins.twostage import information_value
@@ -21,12 +21,12 @@ def print_information(load: Callable[[], sbb.Problem], path: str, options: dict[
     as_json = options.pop("json", False)
     report_path = options.pop("report", None)
     if report_path is not None:
-        refuse_overwriting([Path(report_path)], path, options.get("checkpoint"))
+        refuse_overwriting([Path(report_path)], command[1], options.get("checkpoint"))
         report.prepare(report_path)
     found, fault = outcome_of(load, information_value, options)
     deliveries: list[Callable[[], object]] = [partial(print_result, found, as_json)] if as_json or not fault else []
     if report_path is not None:
         result, information = (found, None) if fault else (found.result, found)
-        line = command_line(["information", path], options | {"seed": result.seed})
+        line = command_line(command, options | {"seed": result.seed})
         deliveries.append(partial(report.write, result, report_path, command=line, information=information))
     attempt_all(deliveries, fault)

@@ -25,7 +25,8 @@ def describe(problem: sbb.Problem) -> list[dict[str, Any]]:
             described.append({"name": variable.name, "range": [values.start, values.stop, values.step]})
         elif isinstance(values, sbb.Continuum):
             real = values.real
-            described.append({"name": variable.name, "real": [real.low, real.high, real.step, bool(real.log)]})
+            kind = "floating" if variable.is_floating else "real"
+            described.append({"name": variable.name, kind: [real.low, real.high, real.step, bool(real.log)]})
         else:
             described.append({"name": variable.name, "values": [_stored(value) for value in values]})
     return described
@@ -48,6 +49,8 @@ def values_then(header: dict[str, Any], problem: sbb.Problem) -> Values | None:
 
 
 def _as_described(variable: dict[str, Any], now: Sequence[Any]) -> Sequence[Any]:
+    if "floating" in variable:
+        return sbb.FloatingPoint(sbb.Real(*variable["floating"]))
     if "real" in variable:
         return sbb.Continuum(sbb.Real(*variable["real"]))
     return range(*variable["range"]) if "range" in variable else _as_now(variable["values"], now)

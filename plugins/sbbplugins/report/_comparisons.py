@@ -8,6 +8,7 @@ import itertools
 import attrs
 
 import sbbcore as sbb
+from sbbplugins.twostage import TwoStage
 
 from ._afterwards import afterwards
 
@@ -39,7 +40,7 @@ class Comparisons:
             return cls()
         space = study.problem.space
         start = None if result.start is None else sbb.Alternative(result, study, space.encode(result.start))
-        if has_parts:
+        if has_parts or _is_solved_whole(study):
             return cls(result.alternatives(_NEAREST), start=start)
 
         answer = space.encode(result.x)
@@ -61,6 +62,14 @@ class Comparisons:
             start,
             later.gateway.spent if later else 0,
         )
+
+
+def _is_solved_whole(study: sbb.Study) -> bool:
+    """A step says nothing of a linear program's solution, and no single run says anything of a CVaR."""
+    problem = study.problem
+    if not isinstance(problem, TwoStage):
+        return False
+    return not problem.first_stage.is_finite or (problem.risk is not None and not study.exact)
 
 
 def _steps(problem: sbb.Problem, answer: sbb.Point) -> list[sbb.Point]:

@@ -8,6 +8,7 @@ import attrs
 
 import sbbcore as sbb
 from sbbcore import words
+from sbbplugins.twostage import CVAR, MEAN, VALUE_AT_RISK, TwoStage
 
 from . import _numbers
 from ._limits import limits
@@ -105,9 +106,11 @@ def facts(result: sbb.Result, start: sbb.Alternative | None) -> list[Fact]:
 
 
 def _main_outputs(result: sbb.Result) -> list[str]:
-    """All if they are few; or else those that the user gave a limit or a unit, or a limit."""
+    """The figures of a CVaR; all if they are few; or else those that the user gave a limit or a unit, or a limit."""
     every = list(outputs(result))
     limited = [name for name in limits(result) if name in every]
+    if {MEAN, VALUE_AT_RISK, CVAR} <= set(every):
+        return [MEAN, VALUE_AT_RISK, CVAR]
     described = [name for name in every if name in limited or name in result.units]
     return next((names for names in (every, described, limited) if len(names) <= _MOST_OUTPUTS), [])
 
@@ -136,6 +139,9 @@ def _objective_fact(result: sbb.Result, estimate: sbb.Estimate) -> Fact:
 
 def _formula(problem: sbb.Problem) -> str:
     """What is optimised, such as "cost + 2 × wait"."""
+    if isinstance(problem, TwoStage) and problem.risk is not None:
+        weight = problem.risk.weight
+        return CVAR if weight == 1 else f"{_numbers.number(1 - weight)} × {MEAN} + {_numbers.number(weight)} × {CVAR}"
     added: list[str] = []
     subtracted: list[str] = []
     if problem.cost is not None:

@@ -6,7 +6,7 @@ import attrs
 import numpy as np
 
 import sbbcore as sbb
-from sbbplugins.twostage import ScenarioCosts, scenario_costs
+from sbbplugins.twostage import CVAR, ScenarioCosts, scenario_costs
 
 from . import _numbers
 
@@ -31,7 +31,10 @@ class Scenario:
 
 @attrs.frozen(eq=False)
 class Spread:
-    """Only one scenario in twenty is worse than `bad`. `failing` is the probability of having no recourse."""
+    """Only one scenario in twenty is worse than `bad`. `failing` is the probability of having no recourse.
+
+    `tail` is that of the scenarios whose mean is the result's CVaR, if it has one.
+    """
 
     costs: ScenarioCosts
     best: float
@@ -39,6 +42,7 @@ class Spread:
     bad: float
     failing: float
     worst: list[Scenario]
+    tail: float | None
 
 
 def spread(result: sbb.Result) -> Spread | None:
@@ -54,7 +58,9 @@ def spread(result: sbb.Result) -> Spread | None:
     positions = np.searchsorted(reached, np.array([0, 1 / 2, 1 - _TAIL]) - _ROUND_OFF)
     best, median, bad = costs.costs[best_first[positions]].tolist()
     failing = float(costs.probabilities @ np.isinf(costs.costs))
-    return Spread(costs, best, median, bad, failing, [_scenario(costs, position) for position in costs.worst])
+    risk = getattr(result.study.problem, "risk", None)
+    worst = [_scenario(costs, position) for position in costs.worst]
+    return Spread(costs, best, median, bad, failing, worst, risk.tail if risk and CVAR in result.outputs else None)
 
 
 def _scenario(costs: ScenarioCosts, position: int) -> Scenario:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import attrs
 import numpy as np
@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from scipy.sparse import csr_array
 
 MOST_ENTRIES = 20_000_000  # about 2 GB inside HiGHS
+LARGE_FORM = 2_000_000  # entries, up to which it is worth a search where cuts cannot close the gap
 _TIME_SHARE = 0.85  # of what is left; the rest pays for the value of the design found
 _LEAST_SECONDS = 1e-3  # with no time at all, the solver would raise instead of returning a bound
 
@@ -34,13 +35,15 @@ def extensive_size(form: Form, scenarios: int) -> int:
 
 
 def extensive_form(problem: TwoStage, subset: sbb.Subset, block: Block) -> Program:
-    """The program that minimises the weighted mean objective of a block of scenarios over a subset.
+    """The program that minimises the objective of a block of scenarios over a subset.
 
     The first stage's columns and rows come first, then each scenario's in turn:
 
         A
         T₁  W₁
         T₂      W₂
+
+    Those of a `risk` come last.
     """
     from scipy import sparse
 
@@ -62,10 +65,12 @@ def extensive_form(problem: TwoStage, subset: sbb.Subset, block: Block) -> Progr
     sides = form.sides(origin, data)
 
     first_program = first.program(subset)
-    direct_cost = first.rows(block.weights @ form.direct_planes(data))
-    recourse_cost = block.weights[:, None] * form.objective.at(data)
+    has_tail = problem.aversion.weight > 0 and count > 1
+    weights = block.weights * (1 - problem.aversion.weight * has_tail)
+    direct_cost = first.rows(weights @ form.direct_planes(data))
+    recourse_cost = weights[:, None] * form.objective.at(data)
     blocks = [[first_program.matrix, None], [technology, _block_diagonal(form.matrix, data)]]
-    return Program(
+    program = Program(
         cost=np.r_[first_program.cost + direct_cost[1:], recourse_cost.ravel()],
         lower=np.r_[first_program.lower, form.lower.at(data).ravel()],
         upper=np.r_[first_program.upper, form.upper.at(data).ravel()],
@@ -75,6 +80,45 @@ def extensive_form(problem: TwoStage, subset: sbb.Subset, block: Block) -> Progr
         integer=np.r_[first_program.integer, np.tile(form.integer, count)],
         offset=first_program.offset + direct_cost[0],
     )
+    return _with_tail(program, problem, block) if has_tail else program
+
+
+def _with_tail(program: Program, problem: TwoStage, block: Block) -> Program:
+    """With Rockafellar and Uryasev's threshold, and for each scenario the excess of its cost over that."""
+    from scipy import sparse
+
+    risk, count = problem.aversion, len(block.weights)
+    direct = problem.first_stage.rows(problem.form.direct_planes(block.data))
+    prices = problem.form.objective.at(block.data)
+    scenario = np.repeat(np.arange(count), prices.shape[1])
+    by_recourse = sparse_matrix(prices.ravel(), scenario, np.arange(prices.size), (count, prices.size))
+    costs = sparse.hstack([sparse.csr_array(direct[:, 1:]), by_recourse], format="csr")
+    unit = typical_size(costs.data)  # of the threshold and the excesses
+    above = sparse_matrix(
+        np.ones(2 * count), np.tile(np.arange(count), 2), np.r_[np.zeros(count), 1 : 1 + count], (count, 1 + count)
+    )
+    blocks: list[Any] = [[program.matrix, None], [-costs / unit, above]]
+    return Program(
+        cost=np.r_[program.cost, unit * risk.weight * np.r_[1, block.weights / risk.tail]],
+        lower=np.r_[program.lower, -np.inf, np.zeros(count)],
+        upper=np.r_[program.upper, np.full(1 + count, np.inf)],
+        matrix=sparse.block_array(blocks, format="csr"),
+        row_lower=np.r_[program.row_lower, direct[:, 0] / unit],
+        row_upper=np.r_[program.row_upper, np.full(count, np.inf)],
+        integer=np.r_[program.integer, np.zeros(1 + count, bool)],
+        offset=program.offset,
+    )
+
+
+def typical_size(numbers: Floats) -> float:
+    """The power of 2 that is nearest to their median size, zeros aside."""
+    sizes = np.abs(numbers[numbers != 0])
+    return float(np.exp2(np.rint(np.log2(np.median(sizes))))) if len(sizes) else 1.0
+
+
+def with_relaxed_recourse(program: Program, problem: TwoStage) -> Program:
+    """Only the first stage stays whole."""
+    return attrs.evolve(program, integer=program.integer & (np.arange(len(program.cost)) < problem.first_stage.width))
 
 
 def _stacked(matrix: RandomMatrix, data: Floats) -> csr_array:
@@ -110,8 +154,7 @@ def quick_design(problem: TwoStage, subset: sbb.Subset, seconds: float) -> sbb.P
     first = problem.first_stage
     assert problem.uncertainty.mean is not None
     mean = extensive_form(problem, subset, Block(problem.uncertainty.mean[None], np.ones(1)))
-    is_first_stage = np.arange(len(mean.cost)) < first.width
-    programs = [attrs.evolve(mean, integer=is_first_stage), first.program(subset)]
+    programs = [with_relaxed_recourse(mean, problem), first.program(subset)]
     for program in programs:
         solver = Solver(program)
         has_verdict = solver.run(seconds / len(programs)) in ("optimal", "stopped")

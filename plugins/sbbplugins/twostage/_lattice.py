@@ -14,7 +14,8 @@ from sbbplugins.schedules import seems_infeasible
 
 from ._benders.providers import DualCuts
 from ._benders.sampled.bounds import SampledCuts
-from ._sampling.sampler import RecourseSampler, two_stage
+from ._sampling.exact_or_sampled import uses_every_scenario
+from ._sampling.sampler import RecourseSampler, for_a_tree
 from ._statement.form import extended
 
 _SCREENING_MARGIN = 0.5  # gaps by which a design may seem worse and still be run; the cuts come from a sample too
@@ -33,7 +34,9 @@ class LatticeSearch:
     """
 
     def __init__(self, problem: sbb.Problem, options: sbb.Options) -> None:
-        self._problem = two_stage(problem)
+        self._problem = for_a_tree(problem)
+        if self._problem.risk is not None and not uses_every_scenario(self._problem, options):
+            raise sbb.Decline("single replications cannot estimate a CVaR")
 
     def search(self, study: sbb.Study) -> Iterator[Sequence[sbb.Runs]]:
         race = Race(screen=partial(self._screen, study))

@@ -22,7 +22,7 @@ from sbbplugins.highs import BadlyScaled, Solver
 
 from ._arrays import Floats
 from ._extensive_form import extensive_form, relaxation
-from ._sampling.sampler import RecourseSampler, recourse_sampler, two_stage
+from ._sampling.sampler import RecourseSampler, for_a_tree, recourse_sampler, two_stage
 from ._statement.problem import TwoStage
 from ._statement.second_stage import unbounded_recourse
 from ._statement.uncertainty import Block
@@ -80,7 +80,7 @@ class L1:
     validity: Literal["pathwise", "expectation"] = "expectation"
 
     def __init__(self, problem: sbb.Problem, options: sbb.Options) -> None:
-        self._problem: TwoStage = two_stage(problem)
+        self._problem: TwoStage = for_a_tree(problem)
         if not self._problem.form.shares_duals:
             raise sbb.Decline("the recourse's `objective` and `matrix` must not be random")
         self._known: dict[sbb.Subset, Multipliers | None] = {}

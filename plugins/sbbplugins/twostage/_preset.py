@@ -11,8 +11,15 @@ _EXACT_GAP = "0.01%"  # the default of MIP solvers such as HiGHS
 _SAMPLED_GAP = "1%"  # a tenth of this would take about a hundred times as many scenarios
 _MOST_SOLVES = 2_000_000  # so that a run which cannot reach its gap still ends
 
-_EXACT_PLUGINS = ("recourse", "dual-cuts", "cut-guided", "widest", "lattice-search")
-_SAFEGUARDS = ("recourse-exists", "patient", "betting", "skew-aware")  # what keeps a sampled claim true
+_EXACT_PLUGINS = ("recourse", "dual-cuts", "whole-set", "cut-guided", "widest", "lattice-search", "two-stage-statement")
+_WITHOUT_A_TREE = ("recourse", "sample-average", "lattice-search")
+_SAFEGUARDS = (
+    "recourse-exists",
+    "two-stage-statement",
+    "patient",
+    "betting",
+    "skew-aware",
+)  # what keeps a sampled claim true
 
 
 def preset(problem: sbb.Problem, options: sbb.Options) -> sbb.Preset | None:
@@ -23,6 +30,7 @@ def preset(problem: sbb.Problem, options: sbb.Options) -> sbb.Preset | None:
         # The user's own sampler may sample the list all the same.
         safeguards = _SAFEGUARDS if names_another_sampler(options) else ()
         on_time = () if options.time_limit is None else ("cut-short",)
-        return sbb.Preset((*_EXACT_PLUGINS, *safeguards, *on_time), gap=_EXACT_GAP)
-    plugins = (*problem.preferred_plugins(), "widest", *_SAFEGUARDS)
+        return sbb.Preset(tuple(dict.fromkeys([*_EXACT_PLUGINS, *safeguards, *on_time])), gap=_EXACT_GAP)
+    is_for_a_tree = problem.first_stage.is_finite and problem.risk is None
+    plugins = (*(problem.preferred_plugins() if is_for_a_tree else _WITHOUT_A_TREE), "widest", *_SAFEGUARDS)
     return sbb.Preset(tuple(dict.fromkeys(plugins)), gap=_SAMPLED_GAP, budget=_MOST_SOLVES)

@@ -25,6 +25,21 @@ def test_the_plain_problem(shop):
     assert value(problem) == pytest.approx(14)
 
 
+@pytest.mark.parametrize(
+    ("edit", "bought", "cost"),
+    [
+        ({"'INTORG'": "'INTEND'"}, 6.5, 13),
+        (UNBOUNDED, 7, 14),
+        (UNBOUNDED | {"'INTORG'": "'INTEND'"}, 6.5, 13),
+        (UNBOUNDED | {"'INTORG'": "'INTEND'", BOUND: " FR BND BUY\n"}, 6.5, 13),
+    ],
+)
+def test_the_first_stage_may_be_continuous_or_unbounded(shop, edit, bought, cost):
+    result = sbb.solve(shop(cor=edit, sto={"DEMAND    7": "DEMAND    6.5"}))
+    assert (result.guarantee, result.x, result.gap) == ("exact", {"BUY": bought}, 0)
+    assert (type(result.x["BUY"]), result.value) == (type(bought), pytest.approx(cost))
+
+
 def test_the_constant_is_minus_the_right_hand_side_of_the_objective(shop):
     assert value(shop(cor={"BOUNDS": " RHS COST 100\nBOUNDS"})) == pytest.approx(-86)
 
@@ -147,8 +162,7 @@ def test_dialects_state_the_same_problem(shop, edits):
 @pytest.mark.parametrize(
     ("edit", "message"),
     [
-        ({"'INTORG'": "'INTEND'"}, "line 9: the first-stage column 'BUY' is continuous"),
-        (UNBOUNDED, "line 9: the first-stage column 'BUY' has no finite upper bound"),
+        ({"'INTORG'": "'INTEND'", BOUND: " SC BND BUY 9\n LO BND BUY 2\n"}, "line 9: .*'BUY' is semi-continuous"),
         ({BOUND: " PL BND BUY\n", "8.5": "-1"}, "line 9: the problem is infeasible"),
         ({"8.5": "8,5"}, "line 15: '8,5' is not a number. Write it with a decimal point"),
         ({"8.5": "nan"}, "line 15: 'nan' is not a number"),

@@ -170,10 +170,25 @@ def test_public_sizes(shared_data, name, variables, scenarios):
 
 
 @pytest.mark.parametrize(
+    ("name", "guarantee", "optimum"),
+    [
+        ("smps/pgp2", "exact", 447.3244),
+        ("smps-refused/bug", "exact", 0.5),
+        ("smps/lands3", "global", 225.62),
+        ("smps/gbd", "global", 1655.63),
+        ("smps/20", "global", 254_305),
+        ("smps/storm", "global", 15_498_700),
+    ],
+)
+def test_public_problems_with_a_continuous_first_stage(shared_data, name, guarantee, optimum):
+    result = sbb.solve(read_smps(shared_data / name), seed=1)
+    assert (result.guarantee, result.stop_reason) == (guarantee, "gap")
+    assert result.interval[0] - result.gap - 1e-4 <= optimum <= result.interval[1] + 1e-4
+
+
+@pytest.mark.parametrize(
     ("name", "cause"),
     [
-        ("smps-refused/dcap233_200", "is continuous"),
-        ("smps-refused/bug", "is continuous"),
         ("smps-refused/KandW3R", "3 stages"),
         ("smps/caroe_schultz_1000", "sum to 0.961"),
     ],

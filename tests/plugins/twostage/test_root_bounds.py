@@ -9,7 +9,7 @@ import pytest
 import sbbcore as sbb
 from sbbplugins.twostage import RandomEntries, Recourse, RecourseSampler, TwoStage, Uncertainty
 from sbbplugins.twostage._benders.exact.evaluation import Evaluator
-from sbbplugins.twostage._benders.solves import Solves
+from sbbplugins.twostage._subproblem.solves import Solves
 
 ITEMS, ROWS, SCENARIOS, STEPS, ROOM_PER_STEP = 16, 4, 3, 3, 40
 NAMES = ("first", "second")

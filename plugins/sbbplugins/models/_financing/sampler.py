@@ -46,6 +46,10 @@ class PortfolioSampler(RecourseSampler):
                 costs[index] = -earned
         return self.outputs(levels, block, costs)
 
+    def valuation(self, answer: sbb.Point, delta: float, study: sbb.Study) -> sbb.Valuation | None:
+        """That would hand each scenario to HiGHS."""
+        return None
+
     def optimize(self, subproblem: Subproblem, *, relaxed: bool = False) -> Optimum:
         model = self._model
         subset = subproblem.subset

@@ -8,6 +8,8 @@ import attrs
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from sbbplugins import highs
+
 from .fields import quote
 
 Floats = NDArray[np.float64]
@@ -118,7 +120,17 @@ class Program:
         self.rows.append(row)
         return len(self.rows) - 1
 
-    def matrix(self) -> Any:
+    def as_arrays(self) -> highs.Program:
+        """With the cost in its own sense, and the hull of each column. The objective also stays a free row."""
+        matrix = self._matrix()
+        lower, upper = np.array([column.hull for column in self.columns], float).T
+        row_lower, row_upper = np.array([row.limits for row in self.rows], float).T
+        integer = np.array([column.integer for column in self.columns])
+        constant = -self.rows[self.objective].rhs  # MPS gives it with its sign turned
+        cost = matrix[[self.objective]].toarray()[0]
+        return highs.Program(cost, lower, upper, matrix, row_lower, row_upper, integer, constant)
+
+    def _matrix(self) -> Any:
         """All nonzero entries, the objective's included, as a scipy array compressed by rows."""
         from scipy.sparse import csc_array
 

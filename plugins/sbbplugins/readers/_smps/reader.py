@@ -8,7 +8,7 @@ from pathlib import Path
 
 import sbbcore as sbb
 from sbbplugins.tables import read_text
-from sbbplugins.twostage import TwoStage
+from sbbplugins.twostage import CVaR, TwoStage
 
 from .assembly import assemble, expand_semicontinuous
 from .core_file import CoreParser
@@ -22,10 +22,11 @@ from .stoch_file import StochParser
 from .time_file import TimeParser
 
 
-def read_smps(path: str | os.PathLike[str]) -> TwoStage:
+def read_smps(path: str | os.PathLike[str], *, risk: CVaR | None = None, complete: bool = False) -> TwoStage:
     """The two-stage problem in a core, a time and a stoch file. Its variables are the first stage's columns.
 
-    `path` is any one of the three files, their common stem, or a `.smps` file that lists them.
+    `path` is any one of the three files, their common stem, or a `.smps` file that lists them. `complete`
+    declares that every design has a recourse in every scenario.
     """
     if not isinstance(path, str | os.PathLike):
         raise sbb.Error(f"`path` must be the path of an SMPS file, not {path!r}.")
@@ -42,7 +43,8 @@ def read_smps(path: str | os.PathLike[str]) -> TwoStage:
     with _blaming(files.stoch):
         factors, targets = take_random_data(program, groups)
     with _blaming(files.core):
-        return assemble(program, variables, combine(factors), targets, stated)
+        problem = assemble(program, variables, combine(factors), targets, stated)
+    return problem.declaring(risk=risk, complete=complete)
 
 
 @contextmanager

@@ -9,6 +9,7 @@ from matplotlib.ticker import PercentFormatter
 import sbbcore as sbb
 from sbbcore import words
 from sbbplugins.report._scenarios import Spread
+from sbbplugins.twostage import CVAR, MEAN, VALUE_AT_RISK
 
 from .canvas import AMBER, BLUE, INK, canvas, plain_numbers
 
@@ -25,12 +26,17 @@ def histogram(result: sbb.Result, spread: Spread) -> Figure | None:
     figure = canvas(2.7)
     axes = figure.subplots()
     axes.hist(values, _BINS, weights=probabilities, color=BLUE, alpha=0.75, rwidth=0.9)
-    if result.value is not None:
-        axes.axvline(result.value, color=INK, lw=1.2, label="on average")
-    if np.isfinite(spread.bad):
-        axes.axvline(spread.bad, color=AMBER, lw=1.2, ls="--", label="at most 1 in 20 is worse")
-        figure.legend(loc="outside lower left", ncols=2)
-    axes.set_xlabel(words.heading("objective in a scenario", words.printable(result.cost_unit, _LONGEST_UNIT)))
+    lines = [(result.value, INK, "-", "on average"), (spread.bad, AMBER, "--", "at most 1 in 20 is worse")]
+    if spread.tail:
+        looks = {MEAN: (INK, "-"), VALUE_AT_RISK: (AMBER, "--"), CVAR: (AMBER, "-")}
+        lines = [(result.outputs[name].mean, *look, name) for name, look in looks.items()]
+    for place, colour, dashes, label in lines:
+        if place is not None and np.isfinite(place):
+            axes.axvline(place, color=colour, lw=1.2, ls=dashes, label=label)
+    if axes.lines:
+        figure.legend(loc="outside lower left", ncols=len(lines))
+    what = "total in a scenario" if spread.tail else "objective in a scenario"
+    axes.set_xlabel(words.heading(what, words.printable(result.cost_unit, _LONGEST_UNIT)))
     axes.set_ylabel("probability")
     plain_numbers(axes.xaxis)
     plain_numbers(axes.yaxis)

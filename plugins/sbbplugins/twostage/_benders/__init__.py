@@ -8,7 +8,6 @@ multipliers that adapt. An integer recourse is bounded by its linear relaxation.
 
 The cuts come from ../_subproblem. In the order in which they build on each other:
 
-solves.py          many scenarios, through the gateway
 master.py          the master problem
 pool.py            the trial points and their cuts; the L-shaped iteration
 exact/, sampled/   the bound over listed scenarios, and over sampled batches

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 import sbbcore as sbb
-from sbbplugins.twostage._sampling.sampler import two_stage
+from sbbplugins.twostage._sampling.sampler import for_a_tree
 
 from .master import Solution
 from .providers import DualCuts
@@ -22,7 +22,7 @@ class CutGuided:
     """Branches on a fractional variable that matters to the objective. A whole solution becomes a subset of its own."""
 
     def __init__(self, problem: sbb.Problem, options: sbb.Options) -> None:
-        self._first = two_stage(problem).first_stage
+        self._first = for_a_tree(problem).first_stage
 
     def split(self, subset: sbb.Subset, study: sbb.Study) -> Sequence[sbb.Subset] | None:
         # A resumed run must meet the subsets whose bounds are stored.

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from typing import Protocol, runtime_checkable
 
 import attrs
 import numpy as np
@@ -14,7 +15,6 @@ from sbbplugins.twostage._sampling.complete_recourse import is_sure_of_recourse
 from sbbplugins.twostage._sampling.sampler import RecourseSampler, recourse_sampler, two_stage
 from sbbplugins.twostage._statement.problem import RECOURSE
 
-from .exact.bounds import ListedCuts
 from .exact.provisional import Provisional
 from .providers import DualCuts
 
@@ -27,6 +27,18 @@ _ROUNDING = 1e-6  # relative, by which a value may lie below a bound
 _ASYMPTOTIC = "The interval of the value is asymptotic, and allows for skew. The bound on other designs is certain."
 
 
+@runtime_checkable
+class _Search(Protocol):
+    """What an exact run's bound has found so far."""
+
+    global_bound: float
+
+    @property
+    def provisional(self) -> Provisional | None: ...
+
+    def untried_design(self, seconds: float) -> sbb.Point | None: ...
+
+
 class CutShort(Course):
     """Hands the core what is known of the design that was being valued. A sampled run takes the balanced course."""
 
@@ -37,13 +49,13 @@ class CutShort(Course):
     def cut_short(self, reason: str, delta: float, study: sbb.Study) -> sbb.Valuation | None:
         if not isinstance(study.sampler, RecourseSampler):
             return None
-        cuts = _listed_cuts(study)
+        cuts = _search_of(study)
         provisional = None if cuts is None else cuts.provisional
         if cuts is not None and provisional is not None and not provisional.lacks_recourse:
             return self._valued_in_part(study, provisional, delta, cuts.global_bound)
         return self._any_design(study, cuts) if study.answer is None and reason == "time" else None
 
-    def _any_design(self, study: sbb.Study, cuts: ListedCuts | None) -> sbb.Valuation | None:
+    def _any_design(self, study: sbb.Study, cuts: _Search | None) -> sbb.Valuation | None:
         """The limit came before any design was begun, or every design tried had lacked a recourse."""
         problem = self._problem
         if cuts is None:
@@ -72,13 +84,13 @@ class CutShort(Course):
         listed = sampler.stream.batch(0, sbb.SEARCH, 0, 1)
         without_recourse = sampler.outputs(provisional.levels, listed, np.zeros(len(listed.weights)))
         outputs = {name: sbb.Estimate(mean, mean, mean) for name, mean in without_recourse.items()}
-        direct_cost = problem.sign * without_recourse[RECOURSE]
+        direct_cost = float(listed.weights @ problem.form.direct_costs(provisional.levels, listed.data))
         known_cost = problem.cost_at(provisional.point) + direct_cost
         least_possible = _least_possible(study, global_bound)
         if recourse_cost.high < least_possible - known_cost - _ROUNDING * abs(least_possible):
             return self._unvalued(study, provisional.point)  # the bound proves that the sample has misled
         recourse_cost = sbb.Estimate(*(max(each, least_possible - known_cost) for each in attrs.astuple(recourse_cost)))
-        outputs[RECOURSE] = self._in_own_sense(recourse_cost, direct_cost)
+        outputs[RECOURSE] = problem.in_own_sense(recourse_cost, direct_cost)
 
         is_certain = not len(provisional.unsolved)
         has_recourse = is_certain or is_sure_of_recourse(study, provisional.levels, _SECONDS_FOR_A_PROOF)
@@ -96,11 +108,6 @@ class CutShort(Course):
         solved = len(provisional.high) - len(provisional.unsolved)
         assumptions = [*provisional.stream.assumptions(), _ASYMPTOTIC]
         return attrs.evolve(valuation, scenarios=solved, assumptions=assumptions)
-
-    def _in_own_sense(self, cost: sbb.Estimate, added: float) -> sbb.Estimate:
-        sign = self._problem.sign
-        low, high = sorted(sign * (added + end) for end in (cost.low, cost.high))
-        return sbb.Estimate(sign * (added + cost.mean), low, high)
 
 
 def _least_possible(study: sbb.Study, global_bound: float) -> float:
@@ -124,8 +131,6 @@ def _notes(provisional: Provisional, *, has_recourse: bool) -> list[str]:
     return []
 
 
-def _listed_cuts(study: sbb.Study) -> ListedCuts | None:
-    for provider in study.plugins["bound"]:
-        if isinstance(provider, DualCuts) and isinstance(cuts := provider.cuts(study), ListedCuts):
-            return cuts
-    return None
+def _search_of(study: sbb.Study) -> _Search | None:
+    searches = (each.cuts(study) if isinstance(each, DualCuts) else each for each in study.plugins["bound"])
+    return next((each for each in searches if isinstance(each, _Search)), None)

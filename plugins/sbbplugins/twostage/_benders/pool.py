@@ -20,10 +20,11 @@ from sbbplugins.twostage._arrays import Floats, Ints
 from sbbplugins.twostage._sampling.sampler import recourse_sampler
 from sbbplugins.twostage._statement.form import extended
 from sbbplugins.twostage._statement.uncertainty import Block
+from sbbplugins.twostage._subproblem.feasibility import with_deepest_cut
 from sbbplugins.twostage._subproblem.relaxation import Relaxed
+from sbbplugins.twostage._subproblem.solves import ReserveReached, Solves
 
 from .master import FEASIBILITY, Master, Solution
-from .solves import ReserveReached, Solves
 
 # Scenarios solved at a trial point: 6, 18, 54, and so on. A poor design is dropped after a handful of solves, and a
 # good one reaches the whole block in few steps.
@@ -102,7 +103,12 @@ class Pool:
         count = len(block.weights)
         self._deepest = min(deepest, count) if self._form.shares_duals else count
         self._group_starts = np.unique(np.arange(groups) * count // groups)
-        self._group_probabilities = np.add.reduceat(block.weights, self._group_starts)
+        self._risk = risk = problem.aversion
+        self._in_groups = np.add.reduceat(block.weights, self._group_starts)
+        # The tail of a CVaR is one more group, whose members differ from one trial point to the next.
+        shares = np.r_[(1 - risk.weight) * self._in_groups, risk.weight]
+        self._has_share = shares > 0
+        self._group_probabilities = shares[self._has_share]
         mean_scenario = block.weights @ block.data
         self._direct_cost = self._form.direct_planes(mean_scenario[None])[0]
 
@@ -143,7 +149,7 @@ class Pool:
         groups = self.master.groups
         cut_values = self.master.rows @ columns.T
         group_costs = [
-            cut_values[groups == group].max(axis=0, initial=-np.inf) for group in range(len(self._group_starts))
+            cut_values[groups == group].max(axis=0, initial=-np.inf) for group in range(len(self._group_probabilities))
         ]
         objective = columns @ self._first.cost + self._group_probabilities @ group_costs
         is_ruled_out = (cut_values[groups == FEASIBILITY] > _VIOLATED).any(axis=0)
@@ -283,11 +289,18 @@ class Pool:
         scenario_bounds = planes @ extended(levels)
         self._latest_scenario_bounds = scenario_bounds
         value = float(weights @ scenario_bounds + self._direct_cost @ extended(levels))
+        tail_plane = self._direct_cost
+        if self._risk.weight:
+            totals = planes + self._form.direct_planes(self.block.data)
+            tail_plane = self._risk.in_tail(totals @ extended(levels), weights) @ totals
+            value += self._risk.weight * (float(tail_plane @ extended(levels)) - value)
         keeps_bounds = is_fully_solved or len(weights) <= _MOST_SCENARIO_BOUNDS
         trial = attrs.evolve(trial, scenario_bounds=scenario_bounds if keeps_bounds else np.zeros(0), value=value)
 
         group_sums = np.add.reduceat(planes * weights[:, None], self._group_starts)
-        group_planes = group_sums / self._group_probabilities[:, None] + self._direct_cost
+        group_planes = np.vstack([group_sums / self._in_groups[:, None] + self._direct_cost, tail_plane])[
+            self._has_share
+        ]
         groups = np.arange(len(group_planes))
         for group in groups.tolist():
             self.source[len(self.master.rows) + group] = trial
@@ -319,13 +332,7 @@ class Pool:
         return self._maker.best_planes(cuts, trial.levels, data)
 
     def _add_feasibility_cuts(self, levels: Floats, infeasible: Relaxed) -> None:
-        planes = infeasible.planes
-        if self._form.shares_duals:  # the same multipliers may give a deeper cut in another scenario
-            cuts, valid = self._maker.cuts(infeasible.duals, self.block.data[:1], feasibility=True)
-            if valid.all():
-                by_scenario = self._maker.best_planes(cuts, levels, self.block.data)
-                deepest = (by_scenario @ extended(levels)).argmax()
-                planes = np.vstack([planes, by_scenario[deepest]])
+        planes = with_deepest_cut(self._form, self._maker, infeasible.duals, infeasible.planes, levels, self.block.data)
         rows = self._first.rows(planes)
         norms = np.abs(rows[:, 1:]).max(axis=1, keepdims=True)
         rows /= np.maximum(norms, _SMALLEST_NORM)

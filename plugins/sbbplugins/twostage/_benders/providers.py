@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from typing import Literal
 
 import sbbcore as sbb
-from sbbplugins.twostage._sampling.sampler import RecourseSampler, recourse_sampler, two_stage
+from sbbplugins.twostage._sampling.sampler import RecourseSampler, for_a_tree, recourse_sampler
 
 from .exact.bounds import ListedCuts
 from .master import Solution
@@ -23,7 +23,7 @@ class DualCuts:
 
     def __init__(self, problem: sbb.Problem, options: sbb.Options) -> None:
         # A widened batch (see sampled/bounds.py) is bounded on other scenarios than its own.
-        is_widened = two_stage(problem).form.shares_duals
+        is_widened = for_a_tree(problem).form.shares_duals
         is_pathwise = not is_widened and not self._prices_limits
         self.validity: Literal["pathwise", "expectation"] = "pathwise" if is_pathwise else "expectation"
         self._cuts: ListedCuts | SampledCuts | None = None

@@ -16,7 +16,6 @@ from sbbplugins.twostage._sampling.complete_recourse import is_sure_of_recourse
 from sbbplugins.twostage._sampling.paired import FEWEST_EVENTS, shows_noise, upper_of_paired
 from sbbplugins.twostage._sampling.sampler import RecourseSampler
 from sbbplugins.twostage._sampling.stream import fresh_stream
-from sbbplugins.twostage._statement.form import extended
 from sbbplugins.twostage._statement.problem import TwoStage
 
 from .hindsight import in_hindsight
@@ -52,7 +51,7 @@ def _costs(sampler: RecourseSampler, task: _Task) -> Floats | None:
     try:
         for point in dict.fromkeys(task.designs):
             levels = problem.first_stage.levels_at(point)
-            first_stage = problem.cost_at(point) + problem.form.direct_planes(data)[0] @ extended(levels)
+            first_stage = problem.cost_at(point) + problem.form.direct_costs(levels, data)[0]
             recourse = sampler.solver.bracket(levels, data, task.deadline - time.time(), task.seconds_each)
             by_design[point] = first_stage + recourse[:, 0]
         best = in_hindsight(problem, task.scenario, task.tolerance, min(task.seconds_each, task.deadline - time.time()))
@@ -175,14 +174,22 @@ class Differences:
 
     def _difference(self, first: int, second: int) -> sbb.Estimate:
         """The mean of the first cost less the second. Each end allows for the programs that were not closed."""
-        values = self._survey.values
         weights = self._survey.scenarios.weights
-        mean = float(weights @ (values[:, first, _HIGH] - values[:, second, _HIGH]))
-        least = values[:, first, _LOW] - values[:, second, _HIGH]
-        most = values[:, first, _HIGH] - values[:, second, _LOW]
+        (first_low, first_high), (second_low, second_high) = (
+            [self._as_terms(self._survey.values[:, cost, end]) for end in (_LOW, _HIGH)] for cost in (first, second)
+        )
+        mean = float(weights @ (first_high - second_high))
+        least, most = first_low - second_high, first_high - second_low
         if self.is_whole:
             return sbb.Estimate(mean, float(weights @ least), float(weights @ most))
         return sbb.Estimate(mean, -self._upper(-least), self._upper(most))
+
+    def _as_terms(self, costs: Floats) -> Floats:
+        """Numbers by scenario whose mean is the objective, also under a CVaR."""
+        risk = self._problem.aversion
+        if not np.isfinite(costs).all():
+            return costs
+        return risk.at_threshold(costs, risk.value_at_risk(costs, self._survey.scenarios.weights))
 
     def _upper(self, differences: Floats) -> float:
         """An upper confidence bound on their mean."""
@@ -193,4 +200,4 @@ class Differences:
 
     @property
     def _answer_costs(self) -> Floats:
-        return self._survey.by_replication(self._survey.values[:, _ANSWER, _HIGH])
+        return self._survey.by_replication(self._as_terms(self._survey.values[:, _ANSWER, _HIGH]))

@@ -11,7 +11,7 @@ import sbbcore as sbb
 from sbbplugins.highs import Solver
 from sbbplugins.twostage._arrays import Floats
 from sbbplugins.twostage._benders.exact.mip_search import for_hard_first_stage, has_hard_first_stage
-from sbbplugins.twostage._extensive_form import extensive_form
+from sbbplugins.twostage._extensive_form import extensive_form, with_relaxed_recourse
 from sbbplugins.twostage._statement.problem import TwoStage
 from sbbplugins.twostage._statement.second_stage import unbounded_recourse
 from sbbplugins.twostage._statement.uncertainty import Block
@@ -36,18 +36,20 @@ def in_hindsight(
     first = problem.first_stage
     program = extensive_form(problem, problem.space.box, Block(scenario[None], np.ones(1)))
     if relaxed:
-        program = attrs.evolve(program, integer=np.arange(len(program.cost)) < first.width)
+        program = with_relaxed_recourse(program, problem)
     options: dict[str, float | str] = {"mip_rel_gap": 0.0, "mip_abs_gap": tolerance}
-    if has_hard_first_stage(problem.space.box):
+    if first.is_finite and has_hard_first_stage(problem.space.box):
         program, options = for_hard_first_stage(problem, program, options)
 
     solver = Solver(program, **options)
     status = solver.run(seconds)
-    if status == "unbounded":
+    if status == "unbounded" and first.is_finite:
         raise unbounded_recourse()
+    if status == "unbounded":  # as where a purchase without limit pays in this scenario
+        return Hindsight(-math.inf, -math.inf)
     if status == "infeasible":
         return Hindsight(math.inf, math.inf)
     columns = solver.solution
-    if columns is None:
+    if columns is None or not (solver.is_mip or status == "optimal"):
         return Hindsight(solver.proven, math.inf)
     return Hindsight(min(solver.proven, solver.objective), solver.objective, first.nearest(columns))

@@ -12,6 +12,8 @@ F* is not known. What is known is an answer x̂ whose excess F(x̂) − F* lies 
 Each mean is of a difference within one scenario, so most of the noise cancels. It is a sum over a list, or is estimated
 from scenarios that played no part in choosing x̂ or x̄. Half of the error probability goes to the gap, and a quarter to
 each end of the mean's interval.
+
+Under a CVaR, each E is that measure, and each cost enters by Rockafellar and Uryasev's function at its own threshold.
 """
 
 from __future__ import annotations
@@ -35,6 +37,7 @@ from .information_result import InformationValue
 
 _SCENARIOS = 500  # by default: they meet a 1% event almost surely, and each takes an integer program
 _FEWEST_SCENARIOS = 2  # a variance needs two
+_FEWEST_IN_TAIL = 30  # of a CVaR. With fewer, its estimated threshold would bias it
 _SOLVING_SHARE = 1 / 2  # of a budget or a time limit, for the problem itself
 _MEAN_PROBLEM_SHARE = 1 / 4  # of the time that is then left
 _LEAST_SECONDS = 0.1  # for the mean problem, even if the time is up
@@ -74,7 +77,8 @@ def information_value(problem: sbb.Problem, *, scenarios: int = _SCENARIOS, **op
     found = _with_mean_design(found, problem, _ROUNDING * scale, deadline)
 
     with Differences(problem, asked, result, found.mean_design, tolerance=tolerance, deadline=deadline) as differences:
-        if not differences.measure(int(scenarios)):
+        in_tail = _FEWEST_IN_TAIL / problem.aversion.tail if problem.aversion.weight else 0
+        if not differences.measure(math.ceil(max(scenarios, in_tail))):
             return found.noting("The budget or the time ran out before the scenarios could be compared.")
         found = _judged(found, differences, gap)
     return attrs.evolve(found, vss=_not_negative(found.vss, scale), evpi=_not_negative(found.evpi, scale))

@@ -11,7 +11,6 @@ import sbbcore as sbb
 from sbbplugins.twostage._arrays import Floats, Ints
 from sbbplugins.twostage._sampling.designs import Independent
 from sbbplugins.twostage._sampling.stream import ScenarioStream
-from sbbplugins.twostage._statement.form import extended
 from sbbplugins.twostage._statement.problem import TwoStage
 from sbbplugins.twostage._subproblem.cuts import CutMaker
 from sbbplugins.twostage._subproblem.solver import ScenarioSolver
@@ -32,7 +31,7 @@ class ScenarioCosts:
     scenarios, the worst first. `headings` names the columns of `scenarios`, or is empty.
 
     If it `is_listed`, these are all the listed scenarios that have a positive probability, in their order, and the
-    weighted mean is the design's value. Otherwise they are independent draws of equal weight.
+    weighted mean is the design's mean. Otherwise they are independent draws of equal weight.
     """
 
     scenarios: Floats
@@ -65,7 +64,7 @@ def scenario_costs(result: sbb.Result, *, seconds: float = _SECONDS) -> Scenario
     if found is None:
         return None
     data = found.scenarios.data
-    costs = problem.cost_at(point) + problem.form.direct_planes(data) @ extended(levels) + found.values[:, 0]
+    costs = problem.cost_at(point) + problem.form.direct_costs(levels, data) + found.values[:, 0]
     return ScenarioCosts(
         scenarios=data,
         probabilities=found.scenarios.weights,

@@ -21,6 +21,7 @@ _SCENARIOS_AT_ONCE = 25  # between two looks at the clock
 _LAST_SECONDS = 0.2  # no more scenarios are begun with less than this left
 
 _ADVICE = "Give the recourse a shortage cost, so that every design has one."
+_WAY_OUT = "If you know that it has, say so with `complete=True`, or `--complete`. If not, give it a shortage cost."
 
 
 class RecourseAudit:
@@ -36,7 +37,7 @@ class RecourseAudit:
         if study.exact or not isinstance(study.sampler, RecourseSampler):
             return result
         if result.x is None:
-            if self._problem.recourse.complete and not study.gateway.excluded:  # the run was too short
+            if not study.gateway.excluded:  # the run was too short
                 return result
             note = f"Each design tried lacked a recourse at times. {_ADVICE}"
             return attrs.evolve(result, notes=[*result.notes, note])
@@ -52,10 +53,11 @@ class RecourseAudit:
         probability = clopper_pearson(failures, scenarios, 1 - result.confidence)
         percent = math.ceil(1e4 * probability) / 100  # rounded up to two decimals
         is_declared = self._problem.recourse.complete
+        is_refuted = is_declared or failures or not result.feasible
         note = "`complete=True` is false: a design lacked a recourse. " * is_declared + (
             "Samples cannot prove that this design always has a recourse. "
             f"Of {scenarios:,} fresh scenarios it failed in {failures:,}: with {100 * result.confidence:g}% "
-            f"confidence, the probability of failure is at most {percent:g}%. {_ADVICE}"
+            f"confidence, the probability of failure is at most {percent:g}%. {_ADVICE if is_refuted else _WAY_OUT}"
         )
         return attrs.evolve(
             result,
@@ -107,3 +109,25 @@ def _failures(sampler: RecourseSampler, item: tuple[Floats, Floats]) -> int:
     levels, data = item
     costs = [sampler.solver.solve(levels, scenario[None])[0] for scenario in data]
     return sum(math.isinf(cost) for cost in costs)
+
+
+class StatementAudit:
+    """Tests what a problem assumes of itself on the most extreme scenarios that the run meets, and says what is
+    optimised if that is no plain mean."""
+
+    def __init__(self, problem: sbb.Problem, options: sbb.Options) -> None:
+        self._problem = two_stage(problem)
+        if not self._problem.assumptions and self._problem.risk is None:
+            raise sbb.Decline("the problem assumes nothing, and has no `risk`")
+
+    def begin(self, study: sbb.Study) -> None:
+        if isinstance(study.sampler, RecourseSampler):
+            study.sampler.stream.notes_extremes = bool(self._problem.assumptions)
+
+    def review(self, result: sbb.Result, study: sbb.Study) -> sbb.Result:
+        problem = self._problem
+        if isinstance(study.sampler, RecourseSampler) and len(study.sampler.stream.extremes):
+            problem.test_on(study.sampler.stream.extremes)
+        if problem.risk is None or result.x is None:
+            return result
+        return attrs.evolve(result, notes=[f"The objective is {problem.risk}.", *result.notes])

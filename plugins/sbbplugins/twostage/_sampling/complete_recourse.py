@@ -11,12 +11,13 @@ import sbbcore as sbb
 from sbbplugins.highs import OutOfTime, Program, Solver, sparse_matrix
 from sbbplugins.twostage._arrays import Flags, Floats, Ints
 from sbbplugins.twostage._statement.form import Form, RandomVector
+from sbbplugins.twostage._statement.problem import TwoStage
 from sbbplugins.twostage._statement.uncertainty import Uncertainty
 from sbbplugins.twostage._subproblem.capacity_rows import largest_values
 
 from .sampler import RecourseSampler, recourse_sampler
 
-_MOST_VARYING = 12  # random numbers: their box then has 4,096 corners, each of which takes one LP
+MOST_VARYING = 12  # random numbers: their box then has 4,096 corners, each of which takes one LP
 _MOST_CASES = 64  # of one part of a listed problem; each takes a program, and no budget pays for these
 _SECONDS = 10.0  # a proof that takes longer counts as not found
 
@@ -182,19 +183,22 @@ def _rows_with_slack(form: Form, direction: int) -> Ints:
 
 
 def _corners_fit(sampler: RecourseSampler, levels: Floats, deadline: float) -> bool:
-    """Whether there is a recourse at every corner of the box that holds the scenarios.
+    corners = corners_of(sampler.problem)
+    return corners is not None and bool(
+        np.isfinite(sampler.solver.solve(levels, corners, deadline - time.perf_counter())).all()
+    )
+
+
+def corners_of(problem: TwoStage) -> Floats | None:
+    """Those of the box that holds the scenarios, if they are few and a recourse at each proves one everywhere.
 
     With a fixed matrix and no integers, a mixture of recourses serves the same mixture of their scenarios. So the
     scenarios that have one form a convex set, which holds the whole box if it holds the corners.
     """
-    form = sampler.problem.form
-    low, high = sampler.problem.uncertainty.support
-    is_convex = form.matrix.values.fixed and not form.has_integer_recourse
+    low, high = problem.uncertainty.support
+    is_convex = problem.form.matrix.values.fixed and not problem.form.has_integer_recourse
     is_bounded = np.isfinite(high - low).all()
-    has_few_corners = np.count_nonzero(low < high) <= _MOST_VARYING
+    has_few_corners = np.count_nonzero(low < high) <= MOST_VARYING
     if not (is_convex and is_bounded and has_few_corners):
-        return False
-    ends = [set(pair) for pair in zip(low, high, strict=True)]
-    corners = np.array(list(itertools.product(*ends)))
-    costs = sampler.solver.solve(levels, corners, deadline - time.perf_counter())
-    return bool(np.isfinite(costs).all())
+        return None
+    return np.array(list(itertools.product(*(set(pair) for pair in zip(low, high, strict=True)))))

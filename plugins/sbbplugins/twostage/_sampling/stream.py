@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
 from typing import Any
 
@@ -9,7 +10,7 @@ import numpy as np
 
 import sbbcore as sbb
 from sbbplugins.twostage._arrays import Floats
-from sbbplugins.twostage._statement.uncertainty import Block, Uncertainty
+from sbbplugins.twostage._statement.uncertainty import Block, Uncertainty, extremes_of, merge_equal_scenarios
 
 from .designs import Design, Independent
 from .strata import Strata, Stratified, strata_of
@@ -24,7 +25,8 @@ class ScenarioStream:
     """The scenarios of every replication. With listed scenarios and no `design`, each replication is the whole list.
 
     A call of a scipy distribution costs as much as a thousand numbers, so replications are drawn a page at a time.
-    A page depends on its key alone, so keeping it or drawing it again makes no difference.
+    A page depends on its key alone, so keeping it or drawing it again makes no difference. If it
+    `notes_extremes`, it keeps the `extremes` of its streams: the scenarios in which a datum was least or greatest.
     """
 
     def __init__(self, uncertainty: Uncertainty, design: Design | None = None) -> None:
@@ -36,9 +38,11 @@ class ScenarioStream:
         scenarios = min(SCENARIOS_PER_PAGE, NUMBERS_PER_PAGE // max(1, uncertainty.size))
         self._page_length = max(1, scenarios // len(self.weights))
         self._pages: dict[tuple[Any, ...], Floats] = {}
+        self.notes_extremes = False
+        self.extremes = np.zeros((0, uncertainty.size))
 
     def __getstate__(self) -> dict[str, Any]:
-        return {**vars(self), "_pages": {}}
+        return {**vars(self), "_pages": {}, "extremes": self.extremes[:0]}
 
     @property
     def strata(self) -> Strata | None:
@@ -67,6 +71,31 @@ class ScenarioStream:
         data = parts[0] if len(parts) == 1 else np.concatenate(parts)
         weights = np.tile(self.weights / count, count)
         return Block(data.reshape(len(weights), self.uncertainty.size), weights)
+
+    def replications_for(self, scenarios: float) -> int:
+        """How many hold so many ordinary scenarios."""
+        return math.ceil(scenarios / self.ordinary_scenarios)
+
+    def spread(self, root: int, stream: Any, index: int, scenarios: int) -> Block:
+        """One of a stream's independent blocks of so many scenarios. If it has no design of its own and the quantiles
+        are known, they form a Latin hypercube: that leaves a block's optimum far less luck to exploit."""
+        uncertainty = self.uncertainty
+        if self._design != Independent() or uncertainty.from_uniforms is None or not uncertainty.has_quantiles:
+            count = self.replications_for(scenarios)
+            return merge_equal_scenarios(self.batch(root, stream, index * count, (index + 1) * count))
+        rng = sbb.Replication(root, stream, index).rng()
+        strata = rng.permuted(np.tile(np.arange(scenarios), (uncertainty.uniforms, 1)), axis=1).T
+        data = np.asarray(uncertainty.from_uniforms((strata + rng.random(strata.shape)) / scenarios), float)
+        self._note(data)
+        return merge_equal_scenarios(Block(data, np.full(scenarios, 1 / scenarios)))
+
+    def draw(self, rng: np.random.Generator, replications: int) -> Floats:
+        """The scenarios of so many replications that belong to no stream."""
+        return self._design.draw(self.uncertainty, rng, replications)
+
+    def _note(self, data: Floats) -> None:
+        if self.notes_extremes:
+            self.extremes = extremes_of(np.vstack([self.extremes, data]))
 
     def mean(self, root: int, stream: Any, start: int, stop: int) -> Floats:
         """The mean scenario of that batch, which is never held in memory whole."""
@@ -120,6 +149,7 @@ class ScenarioStream:
             return page
         rng = sbb.Replication(root, stream, number).rng()
         page = self._design.draw(self.uncertainty, rng, self._page_length)
+        self._note(page)
         page = page.reshape(self._page_length, len(self.weights), self.uncertainty.size)
         page.flags.writeable = False
         is_full = len(self._pages) * page.size >= NUMBERS_KEPT

@@ -144,14 +144,21 @@ def check_used_columns(data: Floats, weights: Floats, labels: Sequence[Hashable]
             )
 
 
-def refuse_continuous(variables: Any) -> None:
-    for name, given in variables.items() if isinstance(variables, Mapping) else ():
-        real = given.values if isinstance(given, sbb.Vector) else given
-        if isinstance(real, sbb.Real) and (real.step is None or np.isinf(real.high - real.low)):
-            raise sbb.Error(
-                f"variable {name!r} is {real}, and a two-stage problem's first stage must have finitely many values. "
-                "Give it a step and finite ends."
-            )
+def with_floating_point(variables: Any) -> Any:
+    """A `Real` that has no step, or an infinite end, is left to HiGHS."""
+
+    def for_highs(given: Any) -> Any:
+        if isinstance(given, sbb.Vector):
+            return sbb.Vector(for_highs(given.values), given.labels or given.size)
+        is_endless = isinstance(given, sbb.Real) and (given.step is None or np.isinf(given.high - given.low))
+        if not is_endless:
+            return given
+        low, high = (end if abs(end) < LARGEST else np.copysign(np.inf, end) for end in (given.low, given.high))
+        return sbb.FloatingPoint(sbb.Real(low, high, given.step))
+
+    return (
+        {name: for_highs(given) for name, given in variables.items()} if isinstance(variables, Mapping) else variables
+    )
 
 
 def checked_levels(variables: Sequence[Any], levels: Mapping[str, Mapping[Any, float]]) -> list[Sequence[float]]:
@@ -174,7 +181,7 @@ def _levels_of(variable: Any, table: Mapping[Any, float] | None) -> Sequence[flo
 
 def _check_range(name: str, values: Sequence[float]) -> None:
     """HiGHS holds a range's positions and values as floats, in which neighbours must still differ."""
-    if not isinstance(values, range | sbb.Continuum) or len(values) == 1:
+    if not isinstance(values, range | sbb.Continuum) or isinstance(values, sbb.FloatingPoint) or len(values) == 1:
         return
     first, last = values[0], values[-1]
     reach = max(abs(first), abs(last), last - first)

@@ -6,6 +6,7 @@ A design has three forms:
 - its *levels*: for each variable, the number x by which it enters the second stage;
 - its *columns*: what a linear program sees. A variable whose level, cost and constraint terms are all evenly spaced is
   one integer column, its position. Any other is *one-hot*: it has a 0/1 column for each value, and these sum to 1.
+  A *floating* variable, one that is continuous or has an infinite end, is one column that counts its units or steps.
 
 An affine function is stored as its constant followed by its slopes. It is called a *plane* where it is a function of
 the levels, and a *row* where it is a function of the columns.
@@ -14,7 +15,7 @@ the levels, and a *row* where it is a function of the columns.
 from __future__ import annotations
 
 import itertools
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -40,31 +41,19 @@ def _is_evenly_spaced(amounts: Sequence[float]) -> bool:
     return not second_differences.any()
 
 
-def _cost_terms(problem: sbb.Problem) -> list[_Term]:
-    variables = problem.space.variables
-    axes = {variable.name: axis for axis, variable in enumerate(variables)}
-    prices: Any = problem.cost or {}
-    terms = []
-    for name, price in prices.items():
-        axis = axes[name]
-        values = variables[axis].values
-        if isinstance(price, Mapping):
-            terms.append(_Term(axis, 1.0, [price[value] for value in values]))
-        else:
-            terms.append(_Term(axis, price, values))
-    return terms
-
-
 class FirstStage:
     """The first stage's cost and constraints over the columns, and the conversions between the forms of a design.
 
     `cost` is a row, and the constraints are `lower <= matrix @ columns <= upper`. There are `width` columns, and
-    `owner` gives the variable of each. `amounts` holds each variable's levels, by position.
+    `owner` gives the variable of each, and `integer` whether it is whole. `amounts` holds each variable's levels, by
+    position. A continuous variable is counted in its entry of `units`.
     """
 
-    def __init__(self, problem: sbb.Problem, amounts: Sequence[Sequence[float]]) -> None:
+    def __init__(self, problem: sbb.Problem, amounts: Sequence[Sequence[float]], units: Floats) -> None:
         self.amounts = amounts
-        cost_terms = _cost_terms(problem)
+        self._floating = {axis: each for axis, each in enumerate(amounts) if isinstance(each, sbb.FloatingPoint)}
+        self._units = units
+        cost_terms = [_Term(term.axis, term.rate, term.amounts) for term in problem.price_terms]
         level_terms = [_Term(axis, 1.0, levels) for axis, levels in enumerate(amounts)]
         constraints = []
         sides = []
@@ -82,6 +71,9 @@ class FirstStage:
         self._starts = np.cumsum([0, *widths[:-1]])  # each variable's first column
         self._is_indicator = self._is_one_hot[self.owner]
         self._position = np.arange(self.width) - self._starts[self.owner]  # that an indicator column stands for
+
+        continuous = [axis for axis, each in self._floating.items() if each.is_continuous]
+        self.integer = ~np.isin(self.owner, continuous)
 
         self.cost: Floats = self._as_rows([cost_terms]).toarray()[0]
 
@@ -111,11 +103,25 @@ class FirstStage:
                     for position, amount in enumerate(amounts):
                         entries.append((rate * amount, row, start + position))
                 else:
-                    step = amounts[1] - amounts[0] if len(amounts) > 1 else 0
-                    entries.append((rate * amounts[0], row, 0))
+                    origin, step = self._origin_and_step(axis, amounts)
+                    entries.append((rate * origin, row, 0))
                     entries.append((rate * step, row, start))
         values, rows, columns = np.array(entries, float).reshape(-1, 3).T
         return sparse_matrix(values, rows, columns, (len(sums), 1 + self.width))
+
+    def _origin_and_step(self, axis: int, amounts: Sequence[float]) -> tuple[float, float]:
+        """The amount where a variable's one column is 0, and what each unit of that adds."""
+        if not isinstance(amounts, sbb.FloatingPoint):
+            return amounts[0], amounts[1] - amounts[0] if len(amounts) > 1 else 0
+        return (amounts.anchor, amounts.real.step) if amounts.real.step else (0.0, self._units[axis])
+
+    def _floating_column(self, axis: int, level: float) -> float:
+        return float((level - self._origin[axis]) / self._step[self._starts[axis]])
+
+    @property
+    def is_finite(self) -> bool:
+        """Whether no variable is floating, so that a tree can go through the designs."""
+        return not self._floating
 
     @cached_property
     def inequalities(self) -> Floats:
@@ -134,10 +140,17 @@ class FirstStage:
         is_inside = (low <= self._position) & (self._position <= high)
         lower = np.where(self._is_indicator, 0.0, low)
         upper = np.where(self._is_indicator, is_inside, high)
+        for axis, values in self._floating.items():
+            first, last = subset.low[axis], subset.high[axis]
+            least = values[first] if first else values.real.low
+            most = values[last] if last < len(values) - 1 else values.real.high
+            lower[self._starts[axis]], upper[self._starts[axis]] = (
+                self._floating_column(axis, end) for end in (least, most)
+            )
         return lower, upper
 
     def program(self, subset: sbb.Subset) -> Program:
-        """The integer program that minimises the first stage's own cost over the subset."""
+        """The program that minimises the first stage's own cost over the subset."""
         lower, upper = self.bounds(subset)
         return Program(
             cost=self.cost[1:],
@@ -146,14 +159,18 @@ class FirstStage:
             matrix=self.matrix,
             row_lower=self.lower,
             row_upper=self.upper,
-            integer=np.ones(self.width, bool),
+            integer=self.integer,
             offset=self.cost[0],
         )
 
     def columns(self, points: sbb.Point | Ints) -> Floats:
         """The columns of a point, or of each of several."""
         positions = np.asarray(points, float)[..., self.owner]
-        return np.where(self._is_indicator, positions == self._position, positions)
+        columns = np.where(self._is_indicator, positions == self._position, positions)
+        for axis, values in self._floating.items():
+            levels = values.values_at(np.asarray(points)[..., axis])
+            columns[..., self._starts[axis]] = (levels - self._origin[axis]) / self._step[self._starts[axis]]
+        return columns
 
     def levels(self, columns: Floats) -> Floats:
         """The levels at these columns, which may be fractional."""
@@ -181,7 +198,7 @@ class FirstStage:
         lower, upper = self.bounds(subset)
         slopes = rows[..., 1:]
         if_chosen = np.where(upper > 0, slopes, np.inf)
-        at_best_end = np.minimum(slopes * lower, slopes * upper)
+        at_best_end = slopes * np.where(slopes == 0, 0, np.where(slopes > 0, lower, upper))
         by_column = np.where(self._is_indicator, if_chosen, at_best_end)
         by_variable = np.minimum.reduceat(by_column, self._starts, axis=-1)
         return np.asarray(rows[..., 0] + by_variable.sum(axis=-1))
@@ -200,6 +217,8 @@ class FirstStage:
         by_variable_then_size = np.lexsort((-columns, self.owner))
         largest = by_variable_then_size[self._starts]
         positions = np.where(self._is_one_hot, self._position[largest], np.rint(columns[largest]))
+        for axis, values in self._floating.items():
+            positions[axis] = values.nearest(self._origin[axis] + self._step[largest[axis]] * columns[largest[axis]])
         return tuple(positions.astype(int).tolist())
 
     @property

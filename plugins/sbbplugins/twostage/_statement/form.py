@@ -156,3 +156,9 @@ class Form:
         if in_row.any():
             planes[:, direct.columns[in_row]] = direct.values.at(data)[:, in_row]
         return planes
+
+    def direct_costs(self, levels: Floats, data: Floats, row: int = 0) -> Floats:
+        """One row of `direct` at these levels, in each scenario."""
+        direct = self.direct
+        factors = np.where(direct.rows == row, extended(levels)[direct.columns], 0)
+        return np.asarray(factors @ direct.values.base + data @ (factors @ direct.values.gain))

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Mapping, Sequence
-from typing import Any, Literal
+from typing import Any, Literal, Self
 
 import attrs
 import numpy as np
@@ -14,12 +15,13 @@ from sbbplugins.journals import CheckpointTerms
 from sbbplugins.twostage._arrays import Floats
 
 from .arguments import Limit, RandomEntries, Recourse
-from .checks import check_used_columns, checked_form, checked_levels, refuse_continuous
+from .checks import check_used_columns, checked_form, checked_levels, with_floating_point
 from .draws import check_draws
 from .first_stage import FirstStage
+from .risk import NEUTRAL, CVaR
 from .second_stage import best_recourse, checked_scenario
 from .stored import as_digested, has_extreme_numbers
-from .uncertainty import Uncertainty
+from .uncertainty import Block, Uncertainty
 from .units import in_safe_units
 
 RECOURSE = "recourse"  # the name of the output that holds the second stage's objective
@@ -33,9 +35,12 @@ class TwoStage(sbb.Problem):
     The quantity optimised is `cost + constant + E[best recourse objective]`; under `sense="max"` the cost is
     subtracted. `cost` and `constraints` (which must be `sbb.Linear`) take a number per unit or a table by value.
     A variable enters the recourse and the limits by its value, or by `levels[name][value]` where that is given.
+    An `sbb.Real` without a step is truly continuous, and its ends may be infinite. With a `risk`, that measure of the
+    total takes the place of the expectation.
     """
 
     self_optimizing = True
+    risk: CVaR | None = None
 
     def __init__(
         self,
@@ -50,6 +55,7 @@ class TwoStage(sbb.Problem):
         levels: Mapping[str, Mapping[Any, float]] | None = None,
         limits: Mapping[str, Limit] | None = None,
         constant: float = 0.0,
+        risk: CVaR | None = None,
     ) -> None:
         self.recourse = recourse
         self.uncertainty = uncertainty or Uncertainty.listed([[]])
@@ -57,8 +63,9 @@ class TwoStage(sbb.Problem):
         self.constant = constant
         self.limit_rows = dict(limits or {})
         self._check_types(random, limits, cost, constraints)
+        self.risk = _checked_risk(risk)
 
-        refuse_continuous(variables)
+        variables = with_floating_point(variables)
         space = sbb.Problem(recourse, variables, sense).space
         amounts = checked_levels(space.variables, levels or {})
         form = checked_form(
@@ -71,7 +78,7 @@ class TwoStage(sbb.Problem):
             sign=1 if sense == "min" else -1,
         )
         self._check_scenarios()
-        self.form, column_factors = in_safe_units(form, self.uncertainty, amounts)
+        self.form, column_factors, units = in_safe_units(form, self.uncertainty, amounts)
         self._column_factors = tuple(column_factors.tolist())  # a checkpoint would take an array for new data
         self._as_stated = form, self.uncertainty, amounts
 
@@ -83,7 +90,35 @@ class TwoStage(sbb.Problem):
         else:
             constraints = [*constraints, *self._limits_as_constraints(space.variables, amounts, mean)]
         super().__init__(recourse, variables, sense, cost=cost, outputs=outputs, constraints=list(constraints))
-        self.first_stage = FirstStage(self, amounts)
+        self.first_stage = FirstStage(self, amounts, units)
+
+    def declaring(self, *, risk: CVaR | None = None, complete: bool = False) -> Self:
+        """A copy with this `risk`, if one is given, and with a recourse that is declared `complete`, if that is set."""
+        changed = copy.copy(self)
+        changed.risk = _checked_risk(risk) or self.risk
+        if complete:
+            changed.objective = changed.recourse = attrs.evolve(self.recourse, complete=True)
+        return changed
+
+    @property
+    def aversion(self) -> CVaR:
+        """The `risk`, or else the measure that is the mean."""
+        return self.risk or NEUTRAL
+
+    @property
+    def is_mixed_integer(self) -> bool:
+        """Whether either stage has a whole variable."""
+        return self.form.has_integer_recourse or bool(self.first_stage.integer.any())
+
+    def objective_of(self, point: sbb.Point, block: Block, recourse_costs: Floats) -> float:
+        """The goal over a block of scenarios, given the recourse's cost in each."""
+        direct_costs = self.form.direct_costs(self.first_stage.levels_at(point), block.data)
+        return self.cost_at(point) + self.aversion.of(direct_costs + recourse_costs, block.weights)
+
+    def in_own_sense(self, cost: sbb.Estimate, added: float = 0.0) -> sbb.Estimate:
+        """A cost with something added, as a profit if the problem maximises."""
+        low, high = sorted(self.sign * (added + end) for end in (cost.low, cost.high))
+        return sbb.Estimate(self.sign * (added + cost.mean), low, high)
 
     def checkpoint_terms(self) -> CheckpointTerms:
         """The first release heeded only HiGHS's own tolerances, and solved in other units than those of `form`."""
@@ -92,7 +127,8 @@ class TwoStage(sbb.Problem):
         is_rescaled = self.form is not stated or digested is not stated
         rates = [term.rate for terms, *_ in self.space.rows for term in terms]
         is_extreme = has_extreme_numbers(stated, uncertainty, np.r_[self.first_stage.cost, rates])
-        terms = CheckpointTerms(data={"form": digested}, distrusts_first_release=is_rescaled or is_extreme)
+        data = {"form": digested} | ({} if self.risk is None else {"measure": self.risk})
+        terms = CheckpointTerms(data=data, distrusts_first_release=is_rescaled or is_extreme)
         return attrs.evolve(terms, precision=_MIP_PRECISION) if self.form.has_integer_recourse else terms
 
     def _check_types(self, random: Any, limits: Any, cost: Any, constraints: Sequence[Any]) -> None:
@@ -141,13 +177,28 @@ class TwoStage(sbb.Problem):
 
         Where several are equally good it gives one of them. Where there is none it raises `sbb.Infeasible`.
         """
+        levels = self.first_stage.levels_at(self.point_of(x))
+        values = best_recourse(self.form, levels, checked_scenario(scenario, self.uncertainty))
+        return np.asarray(values / self._column_factors)
+
+    def point_of(self, x: Mapping[str, Any]) -> sbb.Point:
         if not isinstance(x, Mapping):
             raise sbb.Error(
                 f"`x` must be a design, as a dict from variable to value such as `result.x`, not {x!r:.80}."
             )
-        levels = self.first_stage.levels_at(self.space.encode(x))
-        values = best_recourse(self.form, levels, checked_scenario(scenario, self.uncertainty))
-        return np.asarray(values / self._column_factors)
+        return self.space.encode(x)
+
+    @property
+    def assumptions(self) -> list[str]:
+        """What a claim rests on beyond the statement, for a problem that was derived from another."""
+        return []
+
+    def test_on(self, scenarios: Floats) -> None:
+        """Raise `sbb.Refuted` if these scenarios, which a run has met, contradict the `assumptions`."""
+
+    def for_workers(self) -> TwoStage:
+        """The problem, less what no solve needs."""
+        return self
 
     def preferred_plugins(self) -> tuple[str, ...]:
         """The sampler, bounds, partition rule and finders of a sampled run. A model that knows better overrides it."""
@@ -165,7 +216,7 @@ class TwoStage(sbb.Problem):
 
     def feasible_point(self, rng: np.random.Generator) -> sbb.Point:
         """Some design that meets the constraints. HiGHS finds one where a random search would not."""
-        if not self.space.rows:
+        if not self.space.rows and self.first_stage.is_finite:
             return super().feasible_point(rng)
         program = self.first_stage.program(self.space.box)
         solver = Solver(attrs.evolve(program, cost=0 * program.cost))
@@ -177,3 +228,9 @@ class TwoStage(sbb.Problem):
             if self.space.allows(point):
                 return point
         return super().feasible_point(rng)
+
+
+def _checked_risk(risk: Any) -> CVaR | None:
+    if not isinstance(risk, CVaR | None):
+        raise sbb.Error(f"`risk` must be a CVaR, such as CVaR(0.9, weight=0.5), not {risk!r:.80}.")
+    return risk

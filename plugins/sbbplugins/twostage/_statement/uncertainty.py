@@ -82,7 +82,7 @@ class Uncertainty:
             fault = faulty_cell(values)
             raise sbb.Error(f"{wanted} It {fault}" if fault else wanted)
         check_scenarios("`values`", values, data)
-        weights = _checked_probabilities(_in_order_of(values, probabilities), len(data))
+        weights = checked_probabilities(_in_order_of(values, probabilities), len(data))
         is_possible = weights > 0
         data = data[is_possible]
         weights = weights[is_possible]
@@ -168,7 +168,7 @@ def _in_order_of(table: Any, probabilities: Any) -> Any:
     return probabilities.loc[table.index] if is_reordered else probabilities
 
 
-def _checked_probabilities(probabilities: ArrayLike | None, count: int) -> Floats:
+def checked_probabilities(probabilities: ArrayLike | None, count: int) -> Floats:
     if probabilities is None:
         return np.full(count, 1 / count)
     try:
@@ -202,3 +202,8 @@ def merge_equal_scenarios(block: Block) -> Block:
     data, inverse = np.unique(block.data, axis=0, return_inverse=True)
     weights = np.bincount(inverse.ravel(), block.weights).astype(float)
     return Block(data, weights)
+
+
+def extremes_of(data: Floats) -> Floats:
+    """The scenarios in which some datum is at its least or its greatest."""
+    return np.asarray(data[np.union1d(data.argmin(axis=0), data.argmax(axis=0))])

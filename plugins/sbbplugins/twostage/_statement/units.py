@@ -36,7 +36,7 @@ _CHANGE = 1e-6  # the price of a digit in a factor, so that where all else is eq
 class _Numbers(NamedTuple):
     """Numbers that are multiplied by the factor of the node `times`, and divided by that of the node `over`.
 
-    The nodes are the rows, then the columns, and last one whose factor is 1.
+    The nodes are the rows, the columns, the continuous first-stage variables, and last one whose factor is 1.
     """
 
     sizes: Floats
@@ -45,13 +45,19 @@ class _Numbers(NamedTuple):
     if_large: Floats
 
 
-def in_safe_units(form: Form, uncertainty: Uncertainty, amounts: Sequence[Sequence[float]]) -> tuple[Form, Floats]:
-    """The same recourse cost at every x, in units that suit HiGHS; and the factor by which each y is multiplied."""
+def in_safe_units(
+    form: Form, uncertainty: Uncertainty, amounts: Sequence[Sequence[float]]
+) -> tuple[Form, Floats, Floats]:
+    """The same recourse cost at every x, in units that suit HiGHS; the factor by which each y is multiplied; and the
+    unit in which each continuous x is best counted."""
     row_count, column_count = form.matrix.shape
-    numbers = _numbers(form, typical_scenarios(uncertainty), amounts)
-    factors = _safe_factors(numbers, row_count + column_count)
-    row_factors, column_factors, _ = np.split(factors, [row_count, -1])
-    return scaled(form, row_factors, column_factors), column_factors
+    is_continuous = np.array([isinstance(each, sbb.Continuum) and each.is_continuous for each in amounts])
+    numbers = _numbers(form, typical_scenarios(uncertainty), amounts, is_continuous)
+    factors = _safe_factors(numbers, row_count + column_count + int(is_continuous.sum()))
+    row_factors, column_factors, level_factors, _ = np.split(factors, [row_count, row_count + column_count, -1])
+    units = np.ones(len(amounts))
+    units[is_continuous] = 1 / level_factors
+    return scaled(form, row_factors, column_factors), column_factors, units
 
 
 def scaled(form: Form, row_factors: Floats, column_factors: Floats) -> Form:
@@ -71,14 +77,16 @@ def scaled(form: Form, row_factors: Floats, column_factors: Floats) -> Form:
     )
 
 
-def _numbers(form: Form, data: Floats, amounts: Sequence[Sequence[float]]) -> _Numbers:
+def _numbers(form: Form, data: Floats, amounts: Sequence[Sequence[float]], is_continuous: Flags) -> _Numbers:
     """The typical size of each entry, side and bound that is neither 0 nor infinite."""
     matrix, technology = form.matrix, form.technology
     row_count, column_count = matrix.shape
-    one = row_count + column_count
+    one = row_count + column_count + int(is_continuous.sum())
+    levels = np.where(is_continuous, row_count + column_count - 1 + np.cumsum(is_continuous), one)
     rows = np.arange(row_count)
     columns = np.where(form.integer, one, row_count + np.arange(column_count))
-    steps = np.array([_step(levels) for levels in amounts], float)
+    steps = np.array([_step(each) for each in amounts], float)
+    by_level = technology.columns
 
     def numbers(values: Floats, times: Any, over: Any, is_limit: Any) -> Any:
         sizes = np.ma.masked_invalid(np.ma.log2(np.abs(values)))
@@ -92,7 +100,9 @@ def _numbers(form: Form, data: Floats, amounts: Sequence[Sequence[float]]) -> _N
 
     parts = [
         numbers(matrix.values.at(data), matrix.rows, columns[matrix.columns], form.integer[matrix.columns]),
-        numbers(technology.values.at(data) * steps[technology.columns], technology.rows, one, True),
+        numbers(
+            technology.values.at(data) * steps[by_level], technology.rows, levels[by_level], ~is_continuous[by_level]
+        ),
         limits(form.row_lower, -1, rows),
         limits(form.row_upper, 1, rows),
         limits(form.lower, -1, columns),
@@ -175,7 +185,7 @@ def _step(levels: Sequence[float]) -> float:
     if isinstance(levels, range):  # it may be too long to go through
         return levels.step
     if isinstance(levels, sbb.Continuum):
-        return levels.spacing
+        return levels.real.step or 1.0
     distinct = np.unique(levels)
     return float(np.median(np.diff(distinct)) if len(distinct) > 1 else distinct[0])
 

@@ -9,4 +9,6 @@ feasibility.py        the phase-one problem, for feasibility cuts
 relaxation.py         the linear relaxation, for optimality cuts
 integer_recourse.py   the integer program, for the true cost
 solver.py             all of these, for a block of scenarios
+solves.py             the same through the gateway
+known_duals.py        cuts without a solve, where scenarios share their duals
 """

@@ -22,7 +22,7 @@ leaves a *plane*: an affine function of the levels.
 from __future__ import annotations
 
 import itertools
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -184,16 +184,22 @@ class CutMaker:
         The scenarios must share their duals, so that every cut is valid in all of them.
         """
         scenarios = extended(data)
-        level_by_term = extended(levels)[self._term_level, None]
-        cuts_at_levels = self._sum_by_datum @ (cuts * level_by_term)
-        chunk_count = 1 + len(data) * cuts.shape[1] // _NUMBERS_AT_ONCE
-        chunks = np.array_split(scenarios, chunk_count)
-        best = np.concatenate([(chunk @ cuts_at_levels).argmax(axis=1) for chunk in chunks])
-
+        best = np.concatenate([heights.argmax(axis=1) for heights in self._heights(cuts, levels, scenarios)])
         table_size = scenarios.shape[1] * self._plane_width
         if table_size > _DENSE * len(self._term_places):
             return self.planes(cuts.take(best, axis=1), data)
         return self._planes_by_table(cuts, best, scenarios)
+
+    def highest(self, cuts: Floats, levels: Floats, data: Floats) -> Floats:
+        """The heights of the `best_planes` at these levels."""
+        return np.concatenate([heights.max(axis=1) for heights in self._heights(cuts, levels, extended(data))])
+
+    def _heights(self, cuts: Floats, levels: Floats, scenarios: Floats) -> Iterator[Floats]:
+        """Of each cut at these levels, for one chunk of the extended scenarios after another."""
+        level_by_term = extended(levels)[self._term_level, None]
+        cuts_at_levels = self._sum_by_datum @ (cuts * level_by_term)
+        chunk_count = 1 + len(scenarios) * cuts.shape[1] // _NUMBERS_AT_ONCE
+        return (chunk @ cuts_at_levels for chunk in np.array_split(scenarios, chunk_count))
 
     def _planes_by_table(self, cuts: Floats, chosen: Ints, scenarios: Floats) -> Floats:
         """The plane of each extended scenario's chosen cut, with one dense product for all that chose the same."""

@@ -6,7 +6,7 @@ import numpy as np
 
 from sbbplugins.highs import Program, Solver
 from sbbplugins.twostage._arrays import Floats
-from sbbplugins.twostage._statement.form import Form
+from sbbplugins.twostage._statement.form import Form, extended
 
 from .cuts import CutMaker
 from .warm_model import second_stage
@@ -30,6 +30,17 @@ def feasibility_cut(form: Form, maker: CutMaker, scenario: Floats, sides: Floats
     if not valid.all():  # a cut of 0 rules nothing out
         return 0 * duals, constant_plane
     return duals, maker.planes(cuts, scenario[None])
+
+
+def with_deepest_cut(form: Form, maker: CutMaker, duals: Floats, plane: Floats, levels: Floats, data: Floats) -> Floats:
+    """A feasibility cut's plane, and the deepest that its multipliers give in these scenarios, if they share duals."""
+    if not form.shares_duals:
+        return plane
+    cuts, valid = maker.cuts(duals, data[:1], feasibility=True)
+    if not valid.all():
+        return plane
+    by_scenario = maker.best_planes(cuts, levels, data)
+    return np.vstack([plane, by_scenario[(by_scenario @ extended(levels)).argmax()]])
 
 
 def _phase_one(program: Program, row_lower: Floats, row_upper: Floats) -> Program:

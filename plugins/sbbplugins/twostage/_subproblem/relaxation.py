@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import time
 from functools import cached_property
+from typing import Any
 
 import attrs
 import numpy as np
@@ -44,11 +45,14 @@ class Relaxation:
         self._maker = maker
         self._lp = lp
 
-    def solve(self, levels: Floats, data: Floats, deadline: float, *, cold: bool = False) -> Relaxed:
+    def solve(
+        self, levels: Floats, data: Floats, deadline: float, bases: list[Any] | None = None, *, cold: bool = False
+    ) -> Relaxed:
         """The linear relaxations of these scenarios, with their cuts.
 
         By strong duality a cut must meet its LP's objective at these levels. If one does not, or its multipliers are
-        not feasible, all are solved again `cold`: without a warm start.
+        not feasible, all are solved again `cold`: without a warm start. Otherwise each starts from its entry in
+        `bases`, if it has one, and leaves its new basis there.
         """
         sides = self._form.sides(levels, data)
         if not cold:
@@ -62,11 +66,14 @@ class Relaxation:
         for index, scenario in enumerate(data):
             if cold:
                 self._lp.forget()
-            if self._lp.solve(scenario, sides[index], deadline - time.perf_counter()) == "infeasible":
+            basis = bases[index] if bases else None
+            if self._lp.solve(scenario, sides[index], deadline - time.perf_counter(), basis) == "infeasible":
                 return Relaxed(np.zeros(0), *feasibility_cut(self._form, self._maker, scenario, sides[index]))
             values[index] = self._lp.objective
             duals[index] = self._lp.duals
             is_whole[index] = self._lp.is_whole(scenario)
+            if bases:
+                bases[index] = self._lp.highs.getBasis()
 
         cuts, valid = self._maker.cuts(duals, data)
         planes = self._maker.planes(cuts, data)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import time
+from typing import Any
 
 import numpy as np
 
@@ -15,14 +16,19 @@ from .integer_recourse import IntegerRecourse
 from .relaxation import Relaxation, Relaxed
 from .warm_model import WarmModel
 
+_DEVEX = 1  # among HiGHS's rules for dual pricing
+
 
 class ScenarioSolver:
     """Solves the second stage for given levels of x. It belongs to one thread."""
 
-    def __init__(self, form: Form, maker: CutMaker) -> None:
+    def __init__(self, form: Form, maker: CutMaker, *, devex: bool = False) -> None:
         self._form = form
+        self._maker = maker
         self._is_integer = form.has_integer_recourse
         self._lp = WarmModel(form, {"presolve": "off"})
+        if devex:  # steepest edge would take longer to set up from a new basis than the few pivots that follow
+            self._lp.set(simplex_dual_edge_weight_strategy=_DEVEX)
         self._lp.is_rough = self._is_integer  # a MIP has the last word
         self._relaxation = Relaxation(form, maker, self._lp)
         self._integer = IntegerRecourse(form, self._lp)
@@ -63,6 +69,10 @@ class ScenarioSolver:
         ]
         return np.array(brackets).T
 
-    def relax(self, levels: Floats, data: Floats, seconds: float = math.inf) -> Relaxed:
-        """The linear relaxations of these scenarios, with their cuts."""
-        return self._relaxation.solve(levels, data, time.perf_counter() + seconds)
+    def relax(self, levels: Floats, data: Floats, seconds: float = math.inf, bases: list[Any] | None = None) -> Relaxed:
+        """The linear relaxations of these scenarios, with their cuts. See `Relaxation.solve` for the `bases`."""
+        return self._relaxation.solve(levels, data, time.perf_counter() + seconds, bases)
+
+    def afresh(self) -> ScenarioSolver:
+        """A solver whose results owe nothing to earlier solves."""
+        return ScenarioSolver(self._form, self._maker, devex=True)

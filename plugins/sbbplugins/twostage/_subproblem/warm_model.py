@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 
 from sbbplugins.highs import OutOfTime, Program, Solver, Status
@@ -49,9 +51,11 @@ class WarmModel(Solver):
                 self.set_bounds(form.lower.at(data)[0], form.upper.at(data)[0])
         self.set_sides(*sides)
 
-    def solve(self, scenario: Floats, sides: Floats, seconds: float) -> Status:
-        """Either "optimal" or "infeasible"."""
+    def solve(self, scenario: Floats, sides: Floats, seconds: float, basis: Any = None) -> Status:
+        """Either "optimal" or "infeasible". It starts from the `basis`, or else from that of the last solve."""
         self.set_scenario(scenario, sides)
+        if basis is not None:
+            self.highs.setBasis(basis)
         status = self.run(seconds)
         if status == "unbounded":
             raise unbounded_recourse()

@@ -14,9 +14,9 @@ import numpy as np
 import sbbcore as sbb
 from sbbplugins.twostage._benders.master import Solution
 from sbbplugins.twostage._benders.pool import Pool
-from sbbplugins.twostage._benders.solves import ReserveReached
 from sbbplugins.twostage._sampling.sampler import RecourseSampler
 from sbbplugins.twostage._statement.uncertainty import merge_equal_scenarios
+from sbbplugins.twostage._subproblem.solves import ReserveReached
 
 from .candidates import Candidates, seconds_for_a_short_search
 from .diving import Diving

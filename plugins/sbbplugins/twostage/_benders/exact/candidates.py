@@ -9,10 +9,10 @@ from contextlib import suppress
 import sbbcore as sbb
 from sbbplugins.twostage._benders.master import Solution
 from sbbplugins.twostage._benders.pool import Pool
-from sbbplugins.twostage._benders.solves import ReserveReached
 from sbbplugins.twostage._extensive_form import quick_design
 from sbbplugins.twostage._statement.form import extended
 from sbbplugins.twostage._statement.problem import TwoStage
+from sbbplugins.twostage._subproblem.solves import ReserveReached
 
 from .mip_search import MipSearch
 

@@ -42,9 +42,9 @@ class ExactBound:
 class Evaluator:
     """Values designs: linear relaxations first, and integer programs only where those are fractional.
 
-    Each solve replaces a lower bound on one scenario's cost by a higher one. So the sum is a bound at every moment,
-    and the work stops as soon as it reaches the cutoff. Under a time limit, `provisional` holds what is known of a
-    design that would be the answer if the run ended in the middle of its valuation.
+    Each solve replaces a lower bound on one scenario's cost by a higher one. So the objective is bounded at every
+    moment, and the work stops as soon as that reaches the cutoff. Under a time limit, `provisional` holds what is known
+    of a design that would be the answer if the run ended in the middle of its valuation.
     """
 
     def __init__(self, study: sbb.Study, pool: Pool) -> None:
@@ -90,7 +90,7 @@ class Evaluator:
         provisional = self.provisional
         if provisional is None or not provisional.is_complete or self._problem.form.has_integer_recourse:
             return None
-        outputs = self._sampler.outputs(provisional.levels, self._pool.block, provisional.high)
+        outputs = self._sampler.outputs_at(provisional.point, self._pool.block, provisional.high)
         value = self._problem.cost_at(provisional.point) + self._problem.sign * outputs[RECOURSE]
         return ExactBound(value, point=provisional.point, outputs=outputs)
 
@@ -118,7 +118,7 @@ class Evaluator:
             costs[is_proved] = self.provisional.high[is_proved]
 
         bound = self._problem.cost_at(point) + trial.value
-        gaps = np.zeros(len(costs))  # how far each scenario has lifted the bound
+        bounds = trial.scenario_bounds.copy()
         for bracket in self._passes(len(pending), cutoff):
             for scenarios in self._rounds(pending):
                 if bound >= cutoff:
@@ -127,11 +127,11 @@ class Evaluator:
                 if np.isposinf(low).any():
                     return ExactBound(math.inf)
                 closed = block.weights[scenarios] * (low - trial.scenario_bounds[scenarios])
-                bound += float((closed - gaps[scenarios]).sum())
-                gaps[scenarios] = closed
+                bounds[scenarios] = low
+                bound = self._problem.objective_of(point, block, bounds)
                 self._integrality_gaps[scenarios] = (self._integrality_gaps[scenarios] + closed) / 2
             pending = pending[np.isnan(costs[pending])]
-        outputs = self._sampler.outputs(trial.levels, block, costs)
+        outputs = self._sampler.outputs_at(point, block, costs)
         return ExactBound(bound, point=point, outputs=outputs)
 
     def _passes(self, programs: int, cutoff: float) -> list[_Bracket]:

@@ -3,21 +3,17 @@
 from __future__ import annotations
 
 import math
-import signal
-import threading
-from collections.abc import Iterator
-from contextlib import contextmanager
 from typing import Any, NamedTuple
 
 import attrs
 import numpy as np
 
 import sbbcore as sbb
-from sbbplugins.highs import BadlyScaled, Program, Solver, Status, rescaling
+from sbbplugins.highs import BadlyScaled, Program, Solver, Status, deferring_interrupts, rescaling
 from sbbplugins.twostage._arrays import Floats
 from sbbplugins.twostage._benders.master import Solution
 from sbbplugins.twostage._benders.pool import Pool
-from sbbplugins.twostage._extensive_form import extensive_form, extensive_size, relaxation
+from sbbplugins.twostage._extensive_form import LARGE_FORM, extensive_form, extensive_size, relaxation
 from sbbplugins.twostage._highs_options import PROVE_ONLY
 from sbbplugins.twostage._statement.problem import TwoStage
 from sbbplugins.twostage._statement.second_stage import unbounded_recourse
@@ -31,7 +27,6 @@ _HARD_FIRST_STAGE = 2**40  # designs: some forty binaries
 
 # Sizes of an extensive form, in entries, up to which HiGHS is given it in place of the master problem.
 SMALL_EXTENSIVE_FORM = 60_000  # with a linear recourse, where the cuts lose nothing and keep the program small
-_LARGE_EXTENSIVE_FORM = 2_000_000  # with an integer recourse, whose integrality no cut captures
 _SMALL_SCENARIO = 3_000  # entries of one scenario that may stand beside the cuts without slowing every node
 _WIDEST_COSTS = (
     1e7  # its largest cost over its smallest. They make up one row, in which HiGHS would lose the small ones
@@ -54,7 +49,7 @@ _CUTS_ALONE = PROVE_ONLY | {"mip_allow_cut_separation_at_nodes": False, "mip_poo
 
 def suits_extensive_form(problem: TwoStage, scenarios: int) -> bool:
     """Whether the extensive form is small, or is the only way for HiGHS to see the recourse's integers."""
-    most = _LARGE_EXTENSIVE_FORM if problem.form.has_integer_recourse else SMALL_EXTENSIVE_FORM
+    most = LARGE_FORM if problem.form.has_integer_recourse else SMALL_EXTENSIVE_FORM
     return extensive_size(problem.form, scenarios) <= most
 
 
@@ -80,22 +75,6 @@ def for_hard_first_stage(problem: TwoStage, program: Program, options: _Options)
 
 def _mean_of(block: Block) -> Block:
     return Block((block.weights @ block.data)[None], np.ones(1))
-
-
-@contextmanager
-def _deferred_interrupt() -> Iterator[threading.Event]:
-    """Ctrl-C sets the event. As an exception it would be lost in HiGHS's callbacks."""
-    event = threading.Event()
-    usual_handler = signal.getsignal(signal.SIGINT)
-    is_main_thread = threading.current_thread() is threading.main_thread()
-    may_replace = is_main_thread and usual_handler is signal.default_int_handler
-    if may_replace:
-        signal.signal(signal.SIGINT, lambda *_: event.set())
-    try:
-        yield event
-    finally:
-        if may_replace:
-            signal.signal(signal.SIGINT, usual_handler)
 
 
 @attrs.frozen
@@ -249,8 +228,7 @@ class MipSearch:
             found.append(_Found(reported.objective_function_value, np.array(reported.mip_solution)))
 
         solver.highs.cbMipSolution.subscribe(note_solution)
-        with _deferred_interrupt() as interrupted:
-            solver.highs.cbMipInterrupt.subscribe(lambda event: event.interrupt(interrupted.is_set()))
+        with deferring_interrupts(solver) as interrupted:
             status = solver.run(seconds)
         outcome = self._outcome(solver, status, cutoff, found)
         if interrupted.is_set():

@@ -143,26 +143,34 @@ class Provisional:
         return _SPARE_TIME * seconds_needed <= self._study.gateway.seconds_left
 
     def recourse_cost(self, delta: float) -> sbb.Estimate | None:
-        """The mean recourse cost, with an interval that errs with a probability of `delta` at most.
+        """The recourse's part in the objective, with an interval that errs with a probability of `delta` at most.
 
         It is certain if no scenario is unsolved. The estimate is the cost of the best recourses found.
         """
-        weights = self._pool.block.weights
+        problem, block = self._sampler.problem, self._pool.block
+        weights, risk = block.weights, problem.aversion
         cut_values = np.full(len(weights), -np.inf) if self._cut_values is None else self._cut_values
-        low = np.fmax(self.low, cut_values)
-        least = float(weights @ low)
+        direct = problem.form.direct_costs(self.levels, block.data)
+        direct -= weights @ direct  # how it varies counts in a CVaR
+        low, high = direct + np.fmax(self.low, cut_values), direct + self.high
+        least = risk.of(low, weights)
         if not len(self.unsolved):
-            most = float(weights @ self.high)
+            most = risk.of(high, weights)
             return sbb.Estimate(most, min(least, most), most)
         if self.stream is None or len(self._replications) < FEWEST_EVENTS:  # an estimate would have no interval
             return None
+        if risk.weight and self._cut_values is None:  # nothing shows where the tail begins
+            return None
 
-        control = np.zeros(len(weights)) if self._cut_values is None else self._cut_values
+        control = direct + (0.0 if self._cut_values is None else self._cut_values)
+        threshold = risk.value_at_risk(control, weights)
+        control, low, high = (risk.at_threshold(each, threshold) for each in (control, low, high))
         known = float(weights @ control)
-        sampled = known + float(self._by_replication(self.high - control).mean())
+        sampled = known + float(self._by_replication(high - control).mean())
         mean = max(sampled, least)
-        lower = known - self._upper(-low, -control, delta / 2)
-        upper = known + self._upper(self.high, control, delta / 2)
+        # At a frozen threshold, a CVaR is estimated from above.
+        lower = least if risk.weight else known - self._upper(-low, -control, delta / 2)
+        upper = known + self._upper(high, control, delta / 2)
         # A sample that falls short of what is certain has been unlucky. Its upper end rises with the estimate.
         shortfall = mean - sampled if mean > sampled else 0.0  # not a plain difference, since both may be infinite
         return sbb.Estimate(mean, min(max(lower, least), mean), max(upper + shortfall, mean))

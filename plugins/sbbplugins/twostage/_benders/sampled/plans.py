@@ -16,11 +16,11 @@ import sbbcore as sbb
 from sbbplugins.twostage._arrays import Floats, Ints
 from sbbplugins.twostage._benders.master import FEASIBILITY, LIMIT, Solution
 from sbbplugins.twostage._benders.pool import Pool, TrialPoint
-from sbbplugins.twostage._benders.solves import ReserveReached
 from sbbplugins.twostage._sampling.sampler import recourse_sampler
 from sbbplugins.twostage._statement.form import extended
 from sbbplugins.twostage._statement.problem import TwoStage
 from sbbplugins.twostage._statement.uncertainty import Block
+from sbbplugins.twostage._subproblem.solves import ReserveReached
 
 from .batch_master import enumerate_designs, is_enumerated
 

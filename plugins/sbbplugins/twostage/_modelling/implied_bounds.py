@@ -6,9 +6,8 @@ import attrs
 import numpy as np
 
 import sbbcore as sbb
-from sbbplugins import highs
-
-from .program import Floats, Program
+from sbbplugins.highs import Program, Solver
+from sbbplugins.twostage._arrays import Floats
 
 MOST_PROGRAMS = 500
 """The most linear programs that are solved for the bounds that no single row gives."""
@@ -19,9 +18,9 @@ _LOWER, _UPPER = 0, 1  # the two rows of an array of bounds or limits
 
 def implied_bounds(program: Program, wanted: list[int]) -> tuple[Floats, Floats]:
     """The lower and upper bounds of the wanted columns. They cross if the rows allow nothing, and may be infinite."""
-    bounds = np.array([column.hull for column in program.columns], dtype=float).T
+    bounds = np.array([program.lower, program.upper], dtype=float)
     if not _are_finite(bounds, wanted):
-        implied = _from_rows(program, bounds, wanted)
+        implied = _from_rows(program, wanted)
         bounds = np.where(np.isfinite(bounds), bounds, implied)
     return bounds[_LOWER, wanted], bounds[_UPPER, wanted]
 
@@ -30,24 +29,21 @@ def _are_finite(bounds: Floats, columns: list[int]) -> bool:
     return bool(np.isfinite(bounds[:, columns]).all())
 
 
-def _from_rows(program: Program, stated: Floats, wanted: list[int]) -> Floats:
+def _from_rows(program: Program, wanted: list[int]) -> Floats:
     """By bound propagation, and where that is not enough by the linear relaxation."""
-    row_lower, row_upper = np.array([row.limits for row in program.rows]).T
-    no_cost = np.zeros(len(program.columns))
-    lower, upper = stated
-    relaxation = highs.Program(no_cost, lower, upper, program.matrix(), row_lower, row_upper, no_cost > 0)
+    relaxation = attrs.evolve(program, cost=0 * program.cost, offset=0.0, integer=np.zeros_like(program.integer))
     lower, upper = relaxation.implied_bounds()
     bounds = np.array([lower, upper])
     if not _are_finite(bounds, wanted):
-        with suppress(sbb.Error):  # what HiGHS cannot bound stays infinite, and is refused by name
+        with suppress(sbb.Error):  # what HiGHS cannot bound stays infinite
             _optimise(attrs.evolve(relaxation, lower=lower, upper=upper), bounds, wanted)
     return bounds
 
 
-def _optimise(relaxation: highs.Program, bounds: Floats, wanted: list[int]) -> None:
+def _optimise(relaxation: Program, bounds: Floats, wanted: list[int]) -> None:
     """Fill infinite bounds in place from the linear relaxation, up to the first that it leaves infinite."""
     # Presolve cannot tell an infeasible program from an unbounded one.
-    solver = highs.Solver(relaxation, presolve="off")
+    solver = Solver(relaxation, presolve="off")
     ends = [(side, column) for column in wanted for side in (_LOWER, _UPPER)]
     missing = [end for end in ends if np.isinf(bounds[end])]
     for side, column in missing[:MOST_PROGRAMS]:

@@ -15,9 +15,9 @@ import numpy as np
 import sbbcore as sbb
 from sbbplugins.highs import OutOfTime
 from sbbplugins.twostage._arrays import Floats
-from sbbplugins.twostage._sampling.sampler import RecourseSampler
-from sbbplugins.twostage._subproblem.relaxation import Relaxed
-from sbbplugins.twostage._subproblem.solver import ScenarioSolver
+
+from .relaxation import Relaxed
+from .solver import ScenarioSolver
 
 _LARGEST_CHUNK = 64  # scenarios in one task: enough to make cuts in bulk, few enough to notice the time limit
 _SMALLEST_LP_CHUNK = 4  # a single LP takes less time than sending it to a worker
@@ -25,7 +25,7 @@ _ROUND = 2048  # scenarios, after which an infeasible one ends the work
 _TASKS_PER_WORKER = 2  # so that a worker with a quick task has another to take
 _TASKS_FOR_UNKNOWN_WORKERS = 32  # an executor of the user's own does not say how many workers it has
 _POLL_SECONDS = 0.01  # HiGHS's clock and the gateway's differ by no more than a few of these
-_DIGEST_BYTES = 16  # part of the checkpoint's keys
+DIGEST_BYTES = 16  # part of the checkpoint's keys
 
 _Compute = Callable[[Floats], Sequence[Floats]]
 
@@ -42,12 +42,14 @@ class _Task(NamedTuple):
     data: Floats
     deadline: float
     more: tuple[float, ...]
+    is_afresh: bool
 
 
-def _perform(sampler: RecourseSampler, task: _Task) -> Any:
+def _perform(sampler: Any, task: _Task) -> Any:
     """None if the deadline comes first."""
+    solver = sampler.solver.afresh() if task.is_afresh else sampler.solver
     try:
-        return task.method(sampler.solver, task.levels, task.data, task.deadline - time.time(), *task.more)
+        return task.method(solver, task.levels, task.data, task.deadline - time.time(), *task.more)
     except OutOfTime:
         return None
 
@@ -70,9 +72,11 @@ class Solves:
     """Solves the second stage of many scenarios at one x. Each scenario spends one observation.
 
     While `seconds_reserved` is positive, work that would leave less time than that raises `ReserveReached`.
+    If they are `repeatable`, even the choice among equally good duals does not depend on the workers.
     """
 
-    def __init__(self, study: sbb.Study) -> None:
+    def __init__(self, study: sbb.Study, *, repeatable: bool = False) -> None:
+        self._is_repeatable = repeatable
         self._study = study
         self._has_workers = study.options.workers not in (None, 1)
         self.seconds_reserved = 0.0
@@ -127,33 +131,21 @@ class Solves:
         seconds = gateway.seconds_left - self.seconds_reserved
         if self.seconds_reserved and seconds <= 0:
             raise ReserveReached
-        tasks = [_Task(method, levels, chunk, time.time() + seconds, more) for chunk in chunks]
+        tasks = [_Task(method, levels, chunk, time.time() + seconds, more, self._is_repeatable) for chunk in chunks]
         parts = gateway.map(_perform, tasks, cost=sum(map(len, chunks)))
         if any(part is None for part in parts):
             if self.seconds_reserved:
                 raise ReserveReached
-            self._end_on_time()
+            end_on_time(self._study)
         return parts
 
     @property
     def parallel_tasks(self) -> int:
-        """How many tasks to ask for at a time, to keep the workers busy."""
-        workers = self._study.options.workers
-        if not self._has_workers:
-            return 1
-        if isinstance(workers, int):
-            return _TASKS_PER_WORKER * workers
-        return _TASKS_FOR_UNKNOWN_WORKERS
-
-    def _end_on_time(self) -> NoReturn:
-        """HiGHS has stopped for the time limit. The gateway ends the run, by raising, once its own clock agrees."""
-        while True:
-            self._study.gateway.map(_perform, [])
-            time.sleep(_POLL_SECONDS)
+        return parallel_tasks(self._study)
 
     def _chunks(self, data: Floats, smallest: int) -> list[Floats]:
         size = _LARGEST_CHUNK
-        if self._has_workers:
+        if self._has_workers and not self._is_repeatable:
             even_share = math.ceil(len(data) / self.parallel_tasks)
             size = min(size, max(smallest, even_share))
         return [data[start : start + size] for start in range(0, len(data), size)]
@@ -163,10 +155,30 @@ class Solves:
         if self._study.options.checkpoint is None:
             return compute(data)
         # The key is the question itself, so what is stored holds under any gap, budget or order of work.
-        digest = blake2b(levels.tobytes() + data.tobytes(), digest_size=_DIGEST_BYTES).hexdigest()
+        digest = blake2b(levels.tobytes() + data.tobytes(), digest_size=DIGEST_BYTES).hexdigest()
         key = ("recourse", kind, len(data), digest)
         stored = self._study.gateway.recall(key, lambda: _packed(compute(data)))
         return _unpacked(stored)
+
+
+def parallel_tasks(study: sbb.Study) -> int:
+    """How many tasks to ask for at a time, to keep the workers busy."""
+    workers = study.options.workers
+    if workers in (None, 1):
+        return 1
+    return _TASKS_PER_WORKER * workers if isinstance(workers, int) else _TASKS_FOR_UNKNOWN_WORKERS
+
+
+def end_on_time(study: sbb.Study) -> NoReturn:
+    """HiGHS has stopped for the time limit. The gateway ends the run, by raising, once its own clock agrees."""
+    while True:
+        charge(study, 0)
+        time.sleep(_POLL_SECONDS)
+
+
+def charge(study: sbb.Study, solves: int) -> None:
+    """Spend observations on work whose amount was not known beforehand."""
+    study.gateway.map(_perform, [], cost=solves)
 
 
 def _packed(arrays: Sequence[Floats]) -> str:

@@ -1,0 +1,159 @@
+"""The bound "whole-set": the optimum over a full list of scenarios, where no tree could go through the designs.
+
+The set of all designs is never split. Each look at it is one more step of its `BlockProblem`.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Sequence
+from itertools import chain
+from typing import Any, Literal
+
+import attrs
+import numpy as np
+
+import sbbcore as sbb
+from sbbplugins.highs import OutOfTime
+from sbbplugins.twostage._arrays import Floats, Ints
+from sbbplugins.twostage._benders.exact.provisional import Provisional
+from sbbplugins.twostage._benders.pool import Pool
+from sbbplugins.twostage._extensive_form import LARGE_FORM, extensive_form, quick_design
+from sbbplugins.twostage._sampling.sampler import RecourseSampler, recourse_sampler, two_stage
+from sbbplugins.twostage._statement.problem import TwoStage
+from sbbplugins.twostage._statement.uncertainty import Block, merge_equal_scenarios
+from sbbplugins.twostage._subproblem.relaxation import Relaxed
+from sbbplugins.twostage._subproblem.solves import Solves, charge, end_on_time
+
+from .block import BlockProblem
+from .tasks import Task, solve_blocks
+from .work import Optimum, Tolerance, optimum_of
+
+_GAP_SHARE = 0.95  # of the gap asked for, so that rounding does not leave the run just short of it
+_ROUND_OFF = 1e-9  # relative. A bound this near the value equals it, however the core adds that up
+
+# A long list starts from the optimum of a sample, which saves passes. That takes no more solves than one of them.
+_LONG_LIST = 1000
+_SAMPLE_SHARE = 1 / 20
+_SAMPLE_TOLERANCE = Tolerance(0.0, 1e-3)  # about a sample's own error
+_SAMPLE_TIME = 1 / 4  # of the limit
+_AMPLE_PASSES = 4  # in the budget
+
+_FIRST_SLICE_SECONDS = 1.0  # of a search, after which a checkpoint saves it
+_BACKOFF = 4  # each slice starts afresh, so it is this much longer than the last
+_TIME_SHARE = 0.95  # of what is left, for a search. The rest, and twice the last valuation's time, is for its design
+
+
+class WholeSet:
+    validity: Literal["pathwise"] = "pathwise"
+
+    def __init__(self, problem: sbb.Problem, options: sbb.Options) -> None:
+        self._problem = two_stage(problem)
+        if self._problem.first_stage.is_finite:
+            raise sbb.Decline("it is for a first stage with continuous or unbounded variables")
+        self._bounds: Iterator[sbb.Bound] | None = None
+        self.global_bound = -math.inf
+        self.provisional: Provisional | None = None  # the first design, while a time limit may make it the answer
+
+    def needs(self, query: sbb.Query, study: sbb.Study) -> Sequence[sbb.Runs] | None:
+        is_whole_set = query.subset == study.partition.root and query.measure == study.problem.goal
+        return [] if is_whole_set and study.exact and isinstance(study.sampler, RecourseSampler) else None
+
+    def bound(self, query: sbb.Query, study: sbb.Study) -> sbb.Bound:
+        self._bounds = self._bounds or self._steps(study)
+        try:
+            return next(self._bounds)
+        except OutOfTime:
+            end_on_time(study)
+
+    def untried_design(self, seconds: float) -> sbb.Point | None:
+        return quick_design(self._problem, self._problem.space.box, seconds)
+
+    def _steps(self, study: sbb.Study) -> Iterator[sbb.Bound]:
+        sampler = recourse_sampler(study)
+        assert self._problem.uncertainty.scenarios is not None
+        block = merge_equal_scenarios(self._problem.uncertainty.scenarios)
+        work = _SharedWork(study, self._problem, block)
+        solving = BlockProblem(sampler, block, work, Tolerance.of(study.options, _GAP_SHARE), LARGE_FORM)
+        start = solving.solve_mean_scenario() or self._problem.feasible_point(study.rng("start"))
+        self.global_bound = solving.bound
+        start = self._improved_on_a_sample(start, block, study)
+        if study.options.time_limit is not None and not solving.is_small:
+            self.provisional = Provisional(study, Pool(study, block, groups=1, deepest=len(block.weights)), start)
+            if study.gateway.left >= _AMPLE_PASSES * len(block.weights):
+                self.provisional.work()
+
+        handed_in = None
+        for _ in chain(solving.iterate(start), [None]):
+            is_equal = solving.value - solving.bound <= _ROUND_OFF * abs(solving.value) < math.inf
+            self.global_bound = solving.value + _ROUND_OFF * abs(solving.value) if is_equal else solving.bound
+            bound = sbb.Bound(np.array([self.global_bound]), unfinished=True)
+            if solving.point is not None and solving.point != handed_in:
+                self.provisional, handed_in = None, solving.point
+                bound = attrs.evolve(
+                    bound, point=handed_in, outputs=sampler.outputs_at(handed_in, block, solving.costs)
+                )
+            yield bound
+            if work.was_interrupted:
+                raise KeyboardInterrupt
+        raise sbb.Exhausted("time" if work.is_out_of_time else "undecided")
+
+    def _improved_on_a_sample(self, start: sbb.Point, block: Block, study: sbb.Study) -> sbb.Point:
+        count = len(block.weights)
+        if count <= _LONG_LIST or study.gateway.left < _AMPLE_PASSES * count:
+            return start
+        size = int(_SAMPLE_SHARE * count)
+        chosen = np.random.default_rng(0).choice(count, size, p=block.weights)
+        sample = Block(block.data[chosen], np.full(size, 1 / size))
+        task = Task(sample, start, _SAMPLE_TOLERANCE, count, _SAMPLE_TIME * study.gateway.seconds_left)
+        return next(solve_blocks(study, [task])).point or start
+
+
+class _SharedWork:
+    """Through the gateway: spread over the workers, and kept in the checkpoint."""
+
+    def __init__(self, study: sbb.Study, problem: TwoStage, block: Block) -> None:
+        self._study = study
+        self._problem = problem
+        self._block = block
+        self._for_cuts = Solves(study, repeatable=True)
+        self._for_costs = Solves(study, repeatable=not problem.form.has_integer_recourse)
+        self._slices = 0
+        self._seconds_to_value = 0.0
+        self.is_out_of_time = False
+        self.was_interrupted = False
+
+    @property
+    def seconds_left(self) -> float:
+        return self._study.gateway.seconds_left
+
+    def relax(self, levels: Floats, scenarios: Ints) -> Relaxed:
+        return self._for_cuts.relax(levels, self._block.data[scenarios])
+
+    def costs(self, levels: Floats) -> Floats:
+        began = self._study.gateway.seconds
+        costs = self._for_costs.solve(levels, self._block.data)
+        self._seconds_to_value = self._study.gateway.seconds - began
+        return costs
+
+    def extensive_form(self, start: sbb.Point | None, tolerance: Tolerance) -> Optimum:
+        study, problem = self._study, self._problem
+        available = _TIME_SHARE * self.seconds_left - 2 * self._seconds_to_value
+        is_sliced = study.options.checkpoint is not None and problem.is_mixed_integer
+        seconds = min(available, _FIRST_SLICE_SECONDS * _BACKOFF**self._slices if is_sliced else math.inf)
+        self._slices += 1
+        if self.is_out_of_time or seconds <= 0:
+            self.is_out_of_time = True
+            return Optimum(-math.inf, None)
+
+        def search() -> list[Any]:
+            charge(study, len(self._block.weights))
+            program = extensive_form(problem, problem.space.box, self._block)
+            found = optimum_of(problem, program, start, tolerance, seconds, {}, hands_in=True)
+            self.was_interrupted = found.was_interrupted
+            self.is_out_of_time = not found.is_final and seconds == available
+            return [found.bound, found.point, found.is_final]
+
+        key = "whole-set", "extensive form", self._slices, tolerance.absolute, tolerance.relative
+        bound, point, is_final = study.gateway.recall(key, search)
+        return Optimum(bound, point and tuple(point), is_final)
