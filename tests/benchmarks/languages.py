@@ -1,7 +1,6 @@
 """How long converting takes, building included, beside building alone: `python -m tests.benchmarks.languages`."""
 
 import time
-import warnings
 from functools import partial
 
 import numpy as np
@@ -38,8 +37,8 @@ def in_pyomo(prices, uses, present):
 def in_pulp(prices, uses, present):
     model = pulp.LpProblem("servers")
     sites, clients, capacity = range(len(prices)), range(len(present)), 20 * len(present) / len(prices)
-    opened, over = pulp.LpVariable.dicts("open", sites, cat="Binary"), pulp.LpVariable.dicts("over", sites, 0)
-    serve = pulp.LpVariable.dicts("serve", (clients, sites), cat="Binary")
+    opened, over = model.add_variable_dicts("open", sites, cat="Binary"), model.add_variable_dicts("over", sites, 0)
+    serve = model.add_variable_dicts("serve", (clients, sites), cat="Binary")
     earned = pulp.lpSum(uses[i][j] * serve[i][j] for i in clients for j in sites)
     model += pulp.lpSum(prices[j] * opened[j] + 1000 * over[j] for j in sites) - earned
     for j in sites:
@@ -69,7 +68,6 @@ def cell(convert, build, scenarios):
 
 
 if __name__ == "__main__":
-    warnings.simplefilter("ignore", DeprecationWarning)
     print("| sites × clients | scenarios | Pyomo: one build | ratio | PuLP: one build | ratio |")
     print("|---|---|---|---|---|---|")
     for sites, clients, count in SIZES:

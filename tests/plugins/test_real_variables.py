@@ -184,13 +184,12 @@ def test_the_command_line_checks_and_takes_a_start(tmp_path):
     assert "which is Real(0, 1)" in CliRunner().invoke(main, [*words, "a=much"]).output
 
 
-def test_a_two_stage_problem_takes_steps_and_refuses_a_continuum():
+def test_a_two_stage_problem_takes_steps_or_a_continuum():
     def newsvendor(real):
         recourse = Recourse(objective=[4], matrix=[[1]], technology=[[1]], row_lower=0)
         demands = Uncertainty.listed(np.array([[1.2], [3.4], [5.6], [7.8], [9.9]]))
         return TwoStage({"stock": real}, recourse, demands, [RandomEntries("rhs", 0)], cost={"stock": 1})
 
     assert sbb.solve(newsvendor(sbb.Real(0, 20, step=0.1)), gap=0).x == {"stock": 7.8}
-    for real in (sbb.Real(0, 20), sbb.Real(0, math.inf, step=1)):
-        with pytest.raises(sbb.Error, match="Give it a step and finite ends"):
-            newsvendor(real)
+    for real, best in ((sbb.Real(0, 20), 7.8), (sbb.Real(0, math.inf, step=1), 8), (sbb.Real(1, math.inf, 0.75), 7.75)):
+        assert sbb.solve(newsvendor(real), gap=0).x == {"stock": best}

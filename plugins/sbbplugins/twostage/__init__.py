@@ -32,10 +32,11 @@ from ._questions.information import information_value
 from ._questions.information_result import InformationValue
 from ._questions.spread import ScenarioCosts, scenario_costs
 from ._sampling.allowance import allow_for_extremes
-from ._sampling.audit import RecourseAudit, StatementAudit
+from ._sampling.audit import RecourseAudit
 from ._sampling.designs import Design
 from ._sampling.patient import Patient
 from ._sampling.sampler import RecourseSampler
+from ._sampling.statement_audit import StatementAudit
 from ._sampling.stream import ScenarioStream
 from ._statement.arguments import Limit, RandomEntries, Recourse
 from ._statement.draws import check_draws

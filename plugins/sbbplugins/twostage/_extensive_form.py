@@ -146,14 +146,17 @@ def relaxation(program: Program) -> Program:
     return attrs.evolve(program, integer=np.zeros_like(program.integer))
 
 
-def quick_design(problem: TwoStage, subset: sbb.Subset, seconds: float) -> sbb.Point | None:
-    """A design that meets the first stage's constraints, for a list of scenarios and without a search of our own.
+def quick_design(
+    problem: TwoStage, subset: sbb.Subset, seconds: float, typical: Floats | None = None
+) -> sbb.Point | None:
+    """A design that meets the first stage's constraints, without a search of our own.
 
-    It is the best found for the mean scenario with a relaxed recourse, or failing that the cheapest found.
+    It is the best found for the `typical` scenario, or the mean one, with a relaxed recourse; or else the cheapest.
     """
     first = problem.first_stage
-    assert problem.uncertainty.mean is not None
-    mean = extensive_form(problem, subset, Block(problem.uncertainty.mean[None], np.ones(1)))
+    typical = problem.uncertainty.mean if typical is None else typical
+    assert typical is not None
+    mean = extensive_form(problem, subset, Block(typical[None], np.ones(1)))
     programs = [with_relaxed_recourse(mean, problem), first.program(subset)]
     for program in programs:
         solver = Solver(program)

@@ -29,7 +29,7 @@ def test_the_plain_problem(shop):
     ("edit", "bought", "cost"),
     [
         ({"'INTORG'": "'INTEND'"}, 6.5, 13),
-        (UNBOUNDED, 7, 14),
+        (UNBOUNDED, 6, 13.875),
         (UNBOUNDED | {"'INTORG'": "'INTEND'"}, 6.5, 13),
         (UNBOUNDED | {"'INTORG'": "'INTEND'", BOUND: " FR BND BUY\n"}, 6.5, 13),
     ],

@@ -12,7 +12,7 @@ from sbbplugins.testing._benches import Candidate
 from sbbplugins.testing._bound import answers_are_well_formed, bounds_do_not_exceed_the_minimum
 from sbbplugins.testing._problems import standard_problems
 from sbbplugins.testing._run import a_run_with_it_repeats_under_a_seed
-from sbbplugins.twostage import Limit, RandomEntries, Recourse, TwoStage, Uncertainty
+from sbbplugins.twostage import CVaR, Limit, RandomEntries, Recourse, TwoStage, Uncertainty
 
 SHIPPED = [offer for offer in sbb.installed() if offer.package == "sbbcore"]
 # There these solve a program for each of a replication's 32 scenarios, and a run takes thousands to reach a guarantee.
@@ -45,6 +45,12 @@ def limited_newsvendor():
     )
 
 
+def continuous_newsvendor():
+    recourse = Recourse(objective=[4], matrix=[[1]], technology=[[1]], row_lower=0)
+    demands, random = Uncertainty.listed([[1.2], [3.4], [5.6]]), [RandomEntries("rhs", 0)]
+    return TwoStage({"stock": sbb.Real(0, 9)}, recourse, demands, random, cost={"stock": 1}, risk=CVaR(0.5))
+
+
 def two_queues():
     def waits(x, rng):
         return {"first": rng.exponential(9 / x["a"]), "second": rng.exponential(4 / x["b"])}
@@ -72,6 +78,7 @@ def problems():
         EXAMPLES["pollution-control"](sources=2, receptors=2),
         limited_newsvendor(),
         two_queues(),
+        continuous_newsvendor(),
     ]
 
 
@@ -115,7 +122,8 @@ def test_a_shipped_plugin_conforms(offer, options, tmp_path):
     assert len(finding.checked) > (offer.kind == "schedule")
     if offer.name == "binomial":  # it has a method for each kind of look
         assert {"covers at every look", "covers at a planned look"} <= set(finding.checked)
-    if offer.kind == "bound" and offer.factory(tried[0], sbb.Options()).validity != "heuristic":
+    has_a_known_minimum = offer.kind == "bound" and tried[0].space.is_finite
+    if has_a_known_minimum and offer.factory(tried[0], sbb.Options()).validity != "heuristic":
         assert "bounds do not exceed the minimum" in finding.checked
 
 

@@ -8,7 +8,6 @@ from scipy.linalg import block_diag
 from scipy.optimize import Bounds, LinearConstraint, milp
 
 FIRST, SECOND, ROWS = 3, 5, 4
-FIRST_STAGE = ["x"]
 
 
 @attrs.frozen
@@ -91,7 +90,7 @@ class Mixed:
         model = pulp.LpProblem("mixed", pulp.LpMaximize if self.has["max"] else pulp.LpMinimize)
         names = [f"x_{index}" for index in range(FIRST)] + [f"y_{index}" for index in range(len(a.cost) - FIRST)]
         columns = [
-            pulp.LpVariable(name, lower, None if upper == np.inf else upper, "Integer" if is_whole else "Continuous")
+            model.add_variable(name, lower, None if upper == np.inf else upper, "Integer" if is_whole else "Continuous")
             for name, lower, upper, is_whole in zip(names, a.lower.tolist(), a.upper.tolist(), a.integer, strict=True)
         ]
         model += self.sign * (pulp.lpDot(a.cost.tolist(), columns) + float(a.constant))

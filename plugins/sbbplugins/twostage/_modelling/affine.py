@@ -15,7 +15,9 @@ from .randomness import RandomProgram, with_bounds_as_rows
 from .table import Table
 
 _DRAWS = 10_000  # whose extremes are tested. A kink that they all miss is rarer than a claim on a sample covers
-_ORDINARY_DRAWS = 4  # that are tested too: products of data show in almost any
+_ORDINARY_DRAWS = 100  # that are tested too. They meet almost surely what happens in 5% of draws
+_UNUSUAL_DRAWS = 16  # in which the most data are far from their usual values, as a product of rare events needs
+_FEW_VALUES = 16  # a datum with no more is tested at each
 _DIGITS = 12  # of a slope, beyond which it is the round-off of a difference
 _AGREEMENT = 1e-9  # relative to the terms of a number
 
@@ -50,7 +52,7 @@ class Affine:
         self._scales = np.abs(numbers).max(axis=0)
 
         self._tested = extremes_of(draws)
-        for draw in [*draws[1 : 1 + _ORDINARY_DRAWS], *self._tested]:
+        for draw in np.unique(np.vstack([_telling(draws), self._tested]), axis=0):
             self._test(draw, build(draw))
 
     def random_program(self, first_stage: list[int]) -> RandomProgram:
@@ -85,3 +87,16 @@ class Affine:
             f"the drawn data do not enter the model affinely: the {self.table.describe(address)} {symptom}. Let the "
             "Uncertainty draw each product, maximum or rounded number itself, or list the scenarios."
         )
+
+
+def _telling(draws: Floats) -> Floats:
+    """Those in which a model that is not affine is likely to show it."""
+    spreads = np.where(np.ptp(draws, axis=0) > 0, draws.std(axis=0), np.inf)
+    distances = (np.abs(draws - np.median(draws, axis=0)) / spreads).sum(axis=1)
+    _, distinct = np.unique(distances, return_index=True)
+    chosen = [*range(_ORDINARY_DRAWS), *distinct[-_UNUSUAL_DRAWS:]]
+    for datum in draws.T:
+        values, first = np.unique(datum, return_index=True)
+        if len(values) <= _FEW_VALUES:
+            chosen += first[~np.isin(values, datum[chosen])].tolist()
+    return draws[chosen]

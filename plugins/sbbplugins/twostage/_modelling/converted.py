@@ -48,6 +48,11 @@ class Converted(Assembled):
             "that the run met."
         ]
 
+    def name_of(self, position: int) -> str:
+        return (
+            super().name_of(position) if self._source is None else f"the scenario {self._source.listed[position]!r:.60}"
+        )
+
     def test_on(self, scenarios: Floats) -> None:
         source = self._source
         if source is not None and source.affine is not None:

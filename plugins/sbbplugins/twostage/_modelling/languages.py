@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Hashable, Iterable
 from typing import Any
 
 import numpy as np
@@ -84,9 +84,7 @@ def _arguments(scenarios: Any) -> list[Any]:
 
 def _tabulated(source: Source, arguments: list[Any], first_stage: Any, given: Any) -> tuple[Table, list[int], Floats]:
     """The models of the scenarios that can happen, the first stage's columns, and the probabilities."""
-    if isinstance(given, Mapping):
-        given = [given.get(argument, np.nan) for argument in arguments]
-    stated = None if given is None else checked_probabilities(given, len(arguments))
+    stated = None if given is None else checked_probabilities(_in_order(given, arguments), len(arguments))
     table: Table | None = None
     columns: list[int] = []
     weights: list[float | None] = []
@@ -105,5 +103,20 @@ def _tabulated(source: Source, arguments: list[Any], first_stage: Any, given: An
         source.listed.append(argument)
         weights.append(weight)
     if table is None or (None in weights and any(weights)):
-        raise sbb.Error("only some of the models are marked with a positive probability. Give `probabilities`.")
-    return table, columns, checked_probabilities(None if None in weights else np.array(weights), len(weights))
+        raise sbb.Error("only some of the models have a positive `_mpisppy_probability`. Give `probabilities`.")
+    try:
+        return table, columns, checked_probabilities(None if None in weights else np.array(weights), len(weights))
+    except sbb.Error as error:
+        raise sbb.Error(f"as the models' `_mpisppy_probability` has them, {error} Or give your own.") from None
+
+
+def _in_order(probabilities: Any, arguments: list[Any]) -> Any:
+    """A dict or a Series is matched to the scenarios, unless its labels only count them."""
+    if not hasattr(probabilities, "keys"):
+        return probabilities
+    table = dict(probabilities)
+    if all(isinstance(argument, Hashable) and argument in table for argument in arguments):
+        return [table[argument] for argument in arguments]
+    if list(table) == list(range(len(table))):
+        return list(table.values())
+    raise sbb.Error("the labels of `probabilities` are not the scenarios. Give a list, in the scenarios' order.")

@@ -29,8 +29,8 @@ class Model:
     """One scenario's model. The cost of its `program` is in its own `sense`.
 
     The keys of the `columns` and `rows` match them with those of other scenarios, and `title` gives a key's name.
-    `members` gives the columns that a user means by a name. `marked` and `probability` are the first-stage columns and
-    the scenario's probability, where the model itself states them.
+    `members` gives the columns that a user means by a name, if it means any. `marked` and `probability` are the
+    first-stage columns and the scenario's probability, where the model itself states them.
     """
 
     program: Program
@@ -38,7 +38,7 @@ class Model:
     columns: Sequence[Hashable]
     rows: Sequence[Hashable]
     title: Callable[[Hashable], str]
-    members: Callable[[str], Sequence[int]]
+    members: Callable[[str], Sequence[int] | None]
     marked: Sequence[int] | None = None
     probability: float | None = None
 

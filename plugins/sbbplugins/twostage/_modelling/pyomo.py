@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
+from contextlib import suppress
 from typing import Any
 
 import sbbcore as sbb
@@ -11,11 +12,11 @@ import sbbcore as sbb
 from .model import Model, Sums, program_of
 
 
-def read_pyomo(model: Any) -> Model:
+def read_pyomo(create: Callable[[Any], Any], scenario: Any) -> Model:
     from pyomo.common.gc_manager import PauseGC
 
-    with PauseGC():  # collections would take as long as the reading, and find nothing
-        return _read(model)
+    with PauseGC():  # until the model is read, collections would take much time and find little
+        return _read(create(scenario))
 
 
 def _read(model: Any) -> Model:
@@ -56,10 +57,12 @@ def _read(model: Any) -> Model:
             rows.append(key)
             sides.append((-math.inf if lower is None else lower - shift, math.inf if upper is None else upper - shift))
 
-    def members(name: str) -> list[int]:
-        found = model.find_component(name)
-        if getattr(found, "ctype", None) is not pyo.Var:
-            return []
+    def members(name: str) -> list[int] | None:
+        found = None
+        with suppress(AssertionError, TypeError, OSError):  # as Pyomo takes a name that it cannot parse
+            found = model.find_component(name)
+        if found is None or getattr(found, "ctype", None) is not pyo.Var:
+            return None
         return [position[id(each)] for each in (found.values() if found.is_indexed() else [found])]
 
     marked = _marked(model)
@@ -96,7 +99,7 @@ def _check_components(model: Any) -> None:
         pyo.BuildCheck,
     }
     for kind in model.collect_ctypes(active=True) - read - harmless:
-        if kind.__name__ != "Port":
+        if kind.__name__ not in ("Port", "ContinuousSet"):  # of packages that need not be imported
             name = next(model.component_objects(kind, active=True)).name
             raise sbb.Error(
                 f"{name!r} is a {kind.__name__}, and only linear constraints are supported. Have Pyomo transform it "
@@ -114,9 +117,9 @@ def _objective(model: Any) -> Any:
 
 
 def _entries(model: Any, kind: Any, *, active: bool | None) -> list[tuple[Hashable, Any]]:
-    """Each with its component's name and its index. A full name would take longer than the rest of the reading."""
+    """Each with its component's name and its index. References come last. Full names would take too long."""
     entries: list[tuple[Hashable, Any]] = []
-    for component in model.component_objects(kind, active=active):
+    for component in sorted(model.component_objects(kind, active=active), key=lambda each: each.is_reference()):
         name = component.name
         entries += [((name, index), entry) for index, entry in component.items()]
     return entries
@@ -140,7 +143,9 @@ def _domains(variables: list[Any]) -> list[tuple[float, float, bool]]:
                 raise sbb.Error(f"the domain of {variable.name!r} is neither real nor whole. State it with binaries.")
         if variable.fixed and variable.value is None:
             raise sbb.Error(f"{variable.name!r} is fixed, but has no value. Give `fix` one.")
-        lower, upper = (variable.value, variable.value) if variable.fixed else variable.bounds
+        lower, upper = variable.bounds
+        if variable.fixed:  # perhaps at a solver's 0.9999999
+            lower = upper = round(variable.value) if is_whole[domain] else variable.value
         found.append((-math.inf if lower is None else lower, math.inf if upper is None else upper, is_whole[domain]))
     return found
 

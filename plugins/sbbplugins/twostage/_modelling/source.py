@@ -27,7 +27,7 @@ _MOST_NAMED = 12  # variables, in one message
 @attrs.frozen
 class Builder:
     language: str
-    read: Callable[[Any], Model]
+    read: Callable[[Create, Any], Model]
     create: Create
 
     def __attrs_post_init__(self) -> None:
@@ -38,7 +38,7 @@ class Builder:
 
     def __call__(self, scenario: Any) -> Model:
         with in_scenario(scenario):
-            return self.read(self.create(scenario))
+            return self.read(self.create, scenario)
 
 
 @contextmanager
@@ -91,10 +91,12 @@ def first_stage_columns(model: Model, given: Any) -> list[int]:
     position = {model.title(key): column for column, key in enumerate(model.columns)}
     columns: set[int] = set()
     for name in names:
-        if not (members := [position[name]] if name in position else model.members(name)):
+        if (members := [position[name]] if name in position else model.members(name)) is None:
             known = dict.fromkeys(each.partition("[")[0] for each in position)
             close = difflib.get_close_matches(name, [*known, *position], n=1)
             hint = f"Did you mean {close[0]!r}?" if close else f"It has {', '.join(list(known)[:_MOST_NAMED])}."
             raise sbb.Error(f"`first_stage` names {name!r}, which is no variable of the model. {hint}")
         columns.update(members)
+    if not columns:
+        raise sbb.Error("the variables that `first_stage` names are empty, so there is nothing to choose.")
     return sorted(columns)

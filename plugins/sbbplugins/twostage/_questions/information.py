@@ -194,7 +194,7 @@ def _judged(found: InformationValue, differences: Differences, gap: float) -> In
 def _why_no_interval(differences: Differences) -> str:
     count = differences.scenario_count
     if differences.lacks_a_bound_in_hindsight:
-        return "The time ran out on some scenario's own problem before it had a bound. Allow more time."
+        return "Some scenario's own problem is unbounded, or the time ran out before it had a bound."
     if differences.seldom_varies:
         return (
             f"The costs were the same in nearly all of the {count:,} scenarios compared, so these do not show what a "

@@ -109,25 +109,3 @@ def _failures(sampler: RecourseSampler, item: tuple[Floats, Floats]) -> int:
     levels, data = item
     costs = [sampler.solver.solve(levels, scenario[None])[0] for scenario in data]
     return sum(math.isinf(cost) for cost in costs)
-
-
-class StatementAudit:
-    """Tests what a problem assumes of itself on the most extreme scenarios that the run meets, and says what is
-    optimised if that is no plain mean."""
-
-    def __init__(self, problem: sbb.Problem, options: sbb.Options) -> None:
-        self._problem = two_stage(problem)
-        if not self._problem.assumptions and self._problem.risk is None:
-            raise sbb.Decline("the problem assumes nothing, and has no `risk`")
-
-    def begin(self, study: sbb.Study) -> None:
-        if isinstance(study.sampler, RecourseSampler):
-            study.sampler.stream.notes_extremes = bool(self._problem.assumptions)
-
-    def review(self, result: sbb.Result, study: sbb.Study) -> sbb.Result:
-        problem = self._problem
-        if isinstance(study.sampler, RecourseSampler) and len(study.sampler.stream.extremes):
-            problem.test_on(study.sampler.stream.extremes)
-        if problem.risk is None or result.x is None:
-            return result
-        return attrs.evolve(result, notes=[f"The objective is {problem.risk}.", *result.notes])

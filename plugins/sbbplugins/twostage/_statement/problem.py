@@ -193,6 +193,10 @@ class TwoStage(sbb.Problem):
         """What a claim rests on beyond the statement, for a problem that was derived from another."""
         return []
 
+    def name_of(self, position: int) -> str:
+        """A listed scenario, for a message."""
+        return f"scenario No. {position + 1:,}"
+
     def test_on(self, scenarios: Floats) -> None:
         """Raise `sbb.Refuted` if these scenarios, which a run has met, contradict the `assumptions`."""
 

@@ -38,7 +38,7 @@ class NamedValues(np.ndarray[Any, np.dtype[np.float64]]):
             return np.asarray(self)[key]
         if key not in self._named:
             known = ", ".join(map(repr, list(self._named)[:_MOST_NAMED]))
-            raise KeyError(f"the second stage has nothing named {key!r}. Its names begin with {known}.")
+            raise KeyError(f"nothing here is named {key!r}. The names begin with {known}.")
         return self._named[key]
 
     def __contains__(self, key: object) -> bool:

@@ -18,6 +18,7 @@ import numpy as np
 import sbbcore as sbb
 from sbbplugins.twostage._arrays import Floats
 from sbbplugins.twostage._sampling.sampler import recourse_sampler
+from sbbplugins.twostage._sampling.value.costs import DesignCosts, deviations_of
 from sbbplugins.twostage._subproblem.solves import Solves, end_on_time
 
 from .tasks import Task, solve_blocks
@@ -25,14 +26,14 @@ from .training import Answer, Training
 from .work import Tolerance
 
 BATCHES = 16  # with fewer, the interval's allowance for skew outweighs what larger batches would gain
-_ROUND_OFF = 1e-9  # relative. Costs that differ by less show no noise
 _FIRST_LOOK = 4  # batches, after which a hopeless attempt may be given up
 
 
 class Batches:
     """A proof from batches of `size` scenarios. Given the share done and the mean difference, `gives_up` may end it.
 
-    `values` has the answer's cost in each batch that was solved, and `differences` what the batch's bound gained on it.
+    Of the batches that were `begun`, `values` has the answer's cost in each that was solved, and `differences` what
+    its bound gained on that.
     """
 
     def __init__(
@@ -48,6 +49,7 @@ class Batches:
         self._sampler = recourse_sampler(study)
         self._training = training
         self._answer = answer
+        self._design = DesignCosts(study, self._sampler.problem, self._sampler.stream, answer.point)
         self._size = size
         self._tolerance = tolerance
         self._gives_up = gives_up
@@ -55,6 +57,7 @@ class Batches:
         self._deviations: list[Floats] = []
         self.values: list[float] = []
         self.differences: list[float] = []
+        self.begun = 0
         self.lacks_recourse = False
 
     def needs(self, stream: str) -> Sequence[sbb.Runs]:
@@ -71,10 +74,10 @@ class Batches:
             return math.inf
         # Noise that has cancelled in every batch may fail to in a rare one. The value's scenarios show more of it.
         own = np.concatenate(self._deviations)
-        pilot = own
+        pilot = own if own.any() else self._design.noise_elsewhere
         if (valued := self._sampler.valued.get(self._answer.point)) is not None:
             weights = valued.probabilities * len(valued.costs) * self._sampler.stream.ordinary_scenarios
-            pilot = np.append(own, self._deviations_of(valued.costs.ravel(), weights))
+            pilot = np.append(pilot, self._deviations_of(valued.costs.ravel(), weights))
         replications = self._sampler.stream.replications_for(self._size)
         sample = sbb.Sample(np.array(self.differences), None, pilot, replications, planned=True, met=float(own.max()))
         return self._study.upper(sample, delta)
@@ -86,10 +89,12 @@ class Batches:
         blocks = [self._training.with_hard_scenarios(block) for block in blocks]
         solves = study.gateway.left // BATCHES
         tasks = [
-            Task(block, answer.point, self._tolerance, solves, study.gateway.seconds_left, True) for block in blocks
+            Task(block, self._size, answer.point, self._tolerance, solves, study.gateway.seconds_left, judges=True)
+            for block in blocks
         ]
-        levels = problem.first_stage.levels_at(answer.point)
+        levels = self._design.levels
         for block, solved in zip(blocks, solve_blocks(study, tasks), strict=True):
+            self.begun += 1
             if solved.cut_by == "seconds":
                 end_on_time(study)
             if solved.point is None or solved.is_unbounded:
@@ -110,7 +115,7 @@ class Batches:
         """A scenario that is drawn more often than it occurs has a weight below 1, and counts for less."""
         values = self._sampler.problem.aversion.noise(costs, self._answer.threshold)
         deviations = np.minimum(weights, 1) * (values - np.average(values, weights=weights))
-        return np.asarray(deviations[weights > 0] * (np.ptp(values) > _ROUND_OFF * np.abs(values).max()))
+        return np.asarray(deviations[weights > 0] * deviations_of(values).any())
 
     def _note_failure(self, data: Floats, levels: Floats) -> None:
         self.lacks_recourse = self._sampler.has_cut_off_a_design = True

@@ -25,7 +25,8 @@ from sbbplugins.twostage._statement.problem import TwoStage
 
 _FEASIBILITY = -1  # in place of a group
 _CUTS_PER_COLUMN = 4  # a vertex needs one. Beyond so many, those that have been slack the longest are dropped
-_NO_SLOPE = 1e-7  # of the terms that cancel in it: HiGHS's tolerance for a reduced cost
+_NO_SLOPE = 1e-9  # of the terms that cancel in it
+_MOST_PIVOTS = 100_000  # a hundred times the usual. HiGHS can cycle on numbers that lie far apart
 _SMALLEST_NORM = 1e-3  # a feasibility cut that is almost constant is not scaled up beyond this
 
 
@@ -113,7 +114,7 @@ class CutModel:
         within the reach, which is finite, and the bound is for the box. None if nothing within reach is feasible."""
         self._drop_idle_cuts()
         if self._solver is None:
-            self._solver = Solver(self._program(), presolve="off")
+            self._solver = Solver(self._program(), presolve="off", simplex_iteration_limit=_MOST_PIVOTS)
             self._solver.is_rough = True
         solver = self._solver
         solver.set_bounds(*reach)
@@ -124,19 +125,25 @@ class CutModel:
             return None
         if status == "unbounded":
             raise BadlyScaled("found no least value among cuts that have one")
-        columns = np.asarray(solver.solution)[: self._first.width].clip(*reach)
+        values = np.asarray(solver.solution)
+        columns = values[: self._first.width].clip(*reach)
         if not self._has_costs:
             return Minimum(-math.inf, columns, -math.inf)
         constraint_duals, weights = np.split(solver.duals, [len(self._first.lower)])
         self._solves += 1
         self._last_used[weights > 0] = np.maximum(self._last_used[weights > 0], self._solves)
-        return Minimum(self._unit * solver.objective, columns, self._bound(constraint_duals, weights.clip(min=0), box))
+        return Minimum(
+            self._unit * solver.objective,
+            columns,
+            self._bound(constraint_duals, weights.clip(min=0), box, values[: self._first.width + 1]),
+        )
 
-    def _bound(self, constraint_duals: Floats, weights: Floats, box: Floats) -> float:
+    def _bound(self, constraint_duals: Floats, weights: Floats, box: Floats, solution: Floats) -> float:
         """From the multipliers alone, so that it holds whatever HiGHS has rounded.
 
         A weighted mean of a group's cuts is at most its η, and every other priced row is at most 0 at a feasible
-        design. So their sum with the cost is at most the objective, and its least over the box is a bound.
+        design. So their sum with the cost is at most the objective, and its least over the box is a bound. A slope
+        that is round-off is not followed from the `solution` to a far end.
         """
         count, is_optimality = len(self._starts), self._groups != _FEASIBILITY
         totals = np.bincount(self._groups[is_optimality], weights[is_optimality], count)
@@ -148,8 +155,8 @@ class CutModel:
         row = cost + priced + weights @ self._rows
         terms = np.abs(cost) + np.abs(priced) + weights @ np.abs(self._rows)
         ends = np.where(row[1:] > 0, np.r_[box[0], -np.inf], np.r_[box[1], np.inf])
-        is_flat = np.isinf(ends) & (np.abs(row[1:]) <= _NO_SLOPE * np.maximum(terms[1:], 1))
-        return self._unit * float(row[0] + row[1:] @ np.where(is_flat, 0, ends))
+        is_flat = np.abs(row[1:]) <= _NO_SLOPE * np.maximum(terms[1:], 1)
+        return self._unit * float(row[0] + row[1:] @ np.where(is_flat, solution, ends))
 
     def _drop_idle_cuts(self) -> None:
         most = _CUTS_PER_COLUMN * (self._first.width + len(self._starts))

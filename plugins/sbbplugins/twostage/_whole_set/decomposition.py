@@ -18,12 +18,12 @@ import attrs
 import numpy as np
 
 import sbbcore as sbb
-from sbbplugins.highs import OutOfTime
+from sbbplugins.highs import BadlyScaled, OutOfTime
 from sbbplugins.twostage._arrays import Floats
 from sbbplugins.twostage._highs_options import PROVE_ONLY
 from sbbplugins.twostage._sampling.sampler import RecourseSampler
 from sbbplugins.twostage._statement.form import extended
-from sbbplugins.twostage._statement.uncertainty import LARGEST, Block
+from sbbplugins.twostage._statement.uncertainty import Block
 
 from .cut_model import CutModel
 from .passes import Passes
@@ -38,7 +38,12 @@ _GROUPS_IF_WHOLE = 16  # where that is an integer program
 _FIRST_STEP = 0.1
 _LEAST_STEP = 0.02
 _UP, _DOWN = 1.5, 0.5
-_REACH = 10  # times the centre's size, in the place of an infinite end; it grows by as much if that is too near
+_REACH = 10  # times the centre's size, within which the master problem is solved. It grows by as much if need be
+# A better centre beyond both of these shows that there is no optimum.
+_FURTHEST = 1e7  # in units that keep the data below 1e6. Much further out, HiGHS's tolerances drown in round-off
+_FURTHEST_FROM_START = 1e3  # times its size
+_STEEPEST = 1e7  # entry of a cut, beyond which HiGHS's tolerance on a whole number hides a unit of cost
+_ROUND_OFF = 1e-6  # relative, by which a bound may pass a value
 _PATIENCE = 50  # iterations, in which a gap that does not shrink by a hundredth has met HiGHS's tolerances
 _PROGRESS = 0.99
 
@@ -80,7 +85,7 @@ class Decomposition:
         """Until the best design is close enough to the bound, or no more can be done."""
         integer = self._first.integer
         for bound in self._converge(self._box, start, confirms=not integer.any()):
-            self.bound = bound
+            self._raise_bound(bound)
             yield
         tried: set[bytes] = set()
         while integer.any() and math.isfinite(self.bound) and not self._is_beaten(self.bound):
@@ -99,24 +104,32 @@ class Decomposition:
 
     def _whole_solution(self) -> Floats | None:
         program, unit = self._model.integer_program()
+        if np.abs(program.matrix.data).max(initial=0) > _STEEPEST:
+            raise BadlyScaled("cannot search cuts that a big M has made so steep")
         gap = Tolerance(self._tolerance(self.bound) / 2 / unit, 0.0)
         start = None if self.best is None else self._first.nearest(self.best.columns)
         found = optimum_of(self._problem, program, start, gap, self._work.seconds_left, PROVE_ONLY)
-        self.bound = max(self.bound, unit * found.bound)
+        self._raise_bound(unit * found.bound)
         if not found.is_final:
             raise OutOfTime
         return None if found.point is None else self._first.columns(found.point)
+
+    def _raise_bound(self, bound: float) -> None:
+        if self.best is not None and bound - self.best.value > _ROUND_OFF * (1 + abs(self.best.value)):
+            raise BadlyScaled("gave a bound that a known design beats")
+        self.bound = max(self.bound, bound)
 
     def _converge(self, box: Floats, centre: Trial, *, confirms: bool) -> Iterator[float]:
         """Minimise over a box, and yield each bound on it. If it `confirms`, the last centre is solved in full."""
         bound, step, reach = -math.inf, _FIRST_STEP, float(_REACH)
         least_gap, idle = math.inf, 0
+        furthest = max(_FURTHEST, _FURTHEST_FROM_START * np.abs(centre.columns).max())
         while idle < _PATIENCE + self._first.width:
-            radius = reach * (1 + np.abs(centre.columns).max())
-            ends = np.where(np.isinf(box), centre.columns + np.array([[-radius], [radius]]), box)
+            radius = min(reach * (1 + np.abs(centre.columns).max()), furthest)
+            ends = (centre.columns + np.array([[-radius], [radius]])).clip(*box)
+            may_reach_further = (ends != box).any() and radius < furthest
             minimum = self._model.minimum(box, ends, self._work.seconds_left)
-            is_hemmed_in = np.isinf(box).any() and radius < LARGEST
-            if minimum is None and is_hemmed_in:
+            if minimum is None and may_reach_further:
                 reach *= _REACH
                 continue
             bound = math.inf if minimum is None else max(bound, minimum.bound)
@@ -130,22 +143,24 @@ class Decomposition:
                     break
                 centre = self._try(centre.columns, accuracy=0.0)
                 continue
-            if centre.value - minimum.value <= tolerance and is_hemmed_in:
+            gap = centre.value - minimum.value
+            if gap <= tolerance and may_reach_further:
                 reach *= _REACH
-            gap = centre.value - max(bound, minimum.value)
             least_gap, idle = (gap, 0) if gap < _PROGRESS * least_gap or gap == math.inf else (least_gap, idle + 1)
-
-            share = step if centre.value < math.inf else 1.0
-            accuracy = share * gap / 2  # half of what the cuts promise there, so that a new one still lifts them
-            columns = minimum.columns if share == 1 else centre.columns + share * (minimum.columns - centre.columns)
-            trial = self._try(columns, accuracy if accuracy < math.inf else 0.0)
-            if trial.value <= centre.value:
-                centre, step = trial, min(1.0, step * _UP)
-            else:
-                step = max(_LEAST_STEP, step * _DOWN)
-            if np.abs(centre.columns).max() > math.sqrt(LARGEST) and bound == -math.inf and radius >= LARGEST / 100:
+            centre, step = self._step(centre, minimum.columns, step, gap)
+            if (np.isinf(box).any(axis=0) & (np.abs(centre.columns) > furthest)).any() and centre.value < math.inf:
                 raise Unbounded
         self._model.keep_binding_cuts()
+
+    def _step(self, centre: Trial, towards: Floats, step: float, gap: float) -> tuple[Trial, float]:
+        """The next centre and the next step. Until some point has a recourse, it goes all the way."""
+        is_whole_way = step == 1 or centre.value == math.inf
+        columns = towards if is_whole_way else centre.columns + step * (towards - centre.columns)
+        accuracy = step * gap / 2  # half of what the cuts promise there, so that a new one still lifts them
+        trial = self._try(columns, accuracy if accuracy < math.inf else 0.0)
+        if trial.value <= centre.value:
+            return trial, min(1.0, step * _UP)
+        return centre, max(_LEAST_STEP, step * _DOWN)
 
     def _try(self, columns: Floats, accuracy: float) -> Trial:
         first = self._first

@@ -105,7 +105,7 @@ class WholeSet:
         size = int(_SAMPLE_SHARE * count)
         chosen = np.random.default_rng(0).choice(count, size, p=block.weights)
         sample = Block(block.data[chosen], np.full(size, 1 / size))
-        task = Task(sample, start, _SAMPLE_TOLERANCE, count, _SAMPLE_TIME * study.gateway.seconds_left)
+        task = Task(sample, size, start, _SAMPLE_TOLERANCE, count, _SAMPLE_TIME * study.gateway.seconds_left)
         return next(solve_blocks(study, [task])).point or start
 
 

@@ -9,6 +9,7 @@ import numpy as np
 
 import sbbcore as sbb
 from sbbplugins.schedules import Census, Course, Decision
+from sbbplugins.twostage._arrays import Floats
 from sbbplugins.twostage._extensive_form import extensive_size
 from sbbplugins.twostage._sampling.patient import LEAST_SCENARIOS, SHARE_OF_BUDGET
 from sbbplugins.twostage._sampling.sampler import RecourseSampler, recourse_sampler, two_stage
@@ -21,8 +22,9 @@ from .work import Tolerance, Unbounded
 _TRAINING_BATCHES = 4  # the answer's excess then adds a quarter to what a batch's own optimism shows as a gap
 _FREE_ENTRIES = 2000  # of an extensive form. A smaller one takes no less time, and meets fewer rare events
 _IN_TAIL = 5  # scenarios of a first batch. With fewer, its CVaR is little more than its worst case
-_MOST_NUMBERS = 50_000_000  # in the scenarios of one attempt: 400 MB
-_UNBOUNDED_SAMPLE = 1000  # scenarios, from which an unbounded sample is taken to show an unbounded problem
+_MOST_NUMBERS = 20_000_000  # in the scenarios of one attempt: 160 MB
+_LARGEST_UNBOUNDED = 200_000  # entries. A smaller sample that is unbounded may have missed what bounds the problem
+_TINY = 1e-9  # in place of no effort at all
 
 # Of the gap aimed at: what the solver may leave open in a batch, and in the training sample.
 _BATCH_TOLERANCE = 1 / 3
@@ -45,12 +47,8 @@ _NO_DESIGN = (
 class SampleAverage(Course):
     def __init__(self, problem: sbb.Problem, options: sbb.Options) -> None:
         super().__init__(_Steps)
-        self._problem = two_stage(problem)
-        if self._problem.limits:
-            raise sbb.Error(
-                "beside a continuous first stage or a CVaR, a limit on an expectation must be a known constraint. "
-                "Give the Uncertainty its exact `mean`, or list its scenarios."
-            )
+        if two_stage(problem).limits:
+            raise sbb.Decline("it cannot confirm a limit on an expectation")
 
     def plan_round(self, asked: int, last_cost: int, study: sbb.Study) -> None:
         """No subset is split."""
@@ -67,19 +65,14 @@ class SampleAverage(Course):
         return [f"The gap rests on {BATCHES} batches of scenarios. Its interval is asymptotic, and allows for skew."]
 
 
-class _Effort:
-    """What has been spent since it was made."""
+def _effort(study: sbb.Study) -> Floats:
+    """The solves and the seconds so far."""
+    return np.array([study.gateway.spent, study.gateway.seconds])
 
-    def __init__(self, study: sbb.Study) -> None:
-        self._gateway = study.gateway
-        self._spent, self._seconds = self._gateway.spent, self._gateway.seconds
 
-    @property
-    def times_left(self) -> float:
-        """How often the same could be spent again."""
-        gateway = self._gateway
-        solves, seconds = gateway.spent - self._spent, gateway.seconds - self._seconds
-        return min(gateway.left / max(solves, 1), gateway.seconds_left / seconds)
+def _times_left(effort: Floats, study: sbb.Study) -> Floats:
+    """How often the solves that are left would pay for it, and how often the seconds would."""
+    return np.divide([study.gateway.left, study.gateway.seconds_left], np.maximum(effort, _TINY))
 
 
 class _Steps:
@@ -89,10 +82,11 @@ class _Steps:
         self._study = study
         self._problem = recourse_sampler(study).problem
         self._training = Training(study)
-        self._size = self._first_size()
+        self._largest_size = max(1, _MOST_NUMBERS // (BATCHES * (1 + self._problem.uncertainty.size)))
+        self._size = min(self._first_size(), self._largest_size)
         self._answer: Answer | None = None
         self._least_gap = math.inf
-        self._effort = _Effort(study)
+        self._began = _effort(study)
 
     def _first_size(self) -> int:
         risk = self._problem.aversion
@@ -110,14 +104,14 @@ class _Steps:
 
     def search(self) -> Iterator[Decision]:
         study = self._study
-        self._effort = _Effort(study)
+        self._began = _effort(study)
         start = study.start if study.options.start else None
         if self._answer is not None:
             start = self._answer.point
         size, tolerance = _TRAINING_BATCHES * self._size, self._tolerance(_TRAINING_TOLERANCE)
         while isinstance(found := self._training.train(size, start, tolerance), Solved):
-            if found.is_unbounded and size >= _UNBOUNDED_SAMPLE:
-                raise Unbounded
+            if found.is_unbounded and extensive_size(self._problem.form, size) > _LARGEST_UNBOUNDED:
+                raise sbb.Error(f"on a sample of {size:,} scenarios, {Unbounded()}")
             if found.bound == math.inf:
                 raise sbb.Error(_NO_DESIGN)
             if found.is_unbounded:
@@ -138,14 +132,15 @@ class _Steps:
     def certify(self, point: sbb.Point) -> Generator[Decision, None, bool]:
         study, answer = self._study, self._answer
         assert answer is not None
+        trained = _effort(study)
         aim = self._tolerance(1).at(answer.value)
-        in_batches = _Effort(study)
 
         def gives_up(done: float, difference: float) -> bool:
-            attempts_left = done * in_batches.times_left
+            """If it is hopeless, a larger attempt can be paid for, and the run is unlikely to end without a gap."""
+            attempts_left = _times_left((_effort(study) - trained) / done, study).min()
             has_fallback = self._least_gap < math.inf or attempts_left > 1 / _CHEAP
-            is_hopeless = difference > aim and (study.options.gap is not None or difference > self._least_gap)
-            return is_hopeless and has_fallback and attempts_left > _MARGIN * _GROWTH[0] * 2
+            is_hopeless = difference > (self._least_gap if study.options.gap is None else aim)
+            return bool(is_hopeless and has_fallback and attempts_left > _MARGIN * _GROWTH[0] ** 2)
 
         proof = Batches(study, self._training, answer, self._size, self._tolerance(_BATCH_TOLERANCE), gives_up)
         yield sbb.Attempt("global", _SHARE_OF_DELTA, proof=proof)
@@ -157,13 +152,14 @@ class _Steps:
         if proof.values:
             study.nominate(point, estimate=float(np.mean(proof.values)))
 
-        forecast = gap if gap < math.inf else _MARGIN * np.mean(proof.differences or [math.inf])
-        wanted = np.clip(_MARGIN * forecast / aim if aim and study.options.gap is not None else math.inf, *_GROWTH)
-        affordable = self._effort.times_left * max(len(proof.values), 1) / BATCHES / _MARGIN
-        fitting = _MOST_NUMBERS / (BATCHES * self._size * max(1, self._problem.uncertainty.size))
-        growth = min(wanted, affordable, fitting)
-        if growth < _WORTHWHILE:
-            is_short_of_time = study.gateway.seconds_left < study.gateway.seconds
-            yield "undecided" if fitting < _WORTHWHILE else "time" if is_short_of_time else "budget"
-        self._size = math.ceil(growth * self._size)
+        # A batch's optimism falls about as its size grows.
+        forecast = gap if gap < math.inf else _MARGIN * float(np.mean(proof.differences or [math.inf]))
+        wanted = _MARGIN * forecast / aim if aim and study.options.gap is not None else math.inf
+        in_full = trained - self._began + (_effort(study) - trained) * BATCHES / max(proof.begun, 1)
+        room = dict(zip(("budget", "time"), _times_left(_MARGIN * in_full, study).tolist(), strict=True))
+        room["undecided"] = self._largest_size / self._size
+        reason = min(room, key=room.__getitem__)
+        if room[reason] < _WORTHWHILE:
+            yield reason
+        self._size = math.ceil(self._size * min(np.clip(wanted, *_GROWTH), room[reason]))
         return False

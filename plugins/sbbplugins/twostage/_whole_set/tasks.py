@@ -15,6 +15,7 @@ import numpy as np
 import sbbcore as sbb
 from sbbplugins.highs import OutOfTime
 from sbbplugins.twostage._arrays import Floats
+from sbbplugins.twostage._extensive_form import LARGE_FORM
 from sbbplugins.twostage._sampling.sampler import RecourseSampler, recourse_sampler
 from sbbplugins.twostage._statement.uncertainty import Block
 from sbbplugins.twostage._subproblem.solves import DIGEST_BYTES, charge, parallel_tasks
@@ -29,9 +30,13 @@ _MORE_ROOM = 1.5  # times the solves or seconds that cut a stored task short, wi
 
 @attrs.frozen(eq=False)
 class Task:
-    """Optimise a block from a `start`, within so many `solves` and `seconds`. A batch `judges` the start itself."""
+    """Optimise a block from a `start`, within so many `solves` and `seconds`. A batch `judges` the start itself.
+
+    It is charged at least the scenarios that were `drawn` for it, though equal ones are solved once.
+    """
 
     block: Block
+    drawn: int
     start: sbb.Point | None
     tolerance: Tolerance
     solves: float
@@ -64,7 +69,8 @@ def _perform(sampler: RecourseSampler, item: tuple[Task, float]) -> tuple[int, l
     """The solves that it took, and the fields of `Solved` as JSON can hold them."""
     task, deadline = item
     work = OwnWork(sampler, task.block, task.solves, min(deadline, time.time() + task.seconds))
-    problem = BlockProblem(sampler, task.block, work, task.tolerance, _LARGEST_FORM)
+    largest_form = _LARGEST_FORM if sampler.problem.is_mixed_integer else LARGE_FORM
+    problem = BlockProblem(sampler, task.block, work, task.tolerance, largest_form)
     judged, is_unbounded, cut_by = None, False, ""
     try:
         if task.judges and task.start is not None:
@@ -83,7 +89,15 @@ def _perform(sampler: RecourseSampler, item: tuple[Task, float]) -> tuple[int, l
         cut_by = "seconds"
     point, costs = (problem.point, problem.costs) if judged is None else (task.start, judged)
     room = getattr(task, cut_by) if cut_by else 0
-    return work.solves, [problem.bound, point, costs.tolist(), is_unbounded, problem.has_met_no_recourse, cut_by, room]
+    return int(min(max(work.solves, task.drawn), task.solves)), [
+        problem.bound,
+        point,
+        costs.tolist(),
+        is_unbounded,
+        problem.has_met_no_recourse,
+        cut_by,
+        room,
+    ]
 
 
 def _bound_from_below(problem: BlockProblem, answer: sbb.Point, tolerance: Tolerance) -> None:

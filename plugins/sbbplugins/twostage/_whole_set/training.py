@@ -46,6 +46,7 @@ class Training:
         self._problem = sampler.problem
         self.hard = np.zeros((0, self._problem.uncertainty.size))
         self._samples = 0
+        self._size = 0
 
     def with_hard_scenarios(self, block: Block, more: Floats | None = None) -> Block:
         hard = self.hard if more is None else np.vstack([self.hard, more])
@@ -54,6 +55,7 @@ class Training:
     def train(self, size: int, start: sbb.Point | None, tolerance: Tolerance) -> Answer | Solved:
         """On a fresh sample of so many scenarios. If there is no answer, the sample's outcome shows why."""
         self._samples += 1
+        self._size = size
         sample = self._sampler.stream.spread(self._study.options.seed or 0, "training", self._samples, size)
         answer = self._solve(self.with_hard_scenarios(sample), start, tolerance)
         while isinstance(answer, Answer) and (failure := self._failure(answer, self._extremes)) is not None:
@@ -76,7 +78,7 @@ class Training:
 
     def _solve(self, block: Block, start: sbb.Point | None, tolerance: Tolerance) -> Answer | Solved:
         gateway, problem = self._study.gateway, self._problem
-        task = Task(block, start, tolerance, _SHARE * gateway.left, _SHARE * gateway.seconds_left)
+        task = Task(block, self._size, start, tolerance, _SHARE * gateway.left, _SHARE * gateway.seconds_left)
         solved = next(solve_blocks(self._study, [task]))
         if solved.point is None or solved.is_unbounded:
             return solved

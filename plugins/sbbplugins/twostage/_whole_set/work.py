@@ -146,7 +146,8 @@ def optimum_of(
     deadline = time.perf_counter() + seconds
     first = problem.first_stage
     solver = Solver(program, mip_abs_gap=tolerance.absolute, mip_rel_gap=tolerance.relative, **options)
-    if start is not None and solver.is_mip:
+    # HiGHS would complete a start in the recourse's integers by a search of its own, which ignores the time limit.
+    if start is not None and solver.is_mip and not program.integer[first.width :].any():
         solver.start_from(first.columns(start))
     with deferring_interrupts(solver) as interrupted:
         status = solver.run(seconds)

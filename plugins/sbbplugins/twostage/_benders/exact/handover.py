@@ -28,6 +28,11 @@ _FIRST_TIME_SHARE = 1 / 2  # until one design has been valued, nobody knows how 
 _EVALUATIONS_RESERVED = 2  # times the longest evaluation so far
 _SECONDS_RESERVED = 0.2  # for ending the run
 
+# Where the master problem comes first, the extensive form is tried too: after so many seconds, for so many. If its
+# relaxation is tight, HiGHS finishes it at the root, while the master problem would take hundreds of rounds.
+_TRIALS = (0.0, 0.2), (4.0, 2.0)
+_TRIAL_SHARE = 1 / 4  # of the time left, at most
+
 # Which of the designs that HiGHS found are valued on every scenario, unless that is cheap.
 _GAP_LEFT = 1 / 4  # a design must promise to shrink the gap to this share
 _FIRST_GAP = 0.02  # or, if it is the first, to leave a gap of this share of the bound
@@ -77,6 +82,8 @@ class Handover:
         may_lend = not self._is_integer or extensive_size(form, len(pool.block.weights)) <= SMALL_EXTENSIVE_FORM
         self._queries_at_next_loan = _QUERIES_OF_A_SLOW_TREE if may_lend else math.inf
         self._slice_seconds = _FIRST_SLICE_SECONDS
+        self._trials = list(_TRIALS) if is_for_good and mip_search.has_extensive_form_to_come else []
+        self._masters_bound: float | None = None
         self._evaluation_seconds = 0.0
         self._least_estimate = math.inf  # among the designs of the last search, with the recourse relaxed
 
@@ -90,14 +97,36 @@ class Handover:
         if available < SHORTEST_SEARCH_SECONDS:
             self.is_for_good = False
             return -math.inf
-        seconds = min(self._seconds_wanted(cutoff), available)
-        outcome = self._mip_search.search(self._study.answer, cutoff, self._study.options, seconds)
+        if self._seconds_to_trial <= SHORTEST_SEARCH_SECONDS:
+            outcome = self._try_extensive_form(cutoff, available)
+            if not self._mip_search.is_extensive:
+                return outcome.bound
+        else:
+            seconds = min(self._seconds_wanted(cutoff), available, self._seconds_to_trial)
+            outcome = self._mip_search.search(self._study.answer, cutoff, self._study.options, seconds)
+            self._masters_bound = max(outcome.bound, self._masters_bound or -math.inf)
         self.was_interrupted = outcome.was_interrupted
         self.unvalued = outcome
         self._candidates.found_by_highs = list(outcome.designs)
         if not outcome.is_finished:
             self._slice_seconds *= _BACKOFF
         return outcome.bound
+
+    @property
+    def _seconds_to_trial(self) -> float:
+        is_to_come = self._trials and self.is_for_good and self._mip_search.has_extensive_form_to_come
+        return self._trials[0][0] - self._study.gateway.seconds if is_to_come else math.inf
+
+    def _try_extensive_form(self, cutoff: float, available: float) -> Outcome:
+        """It stays if it finishes, or proves more than the master problem has."""
+        _, seconds = self._trials.pop(0)
+        search = self._mip_search
+        search.is_extensive = True
+        outcome = search.search(self._study.answer, cutoff, self._study.options, min(seconds, _TRIAL_SHARE * available))
+        is_stronger = self._masters_bound is not None and outcome.bound > self._masters_bound
+        has_finished = outcome.is_finished and outcome.bound > -math.inf
+        search.is_extensive = has_finished or is_stronger or outcome.was_interrupted
+        return outcome
 
     def _seconds_wanted(self, cutoff: float) -> float:
         if not self.is_for_good:

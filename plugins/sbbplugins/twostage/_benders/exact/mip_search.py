@@ -149,9 +149,13 @@ class MipSearch:
         except BadlyScaled:  # the tree, which takes one scenario at a time, may yet succeed
             return Outcome(-math.inf, [], is_finished=True)
 
+    @property
+    def has_extensive_form_to_come(self) -> bool:
+        return self._suits_extensive_form and not self.is_extensive
+
     def turn_to_extensive_form(self) -> bool:
         """Call it once the present program has no more to give. Says whether the extensive form is yet to come."""
-        is_to_come = self._suits_extensive_form and not self.is_extensive
+        is_to_come = self.has_extensive_form_to_come
         self.is_extensive = self._suits_extensive_form
         return is_to_come
 

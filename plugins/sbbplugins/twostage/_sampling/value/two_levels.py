@@ -13,6 +13,7 @@ from sbbplugins.twostage._arrays import Floats
 from sbbplugins.twostage._statement.risk import CVaR, quantile
 
 from .control import Control
+from .costs import DesignCosts, deviations_of
 
 
 @attrs.frozen(eq=False)
@@ -57,9 +58,9 @@ class TwoLevels:
         noise = risk.noise(self.costs, threshold) @ self.weights
         return noise, plain - guessed, drawn.mean(axis=1) - (1 - risk.weight) * self.drift
 
-    def estimate(self, risk: CVaR, threshold: float, delta: float, study: sbb.Study) -> sbb.Estimate:
+    def estimate(self, risk: CVaR, threshold: float, delta: float, design: DesignCosts) -> sbb.Estimate:
         plain, left_over, drawn = self.terms(risk, threshold)
-        return interval(left_over + drawn, plain, delta, study)
+        return interval(left_over + drawn, plain, delta, design)
 
     def value_at_risk(self, risk: CVaR, threshold: float, delta: float) -> sbb.Estimate:
         """Its interval lies between two order statistics of the solved scenarios, by the binomial law."""
@@ -73,8 +74,9 @@ class TwoLevels:
         return sbb.Estimate(min(max(threshold, low), high), low, high)
 
 
-def interval(values: Floats, plain: Floats, delta: float, study: sbb.Study) -> sbb.Estimate:
+def interval(values: Floats, plain: Floats, delta: float, design: DesignCosts) -> sbb.Estimate:
     """Of the values' mean. The noise of the `plain` ones has cancelled in them, but may fail to in a rare scenario."""
-    deviations = plain - plain.mean()
-    sample = sbb.Sample(values, pilot=deviations, planned=True, met=float(np.abs(deviations).max()))
+    study, own = design.study, deviations_of(plain)
+    pilot = own if len(own) else design.noise_elsewhere
+    sample = sbb.Sample(values, pilot=pilot, planned=True, met=float(np.abs(own).max(initial=0)))
     return sbb.Estimate(float(values.mean()), -study.upper(-sample, delta / 2), study.upper(sample, delta / 2))

@@ -20,6 +20,10 @@ from .two_levels import TwoLevels, interval
 
 FEWEST_SCENARIOS = 128  # they meet a 3% event almost surely, whatever the pilot has shown
 _FEWEST_IN_TAIL = 50  # so that an estimated threshold biases a CVaR by far less than its error
+# However wide the gap, a rare event must not pass unmet while that is cheap to prevent.
+_SHARE_OF_SOLVES = 1 / 10  # of the study's own
+_AMPLE_SCENARIOS = 2000
+_FEWEST_DRAWS = 20_000  # of the control
 _SHORTEST_PILOT = 8  # replications
 _UNCANCELLED = 1 / 3  # of the cost's noise: the jump that an interval allows for, however good the control has been
 _USUAL_WIDTH = 0.01  # of the objective, where there is no gap to go by
@@ -56,9 +60,8 @@ def _plan(design: DesignCosts, control: Control) -> tuple[int, int]:
     study, problem, stream = design.study, design.problem, design.stream
     risk, length = problem.aversion, len(stream.weights)
     for_tail = 0 if problem.risk is None else _FEWEST_IN_TAIL / risk.tail
-    fewest = max(
-        stream.replications_for(max(FEWEST_SCENARIOS, for_tail)), PILOT, least_replications(stream.uncertainty)
-    )
+    scenarios = max(FEWEST_SCENARIOS, for_tail, min(_SHARE_OF_SOLVES * study.gateway.spent, _AMPLE_SCENARIOS))
+    fewest = max(stream.replications_for(scenarios), PILOT, least_replications(stream.uncertainty))
     data, costs = design.sample("pilot", max(stream.replications_for(PILOT), _SHORTEST_PILOT), PILOT_SHARE)
     if len(costs) < 2 * length:
         return fewest, 1
@@ -76,17 +79,18 @@ def _plan(design: DesignCosts, control: Control) -> tuple[int, int]:
     solved = min(count, study.gateway.left / length)
     variance = max((half / z) ** 2 / 2, left_over.var() / solved)  # a narrower second level would gain little
     most_draws = min(_MOST_DRAWS, _MOST_NUMBERS / max(1, stream.uncertainty.size)) / length
-    return count, math.ceil(max(1, min(pilot_draws * drawn.var() / variance, most_draws) / solved))
+    draws = max(pilot_draws * drawn.var() / variance, stream.replications_for(_FEWEST_DRAWS))
+    return count, math.ceil(max(1, min(draws, most_draws) / solved))
 
 
 def valuation_of(design: DesignCosts, observed: TwoLevels, delta: float) -> sbb.Valuation:
-    study, problem, risk = design.study, design.problem, design.problem.aversion
+    problem, risk = design.problem, design.problem.aversion
     known = problem.cost_at(design.point)
     threshold = 0.0 if problem.risk is None else observed.threshold(risk)
-    goal = observed.estimate(risk, threshold, delta, study)
+    goal = observed.estimate(risk, threshold, delta, design)
     outputs = {RECOURSE: problem.in_own_sense(goal)}
     if problem.risk is not None:
-        mean, cvar = (observed.estimate(attrs.evolve(risk, weight=each), threshold, delta, study) for each in (0, 1))
+        mean, cvar = (observed.estimate(attrs.evolve(risk, weight=each), threshold, delta, design) for each in (0, 1))
         figures = {MEAN: mean, VALUE_AT_RISK: observed.value_at_risk(risk, threshold, delta), CVAR: cvar}
         outputs |= {name: problem.in_own_sense(each, known) for name, each in figures.items()}
     outputs |= _limited_outputs(design, len(observed.costs), delta)
@@ -107,7 +111,7 @@ def _limited_outputs(design: DesignCosts, count: int, delta: float) -> dict[str,
             continue
         data = stream.batch(design.study.options.seed or 0, design.study.value_stream, 0, count).data
         values = problem.form.direct_costs(design.levels, data, row).reshape(count, -1) @ stream.weights
-        outputs[name] = interval(values, values, delta, design.study)
+        outputs[name] = interval(values, values, delta, design)
     return outputs
 
 
@@ -131,4 +135,4 @@ def with_gain(valuation: sbb.Valuation, observed: TwoLevels, start: DesignCosts,
         for each in (costs, observed.costs[:count].ravel())
     )
     saving = problem.cost_at(start.point) - problem.cost_at(valuation.point)
-    return attrs.evolve(valuation, gain=interval(saving + theirs - own, theirs, delta, study))
+    return attrs.evolve(valuation, gain=interval(saving + theirs - own, theirs, delta, start))
