@@ -153,10 +153,10 @@ class _SolvedRow(Row):
     """One with a variable that a solver chooses. It forgives what a solver does."""
 
     def _slack(self, extremes: list[tuple[float, float]]) -> tuple[float, float]:
-        steepest = max(abs(each.rate) for each in self.terms if isinstance(each.amounts, FloatingPoint))
+        rates = sum(abs(each.rate) for each in self.terms if isinstance(each.amounts, FloatingPoint))
 
         def forgiven(parts: Sequence[float]) -> float:
-            return _SOLVERS_TOLERANCE * steepest + _SOLVERS_ROUNDING * sum(map(abs, parts))
+            return _SOLVERS_TOLERANCE * rates + _SOLVERS_ROUNDING * sum(map(abs, parts))
 
         least, most = zip(*extremes, strict=True)
         return self.upper - sum(least) + forgiven(least), sum(most) - self.lower + forgiven(most)

@@ -26,11 +26,12 @@ from .training import Answer, Training
 from .work import Tolerance
 
 BATCHES = 16  # with fewer, the interval's allowance for skew outweighs what larger batches would gain
-_FIRST_LOOK = 4  # batches, after which a hopeless attempt may be given up
+_CLEARLY = 2  # standard errors
 
 
 class Batches:
-    """A proof from batches of `size` scenarios. Given the share done and the mean difference, `gives_up` may end it.
+    """A proof from batches of `size` scenarios. In its first half `gives_up` may end it, given the share done and the
+    least that the mean difference seems to be.
 
     Of the batches that were `begun`, `values` has the answer's cost in each that was solved, and `differences` what
     its bound gained on that.
@@ -72,12 +73,14 @@ class Batches:
             self._run(stream)
         if len(self.differences) < BATCHES:
             return math.inf
-        # Noise that has cancelled in every batch may fail to in a rare one. The value's scenarios show more of it.
-        own = np.concatenate(self._deviations)
-        pilot = own if own.any() else self._design.noise_elsewhere
-        if (valued := self._sampler.valued.get(self._answer.point)) is not None:
-            weights = valued.probabilities * len(valued.costs) * self._sampler.stream.ordinary_scenarios
-            pilot = np.append(pilot, self._deviations_of(valued.costs.ravel(), weights))
+        # Noise that has cancelled in every batch may fail to in a rare one. Other scenarios show more of it.
+        own, answer = np.concatenate(self._deviations), self._answer
+        seen = [own, self._deviations_of(answer.costs, answer.sample.weights)]
+        if (valued := self._sampler.valued.get(answer.point)) is not None:
+            seen.append(self._deviations_of(valued.costs.ravel(), valued.probabilities))
+        pilot = np.concatenate(seen)
+        if not pilot.any():
+            pilot = self._design.noise_elsewhere
         replications = self._sampler.stream.replications_for(self._size)
         sample = sbb.Sample(np.array(self.differences), None, pilot, replications, planned=True, met=float(own.max()))
         return self._study.upper(sample, delta)
@@ -106,16 +109,19 @@ class Batches:
             own = block.weights @ problem.aversion.at_threshold(costs, answer.threshold)
             self.values.append(problem.cost_at(answer.point) + float(own))
             self.differences.append(max(0.0, self.values[-1] - solved.bound))
-            self._deviations.append(self._deviations_of(costs, block.weights * self._size))
+            self._deviations.append(self._deviations_of(costs, block.weights))
             done = len(self.values)
-            if done == _FIRST_LOOK and self._gives_up(done / BATCHES, float(np.mean(self.differences))):
+            error = np.std(self.differences, ddof=1) / math.sqrt(done) if 1 < done < BATCHES / 2 else math.inf
+            if self._gives_up(done / BATCHES, float(np.mean(self.differences) - _CLEARLY * error)):
                 return
 
-    def _deviations_of(self, costs: Floats, weights: Floats) -> Floats:
-        """A scenario that is drawn more often than it occurs has a weight below 1, and counts for less."""
+    def _deviations_of(self, costs: Floats, probabilities: Floats) -> Floats:
+        """A list's extreme, which is drawn more often than it occurs, counts for less."""
         values = self._sampler.problem.aversion.noise(costs, self._answer.threshold)
-        deviations = np.minimum(weights, 1) * (values - np.average(values, weights=weights))
-        return np.asarray(deviations[weights > 0] * deviations_of(values).any())
+        is_drawn = probabilities > 0
+        weights = np.minimum(probabilities * is_drawn.sum(), 1) if self._sampler.stream.strata else 1.0
+        deviations = weights * (values - probabilities @ values)
+        return np.asarray(deviations[is_drawn] * deviations_of(values).any())
 
     def _note_failure(self, data: Floats, levels: Floats) -> None:
         self.lacks_recourse = self._sampler.has_cut_off_a_design = True

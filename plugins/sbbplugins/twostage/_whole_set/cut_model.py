@@ -27,6 +27,7 @@ _FEASIBILITY = -1  # in place of a group
 _CUTS_PER_COLUMN = 4  # a vertex needs one. Beyond so many, those that have been slack the longest are dropped
 _NO_SLOPE = 1e-9  # of the terms that cancel in it
 _MOST_PIVOTS = 100_000  # a hundred times the usual. HiGHS can cycle on numbers that lie far apart
+_MISSED = 1e-7  # HiGHS's tolerance for a row
 _SMALLEST_NORM = 1e-3  # a feasibility cut that is almost constant is not scaled up beyond this
 
 
@@ -126,7 +127,7 @@ class CutModel:
         if status == "unbounded":
             raise BadlyScaled("found no least value among cuts that have one")
         values = np.asarray(solver.solution)
-        columns = values[: self._first.width].clip(*reach)
+        columns = self._within_constraints(values[: self._first.width].clip(*reach), reach)
         if not self._has_costs:
             return Minimum(-math.inf, columns, -math.inf)
         constraint_duals, weights = np.split(solver.duals, [len(self._first.lower)])
@@ -137,6 +138,30 @@ class CutModel:
             columns,
             self._bound(constraint_duals, weights.clip(min=0), box, values[: self._first.width + 1]),
         )
+
+    def _within_constraints(self, columns: Floats, reach: Floats) -> Floats:
+        """Among many almost parallel cuts, a solution can miss a constraint by far more than HiGHS reports. It is then
+        moved by the least sum of distances."""
+        from scipy import sparse
+
+        first = self._first_program
+        sums = first.matrix @ columns
+        if np.maximum(first.row_lower - sums, sums - first.row_upper).max(initial=0) <= _MISSED:
+            return columns
+        moves = Program(
+            cost=np.ones(2 * len(columns)),
+            lower=np.zeros(2 * len(columns)),
+            upper=np.r_[reach[1] - columns, columns - reach[0]],
+            matrix=sparse.hstack([first.matrix, -first.matrix], format="csr"),
+            row_lower=first.row_lower - sums,
+            row_upper=first.row_upper - sums,
+            integer=np.zeros(2 * len(columns), bool),
+        )
+        solver = Solver(moves)
+        if solver.run() != "optimal":
+            return columns
+        up, down = np.split(np.asarray(solver.solution), 2)
+        return columns + up - down
 
     def _bound(self, constraint_duals: Floats, weights: Floats, box: Floats, solution: Floats) -> float:
         """From the multipliers alone, so that it holds whatever HiGHS has rounded.

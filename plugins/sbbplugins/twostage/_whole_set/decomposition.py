@@ -37,7 +37,7 @@ _GROUPS_IF_WHOLE = 16  # where that is an integer program
 # step costs few pivots and its cuts are the more use near the optimum.
 _FIRST_STEP = 0.1
 _LEAST_STEP = 0.02
-_UP, _DOWN = 1.5, 0.5
+_UP, _DOWN = 1.2, 0.7
 _REACH = 10  # times the centre's size, within which the master problem is solved. It grows by as much if need be
 # A better centre beyond both of these shows that there is no optimum.
 _FURTHEST = 1e7  # in units that keep the data below 1e6. Much further out, HiGHS's tolerances drown in round-off
@@ -122,7 +122,7 @@ class Decomposition:
     def _converge(self, box: Floats, centre: Trial, *, confirms: bool) -> Iterator[float]:
         """Minimise over a box, and yield each bound on it. If it `confirms`, the last centre is solved in full."""
         bound, step, reach = -math.inf, _FIRST_STEP, float(_REACH)
-        least_gap, idle = math.inf, 0
+        least_gap, last_gap, idle = math.inf, math.inf, 0
         furthest = max(_FURTHEST, _FURTHEST_FROM_START * np.abs(centre.columns).max())
         while idle < _PATIENCE + self._first.width:
             radius = min(reach * (1 + np.abs(centre.columns).max()), furthest)
@@ -138,12 +138,16 @@ class Decomposition:
                 break
 
             tolerance = self._tolerance(centre.value)
-            if centre.value - bound <= tolerance:
-                if centre.costs is not None or not confirms:
-                    break
-                centre = self._try(centre.columns, accuracy=0.0)
-                continue
             gap = centre.value - minimum.value
+            is_close = centre.value - bound <= tolerance
+            if is_close and (centre.costs is not None or not confirms):
+                break
+            # A centre whose value was estimated too low turns every step down, and then no cut lifts the master.
+            is_suspect = last_gap <= gap < math.inf and centre.costs is None
+            last_gap = gap
+            if is_close or is_suspect:
+                centre, least_gap = self._try(centre.columns, accuracy=0.0), math.inf
+                continue
             if gap <= tolerance and may_reach_further:
                 reach *= _REACH
             least_gap, idle = (gap, 0) if gap < _PROGRESS * least_gap or gap == math.inf else (least_gap, idle + 1)

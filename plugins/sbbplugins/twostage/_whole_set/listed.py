@@ -8,26 +8,24 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator, Sequence
 from itertools import chain
-from typing import Any, Literal
+from typing import Literal
 
 import attrs
 import numpy as np
 
 import sbbcore as sbb
 from sbbplugins.highs import OutOfTime
-from sbbplugins.twostage._arrays import Floats, Ints
 from sbbplugins.twostage._benders.exact.provisional import Provisional
 from sbbplugins.twostage._benders.pool import Pool
-from sbbplugins.twostage._extensive_form import LARGE_FORM, extensive_form, quick_design
+from sbbplugins.twostage._extensive_form import LARGE_FORM, quick_design
 from sbbplugins.twostage._sampling.sampler import RecourseSampler, recourse_sampler, two_stage
-from sbbplugins.twostage._statement.problem import TwoStage
 from sbbplugins.twostage._statement.uncertainty import Block, merge_equal_scenarios
-from sbbplugins.twostage._subproblem.relaxation import Relaxed
-from sbbplugins.twostage._subproblem.solves import Solves, charge, end_on_time
+from sbbplugins.twostage._subproblem.solves import end_on_time
 
 from .block import BlockProblem
+from .shared_work import SharedWork
 from .tasks import Task, solve_blocks
-from .work import Optimum, Tolerance, optimum_of
+from .work import Tolerance
 
 _GAP_SHARE = 0.95  # of the gap asked for, so that rounding does not leave the run just short of it
 _ROUND_OFF = 1e-9  # relative. A bound this near the value equals it, however the core adds that up
@@ -38,10 +36,6 @@ _SAMPLE_SHARE = 1 / 20
 _SAMPLE_TOLERANCE = Tolerance(0.0, 1e-3)  # about a sample's own error
 _SAMPLE_TIME = 1 / 4  # of the limit
 _AMPLE_PASSES = 4  # in the budget
-
-_FIRST_SLICE_SECONDS = 1.0  # of a search, after which a checkpoint saves it
-_BACKOFF = 4  # each slice starts afresh, so it is this much longer than the last
-_TIME_SHARE = 0.95  # of what is left, for a search. The rest, and twice the last valuation's time, is for its design
 
 
 class WholeSet:
@@ -73,7 +67,7 @@ class WholeSet:
         sampler = recourse_sampler(study)
         assert self._problem.uncertainty.scenarios is not None
         block = merge_equal_scenarios(self._problem.uncertainty.scenarios)
-        work = _SharedWork(study, self._problem, block)
+        work = SharedWork(study, self._problem, block)
         solving = BlockProblem(sampler, block, work, Tolerance.of(study.options, _GAP_SHARE), LARGE_FORM)
         start = solving.solve_mean_scenario() or self._problem.feasible_point(study.rng("start"))
         self.global_bound = solving.bound
@@ -107,53 +101,3 @@ class WholeSet:
         sample = Block(block.data[chosen], np.full(size, 1 / size))
         task = Task(sample, size, start, _SAMPLE_TOLERANCE, count, _SAMPLE_TIME * study.gateway.seconds_left)
         return next(solve_blocks(study, [task])).point or start
-
-
-class _SharedWork:
-    """Through the gateway: spread over the workers, and kept in the checkpoint."""
-
-    def __init__(self, study: sbb.Study, problem: TwoStage, block: Block) -> None:
-        self._study = study
-        self._problem = problem
-        self._block = block
-        self._for_cuts = Solves(study, repeatable=True)
-        self._for_costs = Solves(study, repeatable=not problem.form.has_integer_recourse)
-        self._slices = 0
-        self._seconds_to_value = 0.0
-        self.is_out_of_time = False
-        self.was_interrupted = False
-
-    @property
-    def seconds_left(self) -> float:
-        return self._study.gateway.seconds_left
-
-    def relax(self, levels: Floats, scenarios: Ints) -> Relaxed:
-        return self._for_cuts.relax(levels, self._block.data[scenarios])
-
-    def costs(self, levels: Floats) -> Floats:
-        began = self._study.gateway.seconds
-        costs = self._for_costs.solve(levels, self._block.data)
-        self._seconds_to_value = self._study.gateway.seconds - began
-        return costs
-
-    def extensive_form(self, start: sbb.Point | None, tolerance: Tolerance) -> Optimum:
-        study, problem = self._study, self._problem
-        available = _TIME_SHARE * self.seconds_left - 2 * self._seconds_to_value
-        is_sliced = study.options.checkpoint is not None and problem.is_mixed_integer
-        seconds = min(available, _FIRST_SLICE_SECONDS * _BACKOFF**self._slices if is_sliced else math.inf)
-        self._slices += 1
-        if self.is_out_of_time or seconds <= 0:
-            self.is_out_of_time = True
-            return Optimum(-math.inf, None)
-
-        def search() -> list[Any]:
-            charge(study, len(self._block.weights))
-            program = extensive_form(problem, problem.space.box, self._block)
-            found = optimum_of(problem, program, start, tolerance, seconds, {}, hands_in=True)
-            self.was_interrupted = found.was_interrupted
-            self.is_out_of_time = not found.is_final and seconds == available
-            return [found.bound, found.point, found.is_final]
-
-        key = "whole-set", "extensive form", self._slices, tolerance.absolute, tolerance.relative
-        bound, point, is_final = study.gateway.recall(key, search)
-        return Optimum(bound, point and tuple(point), is_final)

@@ -32,7 +32,7 @@ _TRAINING_TOLERANCE = 1 / 10
 _FIRST_AIM = 0.01  # of the objective, where no gap is asked for. After that it is half the last gap
 
 _SHARE_OF_DELTA = 1 / 3  # of what is left. A few attempts are usual, and t grows slowly as δ shrinks
-_GROWTH = 2, 8  # the least and the most, from one attempt to the next
+_GROWTH = 2, 16  # the least and the most, from one attempt to the next
 _MARGIN = 1.5  # on a forecast of a gap or of an effort
 _WORTHWHILE = 1.25  # the least growth, where no more can be paid for
 _CHEAP = 1 / 30  # of what is left. A dearer attempt is finished until there is some gap, lest the run end without one
@@ -132,6 +132,8 @@ class _Steps:
     def certify(self, point: sbb.Point) -> Generator[Decision, None, bool]:
         study, answer = self._study, self._answer
         assert answer is not None
+        if study.answer != point:  # it was rejected before, and the proof would be of another design than the core's
+            yield "undecided"
         trained = _effort(study)
         aim = self._tolerance(1).at(answer.value)
 

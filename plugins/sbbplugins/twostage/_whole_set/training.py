@@ -25,13 +25,16 @@ _SECONDS_FOR_A_PROOF = 1.0
 _MOST_TRIALS = 1 / 4  # of the solves left, for trying an answer in hard scenarios
 
 
-@attrs.frozen
+@attrs.frozen(eq=False)
 class Answer:
-    """A design, with its `value` and its value at risk on the training sample, the latter without the known cost."""
+    """A design, and its `value` on the training `sample`. Its `costs` there and their value at risk, the `threshold`,
+    leave out the known cost."""
 
     point: sbb.Point
     value: float
     threshold: float
+    sample: Block
+    costs: Floats
 
 
 class Training:
@@ -84,7 +87,7 @@ class Training:
             return solved
         costs = solved.costs + problem.form.direct_costs(problem.first_stage.levels_at(solved.point), block.data)
         value = problem.objective_of(solved.point, block, solved.costs)
-        return Answer(solved.point, value, problem.aversion.value_at_risk(costs, block.weights))
+        return Answer(solved.point, value, problem.aversion.value_at_risk(costs, block.weights), block, costs)
 
     def _failure(self, answer: Answer, scenarios: Callable[[], Floats]) -> Floats | None:
         """The first of these in which the answer has no recourse, unless it is sure to have one."""
