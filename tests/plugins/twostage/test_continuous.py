@@ -20,7 +20,7 @@ from sbbplugins.twostage import (
     information_value,
 )
 from sbbplugins.twostage._subproblem.relaxation import Relaxation
-from sbbplugins.twostage._whole_set import block, listed, tasks
+from sbbplugins.twostage._whole_set import block, tasks
 from tests.cases.newsvendors import NEWSVENDORS, Newsvendor, gamma
 from tests.plugins.twostage.mixed import Mixed
 
@@ -30,7 +30,7 @@ RISKS = [(0, 0), (0.7, 0.5), (0.8, 1)]
 @pytest.fixture
 def by_cuts_alone(monkeypatch):
     monkeypatch.setattr(block, "_QUICK_FORM", 0)
-    monkeypatch.setattr(listed, "LARGE_FORM", 0)
+    monkeypatch.setattr(block, "LARGE_FORM", 0)
 
 
 def converted(model, risk=(0, 0)):

@@ -79,6 +79,11 @@ class RecourseSampler:
         return self._local.solver  # type: ignore[no-any-return]
 
     @property
+    def has_strong_cuts(self) -> bool:
+        """Whether capacity rows give the cuts a strength that HiGHS would not see in the extensive form."""
+        return self.problem.form.shares_duals and len(self.maker.capacity_rows.rows) > 0
+
+    @property
     def scenarios_per_replication(self) -> int:
         return self.stream.ordinary_scenarios
 

@@ -11,7 +11,7 @@ import numpy as np
 import sbbcore as sbb
 from sbbplugins.highs import BadlyScaled
 from sbbplugins.twostage._arrays import Floats
-from sbbplugins.twostage._extensive_form import extensive_form, extensive_size, with_relaxed_recourse
+from sbbplugins.twostage._extensive_form import LARGE_FORM, extensive_form, extensive_size, with_relaxed_recourse
 from sbbplugins.twostage._sampling.sampler import RecourseSampler
 from sbbplugins.twostage._statement.uncertainty import Block
 
@@ -20,24 +20,38 @@ from .work import FEW_NODES, Tolerance, Unbounded, Work, optimum_of
 
 # The simplex method's time on an extensive form grows as its entries times its scenarios. Up to this it beats cuts.
 _QUICK_FORM = 50_000_000
+_LARGEST_OF_MANY = 60_000  # entries. A larger integer program takes longer than a sample is worth
+
+
+def _suits_cuts(sampler: RecourseSampler, *, is_one_of_many: bool) -> bool:
+    """Whether the extensive form would have to branch through every scenario's copy of the recourse, where cuts might
+    do without. They would take many rounds on counts, whose relaxation HiGHS has only to round."""
+    problem = sampler.problem
+    if not is_one_of_many:
+        return problem.form.has_integer_recourse and sampler.has_strong_cuts
+    lower, upper = problem.first_stage.bounds(problem.space.box)
+    return bool((upper - lower == 1)[problem.first_stage.integer].any())
 
 
 class BlockProblem:
     """No design is below `bound`. The best that is known is the `point`, with its `value` and its recourse `costs`.
 
-    The extensive form is used if it is small, and where cuts leave a gap if it has at most `largest_form` entries.
+    It begins with the extensive form if that `is_small`, and turns to it where cuts leave a gap, if it fits. A block
+    that `is_one_of_many` must be quick, and need not be solved closely.
     """
 
     def __init__(
-        self, sampler: RecourseSampler, block: Block, work: Work, tolerance: Tolerance, largest_form: int
+        self, sampler: RecourseSampler, block: Block, work: Work, tolerance: Tolerance, *, is_one_of_many: bool
     ) -> None:
         self._problem = problem = sampler.problem
         self._block = block
         self._work = work
         self.tolerance = tolerance
         size = extensive_size(problem.form, len(block.weights))
-        self.is_small = size * len(block.weights) <= _QUICK_FORM and not problem.form.has_integer_recourse
-        self._form_fits = self.is_small or size <= largest_form
+        is_quick = size * len(block.weights) <= _QUICK_FORM
+        self.is_small = is_quick and not _suits_cuts(sampler, is_one_of_many=is_one_of_many)
+        largest = _LARGEST_OF_MANY if is_one_of_many and problem.is_mixed_integer else LARGE_FORM
+        self._form_fits = self.is_small or size <= largest
         self._cuts = Decomposition(sampler, block, work, lambda value: self.tolerance.at(value))
         self._start: Trial | None = None
         self._valued: set[sbb.Point] = set()

@@ -161,7 +161,7 @@ class CutModel:
         if solver.run() != "optimal":
             return columns
         up, down = np.split(np.asarray(solver.solution), 2)
-        return columns + up - down
+        return np.asarray(columns + up - down)
 
     def _bound(self, constraint_duals: Floats, weights: Floats, box: Floats, solution: Floats) -> float:
         """From the multipliers alone, so that it holds whatever HiGHS has rounded.

@@ -17,7 +17,7 @@ import sbbcore as sbb
 from sbbplugins.highs import OutOfTime
 from sbbplugins.twostage._benders.exact.provisional import Provisional
 from sbbplugins.twostage._benders.pool import Pool
-from sbbplugins.twostage._extensive_form import LARGE_FORM, quick_design
+from sbbplugins.twostage._extensive_form import quick_design
 from sbbplugins.twostage._sampling.sampler import RecourseSampler, recourse_sampler, two_stage
 from sbbplugins.twostage._statement.uncertainty import Block, merge_equal_scenarios
 from sbbplugins.twostage._subproblem.solves import end_on_time
@@ -30,8 +30,9 @@ from .work import Tolerance
 _GAP_SHARE = 0.95  # of the gap asked for, so that rounding does not leave the run just short of it
 _ROUND_OFF = 1e-9  # relative. A bound this near the value equals it, however the core adds that up
 
-# A long list starts from the optimum of a sample, which saves passes. That takes no more solves than one of them.
-_LONG_LIST = 1000
+# A long list starts from the optima of growing samples, which saves passes. They take no more solves than one.
+_FIRST_SAMPLE = 32
+_SAMPLE_GROWTH = 8
 _SAMPLE_SHARE = 1 / 20
 _SAMPLE_TOLERANCE = Tolerance(0.0, 1e-3)  # about a sample's own error
 _SAMPLE_TIME = 1 / 4  # of the limit
@@ -68,17 +69,15 @@ class WholeSet:
         assert self._problem.uncertainty.scenarios is not None
         block = merge_equal_scenarios(self._problem.uncertainty.scenarios)
         work = SharedWork(study, self._problem, block)
-        solving = BlockProblem(sampler, block, work, Tolerance.of(study.options, _GAP_SHARE), LARGE_FORM)
+        solving = BlockProblem(sampler, block, work, Tolerance.of(study.options, _GAP_SHARE), is_one_of_many=False)
         start = solving.solve_mean_scenario() or self._problem.feasible_point(study.rng("start"))
         self.global_bound = solving.bound
         start = self._improved_on_a_sample(start, block, study)
-        if study.options.time_limit is not None and not solving.is_small:
-            self.provisional = Provisional(study, Pool(study, block, groups=1, deepest=len(block.weights)), start)
-            if study.gateway.left >= _AMPLE_PASSES * len(block.weights):
-                self.provisional.work()
+        if study.options.time_limit is not None and study.gateway.left >= _AMPLE_PASSES * len(block.weights):
+            self._value_first(start, solving, block, study)
 
         handed_in = None
-        for _ in chain(solving.iterate(start), [None]):
+        for _ in chain([None], solving.iterate(start), [None]):
             is_equal = solving.value - solving.bound <= _ROUND_OFF * abs(solving.value) < math.inf
             self.global_bound = solving.value + _ROUND_OFF * abs(solving.value) if is_equal else solving.bound
             bound = sbb.Bound(np.array([self.global_bound]), unfinished=True)
@@ -92,12 +91,25 @@ class WholeSet:
                 raise KeyboardInterrupt
         raise sbb.Exhausted("time" if work.is_out_of_time else "undecided")
 
+    def _value_first(self, start: sbb.Point, solving: BlockProblem, block: Block, study: sbb.Study) -> None:
+        """So that a time limit leaves a design with a value, or with an estimate of it."""
+        if self._problem.form.has_integer_recourse or not solving.is_small:
+            self.provisional = Provisional(study, Pool(study, block, groups=1, deepest=len(block.weights)), start)
+            self.provisional.work()
+        solving.begin_at(start)
+
     def _improved_on_a_sample(self, start: sbb.Point, block: Block, study: sbb.Study) -> sbb.Point:
         count = len(block.weights)
-        if count <= _LONG_LIST or study.gateway.left < _AMPLE_PASSES * count:
+        if study.gateway.left < _AMPLE_PASSES * count:
             return start
-        size = int(_SAMPLE_SHARE * count)
-        chosen = np.random.default_rng(0).choice(count, size, p=block.weights)
-        sample = Block(block.data[chosen], np.full(size, 1 / size))
-        task = Task(sample, size, start, _SAMPLE_TOLERANCE, count, _SAMPLE_TIME * study.gateway.seconds_left)
-        return next(solve_blocks(study, [task])).point or start
+        gateway, rng = study.gateway, np.random.default_rng(0)
+        last_solve, last_second = gateway.spent + count, gateway.seconds + _SAMPLE_TIME * gateway.seconds_left
+        size = _FIRST_SAMPLE
+        while size <= _SAMPLE_SHARE * count:
+            sample = Block(block.data[rng.choice(count, size, p=block.weights)], np.full(size, 1 / size))
+            room = last_solve - gateway.spent, last_second - gateway.seconds
+            solved = next(solve_blocks(study, [Task(sample, size, start, _SAMPLE_TOLERANCE, *room)]))
+            if solved.cut_by:
+                break
+            start, size = solved.point or start, _SAMPLE_GROWTH * size
+        return start

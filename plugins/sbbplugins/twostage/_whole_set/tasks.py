@@ -15,7 +15,6 @@ import numpy as np
 import sbbcore as sbb
 from sbbplugins.highs import OutOfTime
 from sbbplugins.twostage._arrays import Floats
-from sbbplugins.twostage._extensive_form import LARGE_FORM
 from sbbplugins.twostage._sampling.sampler import RecourseSampler, recourse_sampler
 from sbbplugins.twostage._statement.uncertainty import Block
 from sbbplugins.twostage._subproblem.solves import DIGEST_BYTES, charge, parallel_tasks
@@ -23,7 +22,6 @@ from sbbplugins.twostage._subproblem.solves import DIGEST_BYTES, charge, paralle
 from .block import BlockProblem
 from .work import OutOfSolves, OwnWork, Tolerance, Unbounded
 
-_LARGEST_FORM = 60_000  # entries. A larger integer program takes longer than a sample is worth
 _SHARE_OF_GAIN = 1 / 4  # of what a batch's best design gains on the answer: its bound may fall short by so much more
 _MORE_ROOM = 1.5  # times the solves or seconds that cut a stored task short, with which it is worth doing again
 
@@ -69,8 +67,7 @@ def _perform(sampler: RecourseSampler, item: tuple[Task, float]) -> tuple[int, l
     """The solves that it took, and the fields of `Solved` as JSON can hold them."""
     task, deadline = item
     work = OwnWork(sampler, task.block, task.solves, min(deadline, time.time() + task.seconds))
-    largest_form = _LARGEST_FORM if sampler.problem.is_mixed_integer else LARGE_FORM
-    problem = BlockProblem(sampler, task.block, work, task.tolerance, largest_form)
+    problem = BlockProblem(sampler, task.block, work, task.tolerance, is_one_of_many=True)
     judged, is_unbounded, cut_by = None, False, ""
     try:
         if task.judges and task.start is not None:

@@ -25,6 +25,7 @@ from sbbplugins.twostage._subproblem.relaxation import Relaxed
 
 _MOST_BYTES_IN_BASES = 100_000_000
 FEW_NODES = {"mip_max_nodes": 200}  # for a rough optimum. More seldom move a bound, and a count, unlike a time, repeats
+_POLISHING_TIME = 1 / 50  # of a search's time, if that is used up
 _ROUND_OFF = 1e-9  # relative, to which any optimum is known
 
 
@@ -159,7 +160,7 @@ def optimum_of(
         return Optimum(math.inf, None)
     columns = solver.solution if solver.is_mip or status == "optimal" else None
     if columns is not None and solver.is_mip and not first.integer.all():
-        columns = _polished(program, columns, max(deadline - time.perf_counter(), seconds / 10))
+        columns = _polished(program, columns, max(deadline - time.perf_counter(), _POLISHING_TIME * seconds))
     point = None if columns is None else first.nearest(columns)
     return Optimum(solver.proven, point, status == "optimal", interrupted.is_set())
 

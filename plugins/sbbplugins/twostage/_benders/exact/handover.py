@@ -39,16 +39,10 @@ _FIRST_GAP = 0.02  # or, if it is the first, to leave a gap of this share of the
 _LAST_EVALUATIONS = 3  # or the time left must be too short for so many more
 
 
-def has_strong_cuts(sampler: RecourseSampler) -> bool:
-    """Whether capacity rows give the cuts a strength that HiGHS would not see in the extensive form."""
-    has_capacity_rows = len(sampler.maker.capacity_rows.rows) > 0
-    return sampler.problem.form.shares_duals and has_capacity_rows
-
-
 def suits_highs(sampler: RecourseSampler, root: sbb.Subset, scenarios: int) -> bool:
     """Whether the first stage is too hard for our tree, and HiGHS can close the gap."""
     problem = sampler.problem
-    is_hard = has_hard_first_stage(root) and not has_strong_cuts(sampler)
+    is_hard = has_hard_first_stage(root) and not sampler.has_strong_cuts
     return is_hard and (not problem.form.has_integer_recourse or suits_extensive_form(problem, scenarios))
 
 
