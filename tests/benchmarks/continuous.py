@@ -19,14 +19,16 @@ from tests.benchmarks.sample_average import sample_average
 from tests.cases.newsvendors import NEWSVENDORS
 
 LISTED = {"pgp2": (447.3244, 1e-4), "dcap233_200": (1834.57, 5e-3)}  # the optimum, and the gap asked for
-# The published range of the optimum (Linderoth, Shapiro and Wright, 2006), the gap asked for, and the seeds.
+# The published range of the optimum (Linderoth, Shapiro and Wright, 2006), and the seeds.
 SAMPLED = {
-    "lands3": (225.62, 225.63, 0.01, 40),
-    "gbd": (1655.62, 1655.63, 0.01, 40),
-    "20": (254_299, 254_312, 0.01, 20),
-    "storm": (15_498_650, 15_498_750, 0.01, 20),
-    "ssn": (9.84, 9.91, 0.2, 3),
+    "lands3": (225.62, 225.63, 40),
+    "gbd": (1655.62, 1655.63, 40),
+    "20": (254_299, 254_312, 20),
+    "storm": (15_498_650, 15_498_750, 20),
+    "ssn": (9.84, 9.91, 3),
 }
+USUAL_GAPS = {"lands3": 0.01, "gbd": 0.01, "20": 0.01, "storm": 0.01, "ssn": 0.2}
+TIGHT_GAPS = {"lands3": 0.001, "gbd": 0.001, "20": 0.001, "storm": 0.001}
 SECONDS = 120
 JUDGING_ENTRIES = 10_000_000  # in all the scenarios that judge a design, of which there are 20,000 at most
 
@@ -80,10 +82,10 @@ def cells_of(runs, excesses, optimum):
     return times, f"{np.median(gaps) / optimum:.2%}", f"{np.median(excesses) / optimum:.3%}", true
 
 
-def sampled(data, seeds):
+def sampled(data, seeds, gaps=USUAL_GAPS):
     table("problem", "method", "seconds: median (most)", "gap", "excess", "true", "interval", "holds the optimum")
-    for name, (low, high, share, count) in SAMPLED.items():
-        read = reader(data, name)
+    for name, share in gaps.items():
+        (low, high, count), read = SAMPLED[name], reader(data, name)
         cost, each_seed = judge(read()), range(seeds or count)
         ours = [timed(lambda: sbb.solve(read(), gap=f"{100 * share}%", seed=seed)) for seed in each_seed]  # noqa: B023
         theirs = [timed(lambda: sample_average(read(), share, seed, SECONDS)) for seed in each_seed]  # noqa: B023
@@ -95,8 +97,12 @@ def sampled(data, seeds):
         row("", "sample average", *cells_of(theirs, excesses[1], low), "", "")
 
 
+def tight(data, seeds):
+    sampled(data, seeds or 5, TIGHT_GAPS)
+
+
 def truth(data, seeds):
-    seeds = seeds or 200
+    seeds = seeds or 100
     table("newsvendor", "true gaps", "true intervals", "median excess", "sample average: true gaps", "median excess")
     for name, case in NEWSVENDORS.items():
         problem, optimum = case.problem, case.optimum()
@@ -111,7 +117,7 @@ def truth(data, seeds):
         row(name, cells[0], f"{covered} / {seeds}", *cells[1:])
 
 
-TABLES = {"listed": listed, "sampled": sampled, "truth": truth}
+TABLES = {"listed": listed, "sampled": sampled, "tight": tight, "truth": truth}
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)

@@ -125,7 +125,7 @@ def test_gaps_from_small_batches_cover(monkeypatch, is_broken):
         monkeypatch.setattr(tasks, "_bound_from_below", lambda problem, *_: setattr(problem, "bound", problem.value))
     case = NEWSVENDORS["lognormal"]
     optimum = case.optimum()
-    results = [sbb.solve(case.problem, budget=150, seed=seed) for seed in range(20)]
+    results = [sbb.solve(case.problem, budget=300, seed=seed) for seed in range(20)]
     misses = sum(case.cost(each.x["order"]) - optimum > each.gap for each in results)
     assert (misses >= 4) == is_broken
 

@@ -4,6 +4,7 @@ import pytest
 import sbbcore as sbb
 from sbbplugins.twostage import RandomEntries, Recourse, TwoStage, Uncertainty, preset
 from sbbplugins.twostage._benders.exact import handover, mip_search
+from sbbplugins.twostage._sampling.sampler import RecourseSampler
 from tests.plugins.twostage.small import Kind, small
 
 KINDS = [
@@ -52,7 +53,8 @@ def test_highs_reaches_the_optimum_when_the_set_is_handed_over(route, kind, seed
         monkeypatch.setattr(handover, "_QUERIES_OF_A_SLOW_TREE", 2)
     else:
         monkeypatch.setattr(mip_search, "_HARD_FIRST_STAGE", 1)
-    monkeypatch.setattr(handover, "has_strong_cuts", lambda sampler: False)
+    monkeypatch.setattr(RecourseSampler, "has_strong_cuts", False)
+    monkeypatch.setattr(handover, "_TRIALS", ())
     if "cuts" in route:
         monkeypatch.setattr(mip_search, "SMALL_EXTENSIVE_FORM", 0)
     if route == "close mean":

@@ -23,8 +23,11 @@ _TRAINING_BATCHES = 4  # the answer's excess then adds a quarter to what a batch
 _FREE_ENTRIES = 2000  # of an extensive form. A smaller one takes no less time, and meets fewer rare events
 _IN_TAIL = 5  # scenarios of a first batch. With fewer, its CVaR is little more than its worst case
 _MOST_NUMBERS = 20_000_000  # in the scenarios of one attempt: 160 MB
-_LARGEST_UNBOUNDED = 200_000  # entries. A smaller sample that is unbounded may have missed what bounds the problem
 _TINY = 1e-9  # in place of no effort at all
+
+# A smaller sample that is unbounded may have missed what bounds the problem. A larger one takes many seconds.
+_UNBOUNDED_ENTRIES = 200_000
+_UNBOUNDED_SCENARIOS = 10_000
 
 # Of the gap aimed at: what the solver may leave open in a batch, and in the training sample.
 _BATCH_TOLERANCE = 1 / 3
@@ -109,14 +112,15 @@ class _Steps:
         if self._answer is not None:
             start = self._answer.point
         size, tolerance = _TRAINING_BATCHES * self._size, self._tolerance(_TRAINING_TOLERANCE)
+        convincing = math.ceil(min(_UNBOUNDED_SCENARIOS, _UNBOUNDED_ENTRIES / extensive_size(self._problem.form, 1)))
         while isinstance(found := self._training.train(size, start, tolerance), Solved):
-            if found.is_unbounded and extensive_size(self._problem.form, size) > _LARGEST_UNBOUNDED:
+            if found.is_unbounded and size >= convincing:
                 raise sbb.Error(f"on a sample of {size:,} scenarios, {Unbounded()}")
             if found.bound == math.inf:
                 raise sbb.Error(_NO_DESIGN)
             if found.is_unbounded:
-                size = _GROWTH[-1] * size
-                self._size = size // _TRAINING_BATCHES
+                size = min(_GROWTH[-1] * size, convincing)
+                self._size = math.ceil(size / _TRAINING_BATCHES)
             elif found.cut_by and self._answer is None and size > 1:  # a smaller sample's design is better than none
                 size = math.ceil(size / _GROWTH[-1])
             else:
