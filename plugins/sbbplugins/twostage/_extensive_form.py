@@ -156,7 +156,7 @@ def quick_design(
     first = problem.first_stage
     typical = problem.uncertainty.mean if typical is None else typical
     assert typical is not None
-    mean = extensive_form(problem, subset, Block(typical[None], np.ones(1)))
+    mean = extensive_form(problem, subset, Block.single(typical))
     programs = [with_relaxed_recourse(mean, problem), first.program(subset)]
     for program in programs:
         solver = Solver(program)

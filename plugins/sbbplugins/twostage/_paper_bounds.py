@@ -55,7 +55,7 @@ def _best_multipliers(sampler: RecourseSampler, item: tuple[sbb.Subset, Floats])
     """
     subset, mean = item
     first = sampler.problem.first_stage
-    mean_scenario = Block(mean[None], np.ones(1))
+    mean_scenario = Block.single(mean)
     program = relaxation(extensive_form(sampler.problem, subset, mean_scenario))
     solver = Solver(program, presolve="off")
     status = solver.run()

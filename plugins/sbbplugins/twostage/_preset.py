@@ -14,13 +14,8 @@ _HIGHEST_LEVEL = 0.9999
 
 _EXACT_PLUGINS = ("recourse", "dual-cuts", "whole-set", "cut-guided", "widest", "lattice-search", "two-stage-statement")
 _WITHOUT_A_TREE = ("recourse", "sample-average", "lattice-search")
-_SAFEGUARDS = (
-    "recourse-exists",
-    "two-stage-statement",
-    "patient",
-    "betting",
-    "skew-aware",
-)  # what keeps a sampled claim true
+# What keeps a sampled claim true.
+_SAFEGUARDS = ("recourse-exists", "two-stage-statement", "patient", "betting", "skew-aware")
 
 
 def preset(problem: sbb.Problem, options: sbb.Options) -> sbb.Preset | None:

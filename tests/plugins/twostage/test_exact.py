@@ -54,7 +54,6 @@ def test_highs_reaches_the_optimum_when_the_set_is_handed_over(route, kind, seed
     else:
         monkeypatch.setattr(mip_search, "_HARD_FIRST_STAGE", 1)
     monkeypatch.setattr(RecourseSampler, "has_strong_cuts", False)
-    monkeypatch.setattr(handover, "_TRIALS", ())
     if "cuts" in route:
         monkeypatch.setattr(mip_search, "SMALL_EXTENSIVE_FORM", 0)
     if route == "close mean":

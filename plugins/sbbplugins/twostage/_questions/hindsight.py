@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 
 import attrs
-import numpy as np
 
 import sbbcore as sbb
 from sbbplugins.highs import Solver
@@ -34,7 +33,7 @@ def in_hindsight(
 ) -> Hindsight:
     """Solve until the ends are within `tolerance` or the seconds have passed. A `relaxed` recourse has no integers."""
     first = problem.first_stage
-    program = extensive_form(problem, problem.space.box, Block(scenario[None], np.ones(1)))
+    program = extensive_form(problem, problem.space.box, Block.single(scenario))
     if relaxed:
         program = with_relaxed_recourse(program, problem)
     options: dict[str, float | str] = {"mip_rel_gap": 0.0, "mip_abs_gap": tolerance}

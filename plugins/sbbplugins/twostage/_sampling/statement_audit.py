@@ -6,7 +6,6 @@ import time
 from contextlib import suppress
 
 import attrs
-import numpy as np
 
 import sbbcore as sbb
 from sbbplugins.highs import BadlyScaled, OutOfTime, Program, Solver
@@ -52,6 +51,6 @@ class StatementAudit:
         with suppress(OutOfTime, BadlyScaled):
             if listed is not None and not is_infeasible(problem.first_stage.program(box)):
                 for position, scenario in enumerate(listed.data):
-                    if is_infeasible(extensive_form(problem, box, Block(scenario[None], np.ones(1)))):
+                    if is_infeasible(extensive_form(problem, box, Block.single(scenario))):
                         return problem.name_of(position)
         return None

@@ -31,6 +31,13 @@ class Block:
     data: Floats
     weights: Floats
 
+    @classmethod
+    def single(cls, scenario: Floats) -> Block:
+        return cls(scenario[None], np.ones(1))
+
+    def at_its_mean(self) -> Block:
+        return Block.single(self.weights @ self.data)
+
 
 @attrs.frozen(eq=False)
 class ListedPart:
@@ -198,7 +205,7 @@ def _draw_listed(data: Floats, cumulative: Floats, rng: np.random.Generator, cou
 def merge_equal_scenarios(block: Block) -> Block:
     """The same distribution, with each distinct scenario once."""
     if not block.data.size:
-        return Block(block.data[:1], np.ones(1))
+        return Block.single(block.data[0])
     data, inverse = np.unique(block.data, axis=0, return_inverse=True)
     weights = np.bincount(inverse.ravel(), block.weights).astype(float)
     return Block(data, weights)

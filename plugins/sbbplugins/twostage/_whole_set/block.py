@@ -71,8 +71,7 @@ class BlockProblem:
     def solve_mean_scenario(self) -> sbb.Point | None:
         """Its best design, if it has one. Where scenarios share their duals, the relaxed recourse's cost is convex in
         the scenario, so by Jensen's inequality this gives a bound too. No CVaR is below the mean."""
-        problem, block = self._problem, self._block
-        mean = Block((block.weights @ block.data)[None], np.ones(1))
+        problem, mean = self._problem, self._block.at_its_mean()
         program = with_relaxed_recourse(extensive_form(problem, problem.space.box, mean), problem)
         with suppress(Unbounded, BadlyScaled):
             seconds = self._work.seconds_left / 2

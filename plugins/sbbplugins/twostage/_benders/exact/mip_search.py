@@ -17,7 +17,6 @@ from sbbplugins.twostage._extensive_form import LARGE_FORM, extensive_form, exte
 from sbbplugins.twostage._highs_options import PROVE_ONLY
 from sbbplugins.twostage._statement.problem import TwoStage
 from sbbplugins.twostage._statement.second_stage import unbounded_recourse
-from sbbplugins.twostage._statement.uncertainty import Block
 
 from .totals import SHORT_TREE, with_totals
 
@@ -73,10 +72,6 @@ def for_hard_first_stage(problem: TwoStage, program: Program, options: _Options)
     return with_totals(program, problem.first_stage), options | SHORT_TREE
 
 
-def _mean_of(block: Block) -> Block:
-    return Block((block.weights @ block.data)[None], np.ones(1))
-
-
 @attrs.frozen
 class Outcome:
     """What one search found: a `bound` on the optimum, and the `designs` met on the way, the best first."""
@@ -126,7 +121,7 @@ class MipSearch:
             return False
 
         bounds = []
-        for scenarios in (block, _mean_of(block)):
+        for scenarios in (block, block.at_its_mean()):
             solver = Solver(relaxation(extensive_form(problem, self._root, scenarios)))
             if solver.run(seconds) != "optimal":
                 return False
@@ -275,7 +270,7 @@ class MipSearch:
         from scipy import sparse
 
         first = self._problem.first_stage
-        mean = extensive_form(self._problem, self._root, _mean_of(self._pool.block))
+        mean = extensive_form(self._problem, self._root, self._pool.block.at_its_mean())
 
         # In both programs the first stage's columns and rows come first.
         x = slice(None, first.width)
